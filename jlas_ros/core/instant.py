@@ -1,0 +1,48 @@
+"""The unit of work that a method gets, and what it gives back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from jlas_ros.core.arrays import Floats, Mask, Ticks
+from jlas_ros.core.results import Clock, Notice
+
+
+@dataclass(slots=True)
+class Instant:
+    """B blinks of one short period (the paper's t), at most one a tag, against M anchors."""
+
+    agent_ids: list[str]
+    seqs: list[int]
+    times_s: Floats  # (B,) host time of each blink's first report, ascending
+    ticks: Ticks  # (B, M) wrapped counters; 0 where not heard
+    heard: Mask  # (B, M)
+
+
+@dataclass(slots=True)
+class Solution:
+    """A method's answer to an instant, row for row. References are never `located`."""
+
+    located: Mask  # (B,)
+    positions: Floats  # (B, 3) m
+    covariances: Floats  # (B, 3, 3) m^2
+    nlos: Mask  # (B, M) links that were heard and rejected
+    residuals_m: Floats  # (B, M) of the links that were used; NaN for the others
+    withheld: dict[int, str] = field(default_factory=dict)  # row: why that tag has no pose
+
+
+class Method(Protocol):
+    """Locates the tags and synchronizes the anchors."""
+
+    def step(self, instant: Instant) -> Solution: ...
+
+    def clocks(self) -> list[Clock]:
+        """One for each anchor. The engine overrides the state of unheard and silent anchors."""
+
+    def noise_ns(self) -> float: ...
+
+    def notices(self) -> list[Notice]: ...
+
+    def forget(self, agent_id: str) -> None:
+        """Free whatever is kept about a tag."""
