@@ -1,0 +1,49 @@
+# colcon and pip (through setup.py) both build with this file.
+cmake_minimum_required(VERSION 3.20)
+project(jlas_ros)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+
+file(GLOB messages RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
+include(cmake/ros_wheels.cmake)
+
+# rosidl has already registered the Python package; our modules go beside its msg/.
+install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}
+  PATTERN __pycache__ EXCLUDE PATTERN *.pyc EXCLUDE)
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
+  PATTERN __pycache__ EXCLUDE PATTERN *.pyc EXCLUDE)
+
+# Installs a program `name` that calls main() of a Python module.
+function(install_entry_point name module destination)
+  set(script ${CMAKE_CURRENT_BINARY_DIR}/entry_points/${name})
+  configure_file(cmake/entry_point.in ${script} @ONLY FILE_PERMISSIONS
+    OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+  install(PROGRAMS ${script} DESTINATION ${destination})
+endfunction()
+
+# `ros2 run` and launch files look in lib/jlas_ros; the shell looks in bin.
+foreach(node localizer player simulator)
+  install_entry_point(${node} jlas_ros.nodes.${node} lib/${PROJECT_NAME})
+endforeach()
+install_entry_point(jlas jlas_ros.cli.main bin)
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest QUIET)
+  if(ament_cmake_pytest_FOUND)
+    ament_add_pytest_test(pytest test TIMEOUT 900)
+  endif()
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
