@@ -1,0 +1,186 @@
+"""Reports become blinks, and blinks become instants."""
+
+from __future__ import annotations
+
+import math
+from collections import OrderedDict, deque
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from jlas_ros.core import limits
+from jlas_ros.core.instant import Instant
+from jlas_ros.core.refusals import Refusals
+from jlas_ros.core.settings import Settings
+from jlas_ros.core.site import Site
+from jlas_ros.core.timeline import LATE_S
+
+_PATIENCE = 4  # short blinks in a row before a tag is expected to reach fewer anchors
+_ECHO_S = 1e-4  # two stamps of one anchor that are closer than this are of the same blink
+_CROWD = 32  # waiting for more blinks than this saves no work
+_CROWD_WAIT_S = 0.002
+_LARGEST_INSTANT = 256
+_MOST_REMEMBERED = 4 * limits.MAX_OPEN_BLINKS
+
+
+@dataclass(slots=True)
+class _Reach:
+    """How many anchors hear a tag. A blink with that many reports is complete."""
+
+    expected: int
+    short_blinks: int = _PATIENCE - 1
+    most_lately: int = 0
+
+    def note_short_blink(self, reports: int) -> None:
+        self.short_blinks += 1
+        self.most_lately = max(self.most_lately, reports)
+        if self.short_blinks >= _PATIENCE:
+            self.expected = max(self.most_lately, 3)
+            self.short_blinks = self.most_lately = 0
+
+
+@dataclass(slots=True)
+class _Blink:
+    agent_id: str
+    seq: int
+    time_s: float
+    deadline_s: float
+    reach: _Reach
+    ticks: dict[int, int]  # by anchor
+    open: bool = True
+    solved: bool = False
+
+
+class Bundler:
+    """Call `advance` whenever time passes `due_s`, and take what gathers in `instants`."""
+
+    def __init__(self, site: Site, settings: Settings, refusals: Refusals) -> None:
+        self.due_s = math.inf
+        self.instants: deque[Instant] = deque()
+        self._site = site
+        self._settings = settings
+        self._refusals = refusals
+        self._reach: dict[str, _Reach] = {}
+        # Solved blinks stay for a while, so that their stragglers do not start new ones.
+        self._blinks: OrderedDict[tuple[str, int], _Blink] = OrderedDict()
+        self._waiting: deque[_Blink] = deque()  # by deadline; may hold closed ones
+        self._open_count = 0
+        self._finished: dict[str, _Blink] = {}  # the next instant
+        self._instant_due_s = math.inf
+
+    def add(
+        self, now_s: float, time_s: float, anchor: int, agent_id: str, seq: int, ticks: int
+    ) -> None:
+        blink = self._blinks.get((agent_id, seq))
+        if blink is not None and anchor in blink.ticks:
+            if blink.open or self._same_arrival(ticks, blink.ticks[anchor]):
+                self._refusals.count("duplicate", agent_id)
+                return
+            blink = None  # the tag has used this sequence number again
+        if blink is None and (blink := self._open(now_s, time_s, agent_id, seq)) is None:
+            return
+        blink.ticks[anchor] = ticks
+        if time_s < blink.time_s:
+            blink.time_s = time_s
+        reach = blink.reach
+        if len(blink.ticks) >= reach.expected:
+            reach.expected = len(blink.ticks)
+            reach.short_blinks = reach.most_lately = 0
+            if blink.open:
+                self._close(blink, now_s)
+                return
+        if blink.solved:
+            self._refusals.count("late", self._site.anchor_ids[anchor])
+
+    def advance(self, now_s: float) -> None:
+        waiting = self._waiting
+        while waiting and (not waiting[0].open or waiting[0].deadline_s <= now_s):
+            blink = waiting.popleft()
+            if blink.open:
+                if self._instant_due_s < blink.deadline_s:
+                    self._emit()
+                blink.reach.note_short_blink(len(blink.ticks))
+                self._close(blink, blink.deadline_s)
+        if self._instant_due_s <= now_s:
+            self._emit()
+        self.due_s = min(self._instant_due_s, waiting[0].deadline_s if waiting else math.inf)
+
+    def forget(self, agent_id: str) -> None:
+        self._reach.pop(agent_id, None)
+
+    def _same_arrival(self, ticks: int, other: int) -> bool:
+        clock = self._site.clock
+        wrap = 1 << clock.counter_bits
+        return min((ticks - other) % wrap, (other - ticks) % wrap) < _ECHO_S * clock.tick_hz
+
+    def _open(self, now_s: float, time_s: float, agent_id: str, seq: int) -> _Blink | None:
+        if refusal := self._objection(agent_id, seq):
+            self._refusals.count(refusal, agent_id)
+            return None
+        reach = self._reach.get(agent_id)
+        if reach is None:
+            reach = self._reach[agent_id] = _Reach(len(self._site.anchors))
+        blinks, half_cycle = self._blinks, 1 << self._site.sequence_bits - 1
+        blinks.pop((agent_id, seq), None)
+        blinks.pop((agent_id, seq ^ half_cycle), None)  # before a fast tag comes round to it
+        while blinks and (
+            len(blinks) >= _MOST_REMEMBERED
+            or next(iter(blinks.values())).deadline_s < now_s - LATE_S
+        ):
+            blinks.popitem(last=False)
+        blink = _Blink(agent_id, seq, time_s, now_s + self._settings.window_s, reach, {})
+        blinks[agent_id, seq] = blink
+        while self._waiting and not self._waiting[0].open:
+            self._waiting.popleft()
+        if len(self._waiting) >= _MOST_REMEMBERED:  # host time stands still
+            self._waiting = deque(b for b in self._waiting if b.open)
+        self._waiting.append(blink)
+        self._open_count += 1
+        self.due_s = min(self.due_s, blink.deadline_s)
+        return blink
+
+    def _objection(self, agent_id: str, seq: int) -> str:
+        if not 0 < len(agent_id) <= limits.MAX_ID_LENGTH:
+            return "bad_id"
+        if not 0 <= seq < 1 << 32:
+            return "bad_seq"
+        if self._open_count >= limits.MAX_OPEN_BLINKS:
+            return "too_many_blinks"
+        if len(self._reach) >= limits.MAX_TAGS and agent_id not in self._reach:
+            return "too_many_tags" if self._site.known_place(agent_id) is None else ""
+        return ""
+
+    def _close(self, blink: _Blink, now_s: float) -> None:
+        if blink.agent_id in self._finished:
+            self._emit()
+        blink.open = False
+        self._open_count -= 1
+        self._finished[blink.agent_id] = blink
+        count = len(self._finished)
+        if count >= min(len(self._reach), _LARGEST_INSTANT) or not self._settings.instant_s:
+            self._emit()
+        elif count in (1, _CROWD):
+            wait_s = self._settings.instant_s if count == 1 else _CROWD_WAIT_S
+            self._instant_due_s = min(self._instant_due_s, now_s + wait_s)
+            self.due_s = min(self.due_s, self._instant_due_s)
+
+    def _emit(self) -> None:
+        blinks = sorted(self._finished.values(), key=lambda b: (b.time_s, b.agent_id))
+        self._finished = {}
+        self._instant_due_s = math.inf
+        if not blinks:
+            return
+        rows = np.repeat(np.arange(len(blinks)), [len(b.ticks) for b in blinks])
+        columns = np.fromiter(chain.from_iterable(b.ticks for b in blinks), np.intp, len(rows))
+        stamps = chain.from_iterable(b.ticks.values() for b in blinks)
+        ticks = np.zeros((len(blinks), len(self._site.anchors)), np.uint64)
+        heard = np.zeros(ticks.shape, bool)
+        ticks[rows, columns] = np.fromiter(stamps, np.uint64, len(rows))
+        heard[rows, columns] = True
+        for blink in blinks:
+            blink.solved = True
+        times_s = np.array([b.time_s for b in blinks], dtype=float)
+        self.instants.append(
+            Instant([b.agent_id for b in blinks], [b.seq for b in blinks], times_s, ticks, heard)
+        )

@@ -1,0 +1,188 @@
+"""reports - bundle - instant - locate - synchronize - fixes, clocks, health."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from jlas_ros.core import limits
+from jlas_ros.core.brmp.method import BrmpMethod
+from jlas_ros.core.bundling import Bundler
+from jlas_ros.core.instant import Instant, Method, Solution
+from jlas_ros.core.monitor import Monitor
+from jlas_ros.core.refusals import EVENT_S, Refusals
+from jlas_ros.core.results import Clock, Fix, Health, Level, Notice
+from jlas_ros.core.settings import Settings
+from jlas_ros.core.site import Site
+from jlas_ros.core.timeline import Report, Timeline
+
+_DEFAULTS = Settings()
+_REWOUND = Notice(
+    "time_jump", "", Level.WARN, "Host time jumped backwards, so the localizer started afresh."
+)
+
+
+class Engine:
+    """The whole localizer. It is given its time and never reads a clock.
+
+    Bad reports are counted and show in `health`; they raise nothing.
+    """
+
+    def __init__(self, site: Site, settings: Settings = _DEFAULTS) -> None:
+        self.site = site
+        self.settings = settings
+        self._anchor_index = {name: m for m, name in enumerate(site.anchor_ids)}
+        self._counts = {"reports": 0, "blinks": 0, "fixes": 0, "resets": 0}
+        self._refusals = Refusals()
+        self._timeline = Timeline(self._refusals)
+        self._start_afresh()
+
+    @property
+    def now_s(self) -> float:
+        """Host time; minus infinity before the first report."""
+        return self._timeline.now_s
+
+    def add(
+        self, host_time_s: float, anchor_id: str, agent_id: str, seq: int, ticks: int
+    ) -> list[Fix]:
+        return self.add_many([(host_time_s, anchor_id, agent_id, seq, ticks)])
+
+    def add_many(self, reports: Iterable[Report]) -> list[Fix]:
+        """Takes reports in order of arrival, and returns the fixes that they complete."""
+        return self._bundle(self._timeline.admit(self._screen(reports), one_message=False))
+
+    def add_batch(
+        self,
+        host_times_s: Sequence[float],
+        anchor_ids: Sequence[str],
+        agent_ids: Sequence[str],
+        seqs: Sequence[int],
+        ticks: Sequence[int],
+    ) -> list[Fix]:
+        """Takes one message of parallel arrays."""
+        lengths = [len(column) for column in (host_times_s, anchor_ids, agent_ids, seqs, ticks)]
+        if min(lengths) != max(lengths):
+            self._refusals.count("unequal_arrays", lengths)
+            return []
+        if lengths[0] > limits.MAX_BATCH_REPORTS:
+            self._refusals.count("batch_too_large", lengths[0])
+            return []
+        reports = zip(host_times_s, anchor_ids, agent_ids, seqs, ticks, strict=True)
+        return self._bundle(self._timeline.admit(self._screen(reports), one_message=True))
+
+    def advance(self, now_s: float) -> list[Fix]:
+        """Lets time pass with no report."""
+        self._timeline.advance(now_s)
+        self._bundler.advance(self.now_s)
+        return self._solve()
+
+    def flush(self) -> list[Fix]:
+        """Solves whatever still waits, at the end of the input."""
+        fixes = self._bundle(self._timeline.flush())
+        self._bundler.advance(math.inf)
+        return fixes + self._solve()
+
+    def reset(self) -> None:
+        """Forgets the clocks, the tags and the time. The counts go on."""
+        self._counts["resets"] += 1
+        self._timeline = Timeline(self._refusals)
+        self._start_afresh()
+
+    def clocks(self) -> list[Clock]:
+        return self._monitor.with_silence(self._method.clocks(), self.now_s)
+
+    def health(self) -> Health:
+        now_s = self.now_s
+        notices = [
+            *([_REWOUND] if self._rewound and now_s < self._started_s + EVENT_S else []),
+            *self._refusals.notices(now_s, self._counts["reports"]),
+            *self._monitor.notices(now_s),
+            *self._method.notices(),
+        ]
+        return Health(
+            notices=tuple(notices),
+            anchors=self._monitor.anchors(self.clocks(), notices),
+            tags=self._monitor.tags(now_s),
+            counts=self._counts | self._refusals.counts,
+            noise_ns=self._method.noise_ns(),
+        )
+
+    def _start_afresh(self, rewound: bool = False) -> None:
+        self._bundler = Bundler(self.site, self.settings, self._refusals)
+        self._method = _make_method(self.site, self.settings)
+        self._monitor = Monitor(self.site, self.settings.stale_s)
+        self._rewound = rewound
+        self._started_s = math.inf
+        self._tidied_s = -math.inf
+
+    def _screen(self, reports: Iterable[Report]) -> Iterator[Report]:
+        known, wrap, counts = self._anchor_index, 1 << self.site.clock.counter_bits, self._counts
+        for report in reports:
+            counts["reports"] += 1
+            if report[1] not in known:
+                self._refusals.count("unknown_anchor", report[1])
+            elif not 0 <= report[4] < wrap:
+                self._refusals.count("ticks_out_of_range", report[1])
+            else:
+                yield report
+
+    def _bundle(self, reports: Iterable[Report | None]) -> list[Fix]:
+        fixes: list[Fix] = []
+        timeline, bundler, index = self._timeline, self._bundler, self._anchor_index
+        for report in reports:
+            if report is None:
+                bundler.advance(math.inf)
+                fixes += self._solve()
+                self._counts["resets"] += 1
+                self._start_afresh(rewound=True)
+                bundler = self._bundler
+                continue
+            time_s, anchor_id, agent_id, seq, ticks = report
+            now_s = timeline.latest_s
+            if now_s >= bundler.due_s:
+                bundler.advance(now_s)
+            bundler.add(now_s, time_s, index[anchor_id], agent_id, seq, ticks)
+            if bundler.instants:
+                fixes += self._solve()
+        return fixes
+
+    def _solve(self) -> list[Fix]:
+        fixes: list[Fix] = []
+        now_s = self.now_s
+        while self._bundler.instants:
+            instant = self._bundler.instants.popleft()
+            solution = self._method.step(instant)
+            self._monitor.record(instant, solution, now_s)
+            self._started_s = min(self._started_s, now_s)
+            self._counts["blinks"] += len(instant.seqs)
+            fixes += self._fixes(instant, solution)
+        self._counts["fixes"] += len(fixes)
+        if now_s > self._tidied_s + 1.0:
+            self._tidied_s = now_s
+            for agent_id in self._monitor.drop_departed(now_s):
+                self._bundler.forget(agent_id)
+                self._method.forget(agent_id)
+        return fixes
+
+    def _fixes(self, instant: Instant, solution: Solution) -> list[Fix]:
+        rejected: list[list[str]] = [[] for _ in instant.seqs]
+        rows, anchors = solution.nlos.nonzero()
+        for row, anchor in zip(rows.tolist(), anchors.tolist(), strict=True):
+            rejected[row].append(self.site.anchor_ids[anchor])
+        times_s, links = instant.times_s.tolist(), instant.heard.sum(axis=1).tolist()
+        return [
+            Fix(
+                times_s[row],
+                instant.agent_ids[row],
+                instant.seqs[row],
+                solution.positions[row],
+                solution.covariances[row],
+                links[row],
+                tuple(rejected[row]),
+            )
+            for row in solution.located.nonzero()[0].tolist()
+        ]
+
+
+def _make_method(site: Site, settings: Settings) -> Method:
+    return BrmpMethod(site, settings)

@@ -1,0 +1,132 @@
+"""Keeps the books on every anchor and tag, whichever method runs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jlas_ros.core.instant import Instant, Solution
+from jlas_ros.core.results import AnchorHealth, Clock, ClockState, Level, Notice, TagHealth
+from jlas_ros.core.site import Site
+
+_MEMORY_LINKS = 200.0  # an anchor's statistics cover about this many of its links
+_KEPT_STALE_PERIODS = 10
+_MOST_NAMED = 8  # tags in one notice
+
+_ANCHOR_WORDS = {
+    ClockState.UNHEARD: (Level.STALE, "No report yet."),
+    ClockState.ACQUIRING: (Level.WARN, "Its clock is not known yet."),
+    ClockState.SYNCHRONIZED: (Level.OK, "Synchronized."),
+    ClockState.SILENT: (Level.STALE, "Silent."),
+    ClockState.DISTRUSTED: (Level.ERROR, "Not trusted."),
+}
+
+
+@dataclass(slots=True)
+class _Tag:
+    first_s: float
+    heard_s: float = -math.inf
+    fixed_s: float = -math.inf
+    blinks: int = 0
+    fixes: int = 0
+    withheld: str = ""
+
+
+class Monitor:
+    def __init__(self, site: Site, stale_s: float) -> None:
+        count = len(site.anchors)
+        self._site = site
+        self._stale_s = stale_s
+        self._tags: dict[str, _Tag] = {}
+        self._first_s = math.inf
+        self._heard_s = np.full(count, -math.inf)
+        self._reports = np.zeros(count, np.int64)
+        self._sums = np.zeros((4, count))  # links, NLoS links, residuals, squared residuals
+
+    def record(self, instant: Instant, solution: Solution, now_s: float) -> None:
+        self._first_s = min(self._first_s, now_s)
+        reports = instant.heard.sum(axis=0)
+        self._reports += reports
+        self._heard_s[reports > 0] = now_s
+        measured = solution.residuals_m == solution.residuals_m
+        squares = np.where(measured, solution.residuals_m, 0.0) ** 2
+        news = np.array([measured | solution.nlos, solution.nlos, measured, squares]).sum(axis=1)
+        self._sums = self._sums * np.exp(news[0] / -_MEMORY_LINKS) + news
+        for row, located in enumerate(solution.located.tolist()):
+            tag = self._tags.get(instant.agent_ids[row])
+            if tag is None:
+                tag = self._tags[instant.agent_ids[row]] = _Tag(now_s)
+            tag.heard_s = now_s
+            tag.blinks += 1
+            if located:
+                tag.fixes += 1
+                tag.fixed_s = now_s
+            else:
+                tag.withheld = solution.withheld.get(row, "")
+
+    def drop_departed(self, now_s: float) -> list[str]:
+        oldest_s = now_s - _KEPT_STALE_PERIODS * self._stale_s
+        departed = [name for name, tag in self._tags.items() if tag.heard_s < oldest_s]
+        for name in departed:
+            del self._tags[name]
+        return departed
+
+    def with_silence(self, clocks: list[Clock], now_s: float) -> list[Clock]:
+        """The method's clocks, marked where the anchor is unheard or silent."""
+        for m in np.flatnonzero(~(self._heard_s > now_s - self._stale_s)):
+            state = ClockState.SILENT if self._reports[m] else ClockState.UNHEARD
+            clocks[m] = replace(clocks[m], state=state)
+        return clocks
+
+    def anchors(self, clocks: list[Clock], notices: list[Notice]) -> tuple[AnchorHealth, ...]:
+        links, nlos, measured, squares = self._sums
+        with np.errstate(invalid="ignore"):
+            shares, residuals_m = nlos / links, np.sqrt(squares / measured)
+        about = {n.subject: n for n in sorted(notices, key=lambda n: n.level)}
+        health = []
+        for m, clock in enumerate(clocks):
+            level, text = _ANCHOR_WORDS[clock.state]
+            if notice := about.get(clock.anchor_id):
+                level, text = max(level, notice.level), notice.text
+            figures = int(self._reports[m]), float(shares[m]), float(residuals_m[m])
+            health.append(AnchorHealth(clock.anchor_id, clock.state, level, text, *figures))
+        return tuple(health)
+
+    def tags(self, now_s: float) -> tuple[TagHealth, ...]:
+        return tuple(
+            TagHealth(name, *self._verdict(tag, now_s), tag.blinks, tag.fixes)
+            for name, tag in self._tags.items()
+            if self._site.known_place(name) is None
+        )
+
+    def notices(self, now_s: float) -> list[Notice]:
+        recent_s = now_s - self._stale_s
+        if not self._first_s < recent_s:
+            return []
+        silent = np.flatnonzero(self._heard_s < recent_s)
+        if len(silent) == len(self._heard_s):
+            return [Notice("no_reports", "", Level.ERROR, "No anchor is reporting.")]
+        notices = []
+        for m in silent:
+            name = self._site.anchor_ids[m]
+            what = "is silent" if self._reports[m] else "has not reported"
+            text = f"Anchor {name} {what}: it is off, cut off, or out of every tag's range."
+            notices.append(Notice("anchor_silent", name, Level.WARN, text))
+        troubled: dict[str, list[str]] = {}
+        for tag in self.tags(now_s):
+            if tag.level != Level.OK and self._tags[tag.agent_id].first_s < recent_s:
+                troubled.setdefault(tag.text, []).append(tag.agent_id)
+        for text, names in troubled.items():
+            more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+            who = f"Tag{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMED])}{more}"
+            notices.append(Notice(text, "", Level.WARN, f"{who}: {text}"))
+        return notices
+
+    def _verdict(self, tag: _Tag, now_s: float) -> tuple[Level, str]:
+        if tag.heard_s < now_s - self._stale_s:
+            return Level.STALE, "Stale: no anchor has heard it lately."
+        if tag.fixed_s < tag.heard_s - 1.0:
+            return Level.WARN, f"No pose: {tag.withheld or 'it could not be located'}."
+        return Level.OK, "Located."

@@ -1,0 +1,99 @@
+"""Follows host time through the reports, and tells a real jump from a stray stamp."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+from jlas_ros.core.refusals import Refusals
+
+Report = tuple[float, str, str, int, int]  # host_time_s, anchor_id, agent_id, seq, ticks
+
+LATE_S = 5.0  # a stray stamp within this of the others is still of use
+_AHEAD_S = 0.5
+_BEHIND_S = 2.0
+_WITNESSES = 3  # anchors that must agree on a jump
+_BACKWARD_SPAN_S = 0.5  # and how long they must keep to it, if it is backwards
+_MOST_HELD = 32768
+_LARGEST_S = 1e11
+
+
+class Timeline:
+    """A report that is out of line is held until the next ones show which of them is right."""
+
+    def __init__(self, refusals: Refusals) -> None:
+        self.latest_s = -math.inf  # of the reports
+        self.now_s = -math.inf  # later than that while time passes with no report
+        self._refusals = refusals
+        self._held: list[Report] = []
+        self._witnesses: set[str] = set()
+
+    def advance(self, now_s: float) -> None:
+        if math.isfinite(self.latest_s) and self.now_s < now_s < _LARGEST_S:
+            self.now_s = now_s
+
+    def admit(self, reports: Iterable[Report], one_message: bool) -> Iterator[Report | None]:
+        """Yields the reports to use, and None where time has jumped backwards.
+
+        `one_message` says that the reports came together, so that they alone prove no such jump.
+        """
+        may_rewind = not one_message or bool(self._held)
+        for report in reports:
+            time_s = report[0]
+            if not self._held and self.latest_s - _BEHIND_S < time_s < self.now_s + _AHEAD_S:
+                if time_s > self.latest_s:
+                    self.now_s = self.latest_s = time_s
+                yield report
+            else:
+                yield from self._examine(report, may_rewind)
+
+    def flush(self) -> Iterator[Report]:
+        """No more witnesses will come."""
+        if self._held and not math.isfinite(self.latest_s):
+            self.now_s = self.latest_s = statistics.median_low(r[0] for r in self._held)
+        yield from self._release_strays()
+
+    def _examine(self, first: Report, may_rewind: bool) -> Iterator[Report | None]:
+        queue = deque([first])
+        while queue:
+            report = queue.popleft()
+            time_s = report[0]
+            if not abs(time_s) < _LARGEST_S:
+                self._refusals.count("bad_host_time", report[1])
+            elif self.latest_s - _BEHIND_S < time_s < self.now_s + _AHEAD_S:
+                yield from self._release_strays()
+                if time_s > self.latest_s:
+                    self.now_s = self.latest_s = time_s
+                yield report
+            else:
+                if self._held and (time_s < self.latest_s) != (self._held[0][0] < self.latest_s):
+                    yield from self._release_strays()
+                self._held.append(report)
+                self._witnesses.add(report[1])
+                if self._jump_is_real(may_rewind):
+                    if time_s < self.latest_s:
+                        yield None
+                    self.now_s = self.latest_s = statistics.median_low(r[0] for r in self._held[:3])
+                    queue.extendleft(reversed(self._take_held()))
+
+    def _jump_is_real(self, may_rewind: bool) -> bool:
+        first_s, last_s = self._held[0][0], self._held[-1][0]
+        if len(self._held) >= _MOST_HELD:
+            return True
+        if len(self._witnesses) < _WITNESSES:
+            # With hardly an anchor left, time must still pass for the user to hear of it.
+            return last_s > self.latest_s and len(self._held) > 16 and last_s - first_s > LATE_S
+        return last_s > self.latest_s or (may_rewind and abs(last_s - first_s) >= _BACKWARD_SPAN_S)
+
+    def _release_strays(self) -> Iterator[Report]:
+        for report in self._take_held():
+            if abs(report[0] - self.latest_s) < LATE_S:
+                yield min(report[0], self.latest_s), *report[1:]
+            else:
+                self._refusals.count("bad_host_time", report[1])
+
+    def _take_held(self) -> list[Report]:
+        held, self._held, self._witnesses = self._held, [], set()
+        return held
