@@ -1,0 +1,1 @@
+"""The `jlas` command. Each subcommand is a module with `register(subparsers)`."""

@@ -1,0 +1,23 @@
+"""What commands show on standard error."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+
+def say(line: str) -> None:
+    """Print above any progress bar. Ids come from outside, so control characters are spelt out."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
+    tqdm.write(shown, file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], object]]:
+    """Gives a function that takes the share done, from 0 to 1. Only a terminal shows the bar."""
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    with tqdm(desc=title, total=1000, bar_format=layout, leave=False, disable=None) as bar:
+        yield lambda share: bar.update(round(1000 * min(share, 1.0)) - bar.n)

@@ -1,0 +1,39 @@
+"""Parses the command line, runs a command, and turns its errors into one line."""
+
+from __future__ import annotations
+
+import argparse
+import signal
+import sys
+from collections.abc import Sequence
+
+from jlas_ros import __version__
+from jlas_ros.cli import replay
+from jlas_ros.errors import JlasError
+
+# Each module's register(subparsers) sets `run`: a function of the arguments that returns an
+# exit code, or None for 0.
+_COMMANDS = (replay,)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="jlas", description="Locate UWB tags with anchors whose clocks are not synchronized."
+    )
+    parser.add_argument("--version", action="version", version=f"jlas {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in _COMMANDS:
+        command.register(subparsers)
+    arguments = parser.parse_args(argv)
+    # A polite kill cleans up as Ctrl-C does.
+    previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return int(arguments.run(arguments) or 0)
+    except JlasError as error:
+        print(f"jlas: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("jlas: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, previous_handler)

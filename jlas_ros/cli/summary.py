@@ -1,0 +1,106 @@
+"""The closing summary of a replay, gathered from the engine's health in bounded memory."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from jlas_ros.core.limits import MAX_TAGS
+from jlas_ros.core.results import AnchorHealth, Health, Level, Notice, TagHealth
+
+_MOST_NOTICES_OF_A_KIND = 100  # so that one flood cannot crowd out the other kinds
+
+
+@dataclass
+class _Tag:
+    """A tag's totals. The engine counts from zero again when a tag returns after it was freed."""
+
+    latest: TagHealth | None = None
+    blinks: int = 0
+    fixes: int = 0
+    text: str = ""
+
+    def add(self, health: TagHealth) -> None:
+        before = self.latest
+        if before and before.blinks <= health.blinks and before.fixes <= health.fixes:
+            self.blinks -= before.blinks
+            self.fixes -= before.fixes
+        self.blinks += health.blinks
+        self.fixes += health.fixes
+        self.latest = health
+        # Why a tag never had a pose says more than that it has left since.
+        if self.fixes or health.level != Level.STALE or not self.text:
+            self.text = health.text
+
+
+class Summary:
+    def __init__(self) -> None:
+        self._health: Health | None = None
+        self._tags: dict[str, _Tag] = {}
+        self._notices: dict[str, dict[str, Notice]] = {}  # by kind, then by subject
+        self._left_out: set[str] = set()
+
+    def add(self, health: Health) -> None:
+        if self._health:
+            present = {tag.agent_id for tag in health.tags}
+            for freed in {tag.agent_id for tag in self._health.tags} - present:
+                if freed in self._tags:
+                    self._tags[freed].latest = None
+        self._health = health
+        for tag in health.tags:
+            if tag.agent_id in self._tags or len(self._tags) < MAX_TAGS:
+                self._tags.setdefault(tag.agent_id, _Tag()).add(tag)
+            else:
+                self._left_out.add("tags")
+        for notice in health.notices:
+            of_kind = self._notices.setdefault(notice.kind, {})
+            if notice.subject in of_kind or len(of_kind) < _MOST_NOTICES_OF_A_KIND:
+                of_kind[notice.subject] = notice
+            else:
+                self._left_out.add("notices")
+
+    def lines(self, damaged_rows: int) -> Iterator[str]:
+        if self._health is None:
+            return
+        counts = {**self._health.counts, "damaged_rows": damaged_rows}
+        yield "Summary: " + ", ".join(
+            f"{name.replace('_', ' ')} {count}"
+            for name, count in counts.items()
+            if count or name in ("reports", "blinks", "fixes")
+        )
+        if math.isfinite(self._health.noise_ns):
+            yield f"Noise of an arrival time: {self._health.noise_ns:.2f} ns"
+        yield "Anchors:"
+        yield from map(_anchor_line, self._health.anchors)
+        if self._tags:
+            yield "Tags:"
+        for name, tag in sorted(self._tags.items()):
+            poses = f"{tag.fixes} poses" if tag.fixes else "no pose"
+            yield f"  {name}: {poses} from {tag.blinks} blinks; {tag.text}"
+        if self._notices:
+            yield "Notices:"
+        for of_kind in self._notices.values():
+            yield from (f"  {n.level.name.lower()}: {n.text}" for n in of_kind.values())
+        for what in sorted(self._left_out):
+            yield f"There were more {what} than are listed here."
+        if not counts.get("fixes"):
+            yield f"No pose: {self._why_no_pose(counts)}."
+
+    def _why_no_pose(self, counts: dict[str, int]) -> str:
+        if self._tags:
+            return "see the reason beside each tag"
+        if counts.get("blinks"):
+            return "only references and anchors were heard, and those get none"
+        if any(count for name, count in counts.items() if name != "damaged_rows"):
+            return "the reports made no blink; see the counts and notices above"
+        return "every row is damaged" if counts["damaged_rows"] else "the log holds no report"
+
+
+def _anchor_line(anchor: AnchorHealth) -> str:
+    figures = [f"{anchor.reports} reports"]
+    if math.isfinite(anchor.nlos_share):
+        figures.append(f"{anchor.nlos_share:.0%} NLoS")
+    if math.isfinite(anchor.residual_m):
+        figures.append(f"residual {anchor.residual_m:.2f} m")
+    return f"  {anchor.anchor_id}: {', '.join(figures)}; {anchor.text}"

@@ -1,0 +1,176 @@
+"""The log of arrival times: a CSV file with one report a row, in order of arrival."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from itertools import chain, islice
+from operator import itemgetter
+from typing import TypeVar
+
+from jlas_ros.core.limits import MAX_ID_LENGTH
+from jlas_ros.io.numbers import parse_number, parse_whole_number
+from jlas_ros.io.table import Header, column_key, find_header, quoted, split_cells
+from jlas_ros.io.text import READ_ERRORS, StrPath, TextFile, open_text, unreadable
+
+T = TypeVar("T")
+Report = tuple[float, str, str, int, int]
+LOG_COLUMNS = ("host_time_s", "anchor_id", "agent_id", "seq", "ticks")
+LOG_HEADER = ",".join(LOG_COLUMNS) + "\n"
+
+_FIRST_WARNINGS = 5  # after these, only the 10th, 100th, 1000th ... damaged row is told
+_SAMPLE_ROWS = 20
+_MOST_REMEMBERED_IDS = 16384
+_BARE_HEX = re.compile(r"\d*[a-fA-F][0-9a-fA-F]*")
+_log_warning = logging.getLogger(__name__).warning
+_quoted_id = lru_cache(maxsize=_MOST_REMEMBERED_IDS)(quoted)
+
+
+def read_log(path: StrPath, warn: Callable[[str], object] = _log_warning) -> Iterator[Report]:
+    """Stream a log's reports. A file that is no log raises JlasError at the first report."""
+    return iter(LogReader(path, warn))
+
+
+def format_reports(reports: Iterable[Report]) -> str:
+    """The rows that follow `LOG_HEADER`."""
+    return "".join(
+        f"{time_s:.6f},{_quoted_id(anchor)},{_quoted_id(agent)},{seq},{ticks}\n"
+        for time_s, anchor, agent, seq, ticks in reports
+    )
+
+
+class LogReader:
+    """Iterates over a log in constant memory. A damaged row is counted and costs only itself."""
+
+    def __init__(self, path: StrPath, warn: Callable[[str], object] = _log_warning) -> None:
+        self.damaged_rows = 0
+        self._path = path
+        self._warn = warn
+        self._file: TextFile | None = None
+
+    def share_read(self) -> float:
+        return self._file.share_read() if self._file else 0.0
+
+    def __iter__(self) -> Iterator[Report]:
+        with open_text(self._path) as self._file:
+            lines = self._file.stream
+            try:
+                header = find_header(self._path, lines, LOG_COLUMNS)
+                sample = list(islice(lines, _SAMPLE_ROWS))
+            except READ_ERRORS as error:
+                raise unreadable(self._path, error) from None
+            parser = _RowParser(header, sample)
+
+            # Clean rows whose ids have been seen take the short way; the parser takes all others.
+            ids, last_rows, base = parser.plain_ids, parser.last_rows, parser.tick_base
+            delimiter, width, pick = header.delimiter, header.width, itemgetter(*header.columns)
+            number = header.line
+            try:
+                for number, line in enumerate(chain(sample, lines), header.line + 1):
+                    cells = line.split(delimiter)
+                    try:
+                        time, anchor, agent, seq, ticks = pick(cells)
+                        time_s = float(time.replace(",", "."))
+                        report = (time_s, ids[anchor], ids[agent], int(seq), int(ticks, base))
+                        clean = len(cells) == width and line[-1] == "\n" and math.isfinite(time_s)
+                    except (ValueError, LookupError):
+                        clean = False
+                    if clean:
+                        last_rows[report[1]] = line
+                        yield report
+                    elif careful := self._parse_or_count(parser, number, line):
+                        yield careful
+            except READ_ERRORS as error:
+                self.damaged_rows += 1
+                self._warn(f"{self._path}:{number + 1}: cannot be read past this line: {error}")
+
+    def _parse_or_count(self, parser: _RowParser, number: int, line: str) -> Report | None:
+        try:
+            return parser.parse(line)
+        except ValueError as error:
+            self.damaged_rows += 1
+            count = self.damaged_rows
+            if count <= _FIRST_WARNINGS or str(count).rstrip("0") == "1":
+                tally = f" ({count} so far; not all are shown)" if count >= _FIRST_WARNINGS else ""
+                self._warn(f"{self._path}:{number}: {error}; row skipped{tally}")
+            return None
+
+
+class _RowParser:
+    """Reads a row in any of its spellings, or raises a ValueError with the cause."""
+
+    def __init__(self, header: Header, sample: list[str]) -> None:
+        self._header = header
+        self.plain_ids: dict[str, str] = {}  # a cell as it stands in the file -> the id
+        self.last_rows: dict[str, str] = {}  # an anchor's id -> its latest line
+        # Hex without 0x is told from the whole column, since one value can look decimal.
+        hex_rows = sum(map(self._has_bare_hex_ticks, sample))
+        self.tick_base = 16 if hex_rows > len(sample) / 2 else 10
+
+    def parse(self, line: str) -> Report | None:
+        """None for an empty row, a comment, or the header again where logs were joined."""
+        cells = split_cells(line, self._header.delimiter)
+        if not any(cells):
+            return None
+        try:
+            report = self._report(cells)
+        except ValueError:
+            if cells[0].startswith("#") or column_key(LOG_COLUMNS[0]) in map(column_key, cells):
+                return None
+            raise
+        if not line.endswith("\n"):
+            self._check_not_cut(cells, report[1])
+        self._remember(line, report)
+        return report
+
+    def _report(self, cells: list[str]) -> Report:
+        header = self._header
+        if len(cells) <= max(header.columns) or any(cells[header.width :]):
+            raise ValueError(f"has {len(cells)} cells, but the header has {header.width}")
+        time, anchor, agent, seq, ticks = (cells[column] for column in header.columns)
+        if self.tick_base == 16 and ticks.isalnum():
+            ticks = "0x" + ticks.lower().removeprefix("0x")
+        return (
+            _cell("host_time_s", time, lambda text: parse_number(text, decimal_comma=True)),
+            _cell("anchor_id", anchor, str),
+            _cell("agent_id", agent, str),
+            _cell("seq", seq, parse_whole_number),
+            _cell("ticks", ticks, parse_whole_number),
+        )
+
+    def _check_not_cut(self, cells: list[str], anchor_id: str) -> None:
+        """A last line without an ending may be whole; a cut one has a shorter last cell."""
+        if len(cells) - 1 in self._header.columns and anchor_id in self.last_rows:
+            before = split_cells(self.last_rows[anchor_id], self._header.delimiter)
+            if len(cells[-1]) < len(before[len(cells) - 1]):
+                raise ValueError("the last line is cut off")
+
+    def _remember(self, line: str, report: Report) -> None:
+        if max(len(self.plain_ids), len(self.last_rows)) >= _MOST_REMEMBERED_IDS:
+            self.plain_ids.clear()
+            self.last_rows.clear()
+        cells = line.split(self._header.delimiter)
+        if len(cells) == self._header.width:
+            for column, name in zip(self._header.columns[1:3], report[1:3], strict=True):
+                if cells[column].strip(' \n"') == name and len(name) <= MAX_ID_LENGTH:
+                    self.plain_ids[cells[column]] = name
+        self.last_rows[report[1]] = line
+
+    def _has_bare_hex_ticks(self, line: str) -> bool:
+        try:
+            ticks = split_cells(line, self._header.delimiter)[self._header.columns[-1]]
+        except (ValueError, IndexError):
+            return False
+        return bool(_BARE_HEX.fullmatch(ticks))
+
+
+def _cell(column: str, text: str, parse: Callable[[str], T]) -> T:
+    if not text:
+        raise ValueError(f"{column}: is empty")
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise ValueError(f"{column}: {error}") from None

@@ -1,0 +1,38 @@
+"""The rows of poses.csv and clocks.csv."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+
+from jlas_ros.core.results import Clock, Fix
+from jlas_ros.io.table import inert
+
+POSES_HEADER = "time_s,agent_id,seq,x,y,z,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,nlos\n"
+CLOCKS_HEADER = "time_s,anchor_id,offset_ns,skew_ppm,offset_std_ns,state\n"
+
+_text_cell = lru_cache(maxsize=8192)(inert)
+
+
+def format_fixes(fixes: Iterable[Fix]) -> str:
+    rows = []
+    for fix in fixes:
+        x, y, z = fix.position.tolist()
+        (xx, xy, xz), (_, yy, yz), (_, _, zz) = fix.covariance.tolist()
+        # Covariances keep every digit: rounding can make a long, thin ellipse indefinite.
+        rows.append(
+            f"{fix.time_s:.6f},{_text_cell(fix.agent_id)},{fix.seq},{x:.4f},{y:.4f},{z:.4f},"
+            f"{xx!r},{xy!r},{xz!r},{yy!r},{yz!r},{zz!r},{_text_cell('|'.join(fix.nlos))}\n"
+        )
+    return "".join(rows)
+
+
+def format_clocks(time_s: float, clocks: Iterable[Clock]) -> str:
+    """One row for each anchor whose clock is known."""
+    return "".join(
+        f"{time_s:.6f},{_text_cell(clock.anchor_id)},{clock.offset_ns:.3f},{clock.skew_ppm:.6f},"
+        f"{clock.offset_std_ns:.4g},{clock.state.value}\n"
+        for clock in clocks
+        if not math.isnan(clock.offset_ns)
+    )
