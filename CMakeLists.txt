@@ -24,10 +24,12 @@ install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_N
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
   PATTERN __pycache__ EXCLUDE PATTERN *.pyc EXCLUDE)
 
+set(ENTRY_POINT_TEMPLATE cmake/entry_point.in CACHE STRING "The text of the installed programs")
+
 # Installs a program `name` that calls main() of a Python module.
 function(install_entry_point name module destination)
   set(script ${CMAKE_CURRENT_BINARY_DIR}/entry_points/${name})
-  configure_file(cmake/entry_point.in ${script} @ONLY FILE_PERMISSIONS
+  configure_file(${ENTRY_POINT_TEMPLATE} ${script} @ONLY FILE_PERMISSIONS
     OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
   install(PROGRAMS ${script} DESTINATION ${destination})
 endfunction()
@@ -41,7 +43,8 @@ install_entry_point(jlas jlas_ros.cli.main bin)
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest QUIET)
   if(ament_cmake_pytest_FOUND)
-    ament_add_pytest_test(pytest test TIMEOUT 900)
+    ament_add_pytest_test(pytest test TIMEOUT 900
+      APPEND_ENV PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/test/nodes)
   endif()
 endif()
 
