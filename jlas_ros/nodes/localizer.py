@@ -1,0 +1,23 @@
+"""Entry point of the localizer: arrival times in, poses and clock offsets out."""
+
+from threading import Event
+
+from jlas_ros.nodes.startup import node_main
+
+
+def main() -> None:
+    node_main("localizer", _run)
+
+
+def _run(stop: Event) -> None:
+    # Imported late, so that a machine without ROS gets an explanation and no traceback.
+    from jlas_ros.nodes.localizer_node import Localizer
+    from jlas_ros.nodes.spinning import ros_node, spin
+
+    with ros_node("localizer") as node:
+        Localizer(node)
+        spin(node, until=stop.is_set)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,130 @@
+"""The localizer: hands reports to the engine and publishes what it gives back."""
+
+from __future__ import annotations
+
+import math
+
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+from jlas_ros.core.engine import Engine
+from jlas_ros.core.results import Fix
+from jlas_ros.core.settings import SettingSpec
+from jlas_ros.core.site import Site
+from jlas_ros.errors import JlasError
+from jlas_ros.io.site_file import load_site
+from jlas_ros.msg import ClockOffsets, Toa, ToaBatch
+from jlas_ros.nodes.diagnostics import HealthPublisher
+from jlas_ros.nodes.frames import OutputFrame
+from jlas_ros.nodes.markers import Scene
+from jlas_ros.nodes.messages import clocks_message, host_times_s, stamp_s
+from jlas_ros.nodes.parameters import declare, declare_path, declare_settings, declare_triple
+from jlas_ros.nodes.poses import PosePublisher
+from jlas_ros.nodes.qos import REPORTS_IN, reliable_publisher
+from jlas_ros.nodes.quiet_time import QuietTime
+from jlas_ros.nodes.spinning import every, now_s
+
+_QUIET_POLL_S = 0.005
+_CLOCKS_PERIOD_S = 0.1
+_MARKERS_PERIOD_S = 0.2
+_HEALTH_PERIOD_S = 1.0
+
+_PUBLISH_TF = SettingSpec("publish_tf", False, "Publish a frame tag_<id> for each tag on /tf.")
+_PARENT_FRAME = SettingSpec(
+    "parent_frame",
+    "",
+    "Publish in this frame, in which site_xyz and site_rpy place the site. Empty: the site's own.",
+)
+
+
+class Localizer:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        settings = declare_settings(node)
+        site = load_site(declare_path(node, "site", "Path of the site file."))
+        self._frame = _declare_frame(node, site)
+        self._engine = Engine(site, settings)
+        self._quiet = QuietTime(_QUIET_POLL_S)
+        self._health = self._engine.health()
+
+        places = self._frame.points(site.anchor_positions)
+        self._scene = Scene(self._frame.name, dict(zip(site.anchor_ids, places, strict=True)))
+        self._poses = PosePublisher(node, self._frame.name, declare(node, _PUBLISH_TF))
+        self._diagnostics = HealthPublisher(node)
+        self._clocks = reliable_publisher(node, ClockOffsets, "clock_offsets", depth=10)
+        self._markers = reliable_publisher(node, MarkerArray, "markers", depth=1)
+
+        node.create_subscription(Toa, "toa", self._on_toa, REPORTS_IN)
+        node.create_subscription(ToaBatch, "toa_batch", self._on_batch, REPORTS_IN)
+        node.create_service(Trigger, "~/reset", self._on_reset)
+        every(node, _QUIET_POLL_S, self._let_time_pass)
+        every(node, _CLOCKS_PERIOD_S, self._publish_clocks)
+        every(node, _MARKERS_PERIOD_S, self._publish_markers)
+        every(node, _HEALTH_PERIOD_S, self._publish_health)
+        node.get_logger().info(
+            f"ready: {len(site.anchors)} anchors, method {settings.method}, "
+            f"frame {self._frame.name}"
+        )
+
+    def _on_toa(self, toa: Toa) -> None:
+        time_s = stamp_s(toa.header.stamp) or now_s(self._node)
+        self._publish(self._engine.add(time_s, toa.anchor_id, toa.agent_id, toa.seq, toa.ticks))
+        self._quiet.heard(time_s, self._engine.now_s)
+
+    def _on_batch(self, batch: ToaBatch) -> None:
+        times_s = host_times_s(batch, lambda: now_s(self._node))
+        self._publish(
+            self._engine.add_batch(
+                times_s, batch.anchor_ids, batch.agent_ids, batch.seqs, batch.ticks
+            )
+        )
+        self._quiet.heard(max(times_s, default=-math.inf), self._engine.now_s)
+
+    def _let_time_pass(self) -> None:
+        time_s = self._quiet.poll(now_s(self._node))
+        if time_s > self._engine.now_s:
+            self._publish(self._engine.advance(time_s))
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._engine.reset()
+        self._quiet = QuietTime(_QUIET_POLL_S)
+        self._scene.keep_only(())
+        response.success = True
+        response.message = "reset: the clocks and the tags are forgotten"
+        self._node.get_logger().info(response.message)
+        return response
+
+    def _publish(self, fixes: list[Fix]) -> None:
+        if fixes:
+            fixes = self._frame.fixes(fixes)
+            self._poses.publish(fixes)
+            self._scene.add(fixes)
+
+    def _publish_clocks(self) -> None:
+        if self._clocks.get_subscription_count():
+            time_s = self._engine.now_s if math.isfinite(self._engine.now_s) else now_s(self._node)
+            self._clocks.publish(clocks_message(self._engine.clocks(), time_s))
+
+    def _publish_markers(self) -> None:
+        if self._markers.get_subscription_count():
+            self._markers.publish(self._scene.draw(self._health))
+
+    def _publish_health(self) -> None:
+        self._health = self._engine.health()
+        self._diagnostics.publish(self._health)
+        present = {tag.agent_id for tag in self._health.tags}
+        self._poses.keep_only(present)
+        self._scene.keep_only(present)
+
+
+def _declare_frame(node: Node, site: Site) -> OutputFrame:
+    parent = declare(node, _PARENT_FRAME)
+    frame = OutputFrame(
+        parent or site.frame_id,
+        declare_triple(node, "site_xyz", "The site's origin in parent_frame, in metres."),
+        declare_triple(node, "site_rpy", "The site's roll, pitch and yaw there, in radians."),
+    )
+    if frame.moves and not parent:
+        raise JlasError("parent_frame: is not set, but site_xyz or site_rpy places the site in it")
+    return frame

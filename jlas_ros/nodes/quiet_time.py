@@ -1,0 +1,40 @@
+"""Tells how far the reports' time has run while no report comes."""
+
+from __future__ import annotations
+
+import math
+
+
+class QuietTime:
+    """The newest report's time, plus the node's time since it was handled.
+
+    Reports need not be stamped on the node's clock, so only differences of that clock are used.
+    After a stall, reports may be waiting in the queue, and the time that passed was not quiet.
+    So a poll vouches only for the time up to the poll before it: whatever was waiting then has
+    been delivered since.
+    """
+
+    def __init__(self, poll_s: float) -> None:
+        self._poll_s = poll_s
+        self._report_s = -math.inf
+        self._since_s: float | None = None  # node time of the first poll after that report
+        self._polled_s = 0.0
+
+    def heard(self, report_s: float, engine_s: float) -> None:
+        """Note a report, once the engine has it. The engine's time caps a stamp that it refused."""
+        newest_s = min(max(self._report_s, report_s), engine_s)
+        if newest_s != self._report_s:
+            self._report_s = newest_s
+            self._since_s = None
+
+    def poll(self, node_s: float) -> float:
+        """The time that the reports have surely reached; -inf if nothing new is known."""
+        # Simulated time reads 0 before its first message, and may jump back.
+        if self._since_s is None or not 0 < self._polled_s <= node_s:
+            self._since_s = self._polled_s = node_s
+            return -math.inf
+        if node_s - self._polled_s < self._poll_s / 2:  # polls that piled up prove nothing
+            return -math.inf
+        quiet_s = self._polled_s - self._since_s
+        self._polled_s = node_s
+        return self._report_s + quiet_s

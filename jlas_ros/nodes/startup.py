@@ -1,0 +1,59 @@
+"""What every node's process does before and after ROS. This module works without ROS."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from threading import Event
+
+from jlas_ros.errors import JlasError
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_ROS_MODULES = (
+    "rclpy",
+    "diagnostic_msgs.msg",
+    "geometry_msgs.msg",
+    "std_srvs.srv",
+    "visualization_msgs.msg",
+    "jlas_ros.msg",
+)
+
+
+def require_ros() -> None:
+    for module in _ROS_MODULES:
+        try:
+            import_module(module)
+        except ImportError as error:
+            raise JlasError(
+                f"the nodes need ROS 2 and this package's messages, but {module} cannot be "
+                "imported: source ROS 2 (Humble or later) and a colcon build of jlas_ros, or "
+                "pip install jlas_ros on Linux x86_64, where ROS comes as wheels"
+            ) from error
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[Event]:
+    """An event that SIGINT and SIGTERM set, so that no callback is cut off halfway."""
+    stop = Event()
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in _STOP_SIGNALS}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            # Ctrl-C under `ros2 launch` comes twice; the second must not spoil a clean exit.
+            signal.signal(number, signal.SIG_IGN if stop.is_set() else handler)
+
+
+def node_main(name: str, run: Callable[[Event], None]) -> None:
+    """The whole life of a node's process. Bad set-up ends it with one line and status 1."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads only slow small matrices
+    try:
+        with stop_on_signals() as stop:
+            require_ros()
+            run(stop)
+    except JlasError as error:
+        sys.exit(f"{name}: {error}")

@@ -1,0 +1,189 @@
+"""What a running simulator and localizer must show, however they were started.
+
+The process tests and the launch tests both run these:
+
+    with Probe("realistic") as probe:
+        for check in CHECKS:
+            check(probe)
+"""
+
+import time
+
+import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from rclpy.executors import SingleThreadedExecutor
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import Marker, MarkerArray
+
+from jlas_ros.msg import ClockOffsets, Fixes
+from jlas_ros.nodes.names import tag_name
+from jlas_ros.sim.scenario import load_scenario
+
+PATIENCE_S = 60.0  # only a failing check waits this long
+
+
+class Probe:
+    """A node that listens to the system under test, in the environment's ROS domain."""
+
+    def __init__(self, scenario="realistic", namespace=""):
+        self.site = load_scenario(scenario).site
+        self._context = rclpy.Context()
+        rclpy.init(args=[], context=self._context)
+        self.node = rclpy.create_node("probe", namespace=namespace, context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self._subscriptions = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._executor.shutdown()
+        self.node.destroy_node()
+        rclpy.shutdown(context=self._context)
+
+    def listen(self, message_type, topic):
+        """A list that grows by the topic's messages while the probe waits. Subscribes reliably."""
+        messages = []
+        subscription = self.node.create_subscription(message_type, topic, messages.append, 1000)
+        self._subscriptions.append(subscription)
+        return messages
+
+    def stop_listening(self):
+        while self._subscriptions:
+            self.node.destroy_subscription(self._subscriptions.pop())
+
+    def wait_for(self, what, condition):
+        deadline = time.monotonic() + PATIENCE_S
+        while not (result := condition()):
+            assert time.monotonic() < deadline, f"gave up waiting for {what}"
+            self._executor.spin_once(timeout_sec=0.05)
+        return result
+
+    def call(self, service_type, name, request):
+        client = self.node.create_client(service_type, name)
+        self.wait_for(f"the service {name}", client.service_is_ready)
+        future = client.call_async(request)
+        self.wait_for(f"an answer from {name}", future.done)
+        return future.result()
+
+    def located_tag(self):
+        """The topic token of a tag that has just been located."""
+        fixes = self.listen(Fixes, "fixes")
+        self.wait_for("a fix", lambda: fixes)
+        return tag_name(fixes[0].agent_ids[0])
+
+    def statuses(self, array):
+        """This namespace's statuses in a DiagnosticArray, by the part of the name after ': '."""
+        prefix = self.node.get_namespace().rstrip("/") + "/localizer: "
+        return {s.name.removeprefix(prefix): s for s in array.status if s.name.startswith(prefix)}
+
+
+def seconds(message):
+    return message.header.stamp.sec + message.header.stamp.nanosec * 1e-9
+
+
+def xyz(point):
+    return np.array([point.x, point.y, point.z])
+
+
+def values(status):
+    return {pair.key: pair.value for pair in status.values}
+
+
+def check_poses_follow_the_truth(probe):
+    probe.stop_listening()
+    tag = probe.located_tag()
+    truths = probe.listen(PoseStamped, f"truth/{tag}/pose")
+    probe.wait_for("a true pose", lambda: truths)
+    poses = probe.listen(PoseStamped, f"agents/{tag}/pose")
+    probe.wait_for("30 poses", lambda: len(poses) >= 30)
+    probe.wait_for("the truth of the last pose", lambda: seconds(truths[-1]) > seconds(poses[29]))
+
+    errors, lags = [], []
+    for pose in poses[:30]:
+        truth = min(truths, key=lambda t, pose=pose: abs(seconds(t) - seconds(pose)))
+        errors.append(np.linalg.norm(xyz(pose.pose.position) - xyz(truth.pose.position)))
+        lags.append(abs(seconds(truth) - seconds(pose)))
+    assert np.median(errors) < 0.4, errors
+    assert np.median(lags) < 0.02, "a pose carries its blink's time"
+    assert {pose.header.frame_id for pose in poses} == {probe.site.frame_id}
+
+
+def check_covariances_suit_a_fusion_filter(probe):
+    probe.stop_listening()
+    poses = probe.listen(PoseWithCovarianceStamped, f"agents/{probe.located_tag()}/pose_cov")
+    probe.wait_for("poses with a covariance", lambda: len(poses) >= 3)
+    for message in poses:
+        covariance = np.reshape(message.pose.covariance, (6, 6))
+        assert np.allclose(covariance, covariance.T)
+        assert np.linalg.eigvalsh(covariance).min() > 0
+        assert np.diag(covariance)[3:].min() >= 1e3, "the orientation is not measured"
+        assert message.pose.pose.orientation.w == 1.0
+
+
+def check_every_clock_is_learned(probe):
+    probe.stop_listening()
+    messages = probe.listen(ClockOffsets, "clock_offsets")
+    probe.wait_for(
+        "all clocks to be synchronized",
+        lambda: messages and set(messages[-1].states) == {ClockOffsets.SYNCHRONIZED},
+    )
+    clocks = messages[-1]
+    assert tuple(clocks.anchor_ids) == probe.site.anchor_ids
+    for numbers in (clocks.offsets_ns, clocks.skews_ppm, clocks.offset_stds_ns):
+        assert len(numbers) == len(clocks.anchor_ids)
+        assert np.isfinite(numbers).all()
+    assert np.ptp(clocks.offsets_ns) > 0
+
+
+def check_diagnostics_cover_every_anchor(probe):
+    probe.stop_listening()
+    statuses = _statuses_with_fixes(probe)
+    for anchor_id in probe.site.anchor_ids:
+        assert int(values(statuses[f"anchor {anchor_id}"])["reports"]) > 0
+    assert statuses["tags"].values
+
+
+def check_markers_show_the_site(probe):
+    probe.stop_listening()
+    arrays = probe.listen(MarkerArray, "markers")
+    layers = {"anchors", "anchor_labels", "tags", "tag_labels", "trails", "ellipses", "nlos"}
+
+    def drawn():
+        return {m.ns: m for array in arrays for m in array.markers if m.action == Marker.ADD}
+
+    probe.wait_for("every layer of markers", lambda: set(drawn()) == layers)
+    anchors = drawn()["anchors"]
+    assert np.allclose([xyz(point) for point in anchors.points], probe.site.anchor_positions)
+    assert len(anchors.colors) == len(anchors.points)
+
+
+def check_reset_forgets_and_recovers(probe):
+    probe.stop_listening()
+    assert probe.call(Trigger, "localizer/reset", Trigger.Request()).success
+    check_poses_follow_the_truth(probe)
+
+
+def _statuses_with_fixes(probe):
+    arrays = probe.listen(DiagnosticArray, "/diagnostics")
+
+    def found():
+        for statuses in map(probe.statuses, arrays):
+            if statuses and int(values(statuses["engine"])["fixes"]) > 0:
+                return statuses
+        return None
+
+    return probe.wait_for("diagnostics that count a fix", found)
+
+
+CHECKS = (
+    check_poses_follow_the_truth,
+    check_covariances_suit_a_fusion_filter,
+    check_every_clock_is_learned,
+    check_diagnostics_cover_every_anchor,
+    check_markers_show_the_site,
+    check_reset_forgets_and_recovers,
+)
