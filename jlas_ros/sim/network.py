@@ -1,0 +1,68 @@
+"""The way from the anchors to the host, on which reports are delayed, reordered and repeated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jlas_ros.core.arrays import Mask, Ticks
+from jlas_ros.io.log_file import Report
+from jlas_ros.sim.scenario import Scenario
+from jlas_ros.sim.schedule import Stretch
+
+_REPORT = np.dtype(
+    [("time_s", "f8"), ("anchor", "i8"), ("sender", "i8"), ("seq", "i8"), ("ticks", "u8")]
+)
+_REPEAT_S = 0.02  # a duplicate follows its original within this time
+
+
+class Network:
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        self._channel = scenario.channel
+        self._rng = rng
+        self._anchor_ids = np.array(scenario.site.anchor_ids, dtype=object)
+        self._sender_ids = np.array(scenario.transmitter_ids, dtype=object)
+        self._in_flight = np.empty(0, _REPORT)  # in order of arrival
+
+    def send(self, stretch: Stretch, heard: Mask, ticks: Ticks) -> None:
+        """`heard` and `ticks` are (B, M)."""
+        channel = self._channel
+        # Every link draws, heard or not, so that an outage leaves other reports as they were.
+        draws = self._rng.random((5, *heard.shape))[:, heard]
+        jitter, late_chance, lateness, repeat_chance, repeat_delay = draws
+        blink, anchor = np.nonzero(heard)
+        sent = np.empty(len(blink), _REPORT)
+        sent["anchor"], sent["ticks"] = anchor, ticks[heard]
+        sent["sender"], sent["seq"] = stretch.sender[blink], stretch.seq[blink]
+        sent["time_s"] = (
+            stretch.time_s[blink]
+            + channel.latency_s
+            - channel.jitter_s * np.log1p(-jitter)
+            + (late_chance < channel.late_share) * lateness * channel.late_s
+        )
+        repeated = repeat_chance < channel.duplicate_share
+        copies = sent[repeated]
+        copies["time_s"] += repeat_delay[repeated] * _REPEAT_S
+
+        reports = np.concatenate([self._in_flight, sent, copies])
+        reports["time_s"] = reports["time_s"].round(6)  # what a log keeps
+        self._in_flight = reports[np.argsort(reports["time_s"], kind="stable")]
+
+    def receive(self, before_s: float) -> list[Report]:
+        count = np.searchsorted(self._in_flight["time_s"], before_s)
+        if not count:
+            return []
+        arrived, self._in_flight = self._in_flight[:count], self._in_flight[count:]
+        return list(
+            zip(
+                arrived["time_s"].tolist(),
+                self._anchor_ids[arrived["anchor"]].tolist(),
+                self._sender_ids[arrived["sender"]].tolist(),
+                arrived["seq"].tolist(),
+                arrived["ticks"].tolist(),
+                strict=True,
+            )
+        )
+
+    @property
+    def is_idle(self) -> bool:
+        return not len(self._in_flight)

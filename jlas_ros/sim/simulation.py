@@ -1,0 +1,116 @@
+"""Runs a scenario: schedule, motion, radio, clocks, network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats
+from jlas_ros.errors import JlasError
+from jlas_ros.io.log_file import Report
+from jlas_ros.sim.clocks import AnchorClocks
+from jlas_ros.sim.motion import Motion
+from jlas_ros.sim.network import Network
+from jlas_ros.sim.radio import Radio
+from jlas_ros.sim.scenario import Scenario
+from jlas_ros.sim.schedule import STEPS_PER_S, Schedule
+
+# Large enough to spread numpy's overhead, and small enough not to stall a real-time publisher.
+_LINKS_PER_STRETCH = 4000
+
+
+@dataclass(slots=True)
+class Truth:
+    """One blink of a tag, whether or not any anchor heard it."""
+
+    time_s: float  # when it was sent
+    agent_id: str
+    seq: int
+    position: Floats  # (3,) m
+    nlos: tuple[str, ...]  # the anchors that reported it over a blocked path
+    clock_offsets_ns: Floats  # (M,) in the site's order; up to a common constant and whole wraps
+    clock_skews_ppm: Floats  # (M,) against true time
+
+
+@dataclass(slots=True)
+class Step:
+    time_s: float  # its end
+    reports: list[Report]  # that reach the host in this step, in order
+    truths: list[Truth]  # of the blinks that are sent in this step
+
+
+def simulate(scenario: Scenario, seed: int = 0, seconds: float | None = None) -> Iterator[Step]:
+    """Steps of 10 ms from time 0, in constant memory.
+
+    Blinks are sent for `seconds`, which is the scenario's by default and may be infinite. Steps
+    go on until the last report has arrived.
+    """
+    seconds = scenario.seconds if seconds is None else seconds
+    if seed < 0:
+        raise JlasError(f"seed: {seed} is negative")
+    if not seconds > 0:
+        raise JlasError(f"seconds: {seconds:g} is not above 0")
+    return _steps(_World(scenario, seed), seconds)
+
+
+def record(
+    scenario: Scenario, seed: int = 0, seconds: float | None = None
+) -> tuple[list[Report], list[Truth]]:
+    """A whole run in memory, for tests and benchmarks."""
+    steps = list(simulate(scenario, seed, seconds))
+    return [r for step in steps for r in step.reports], [t for step in steps for t in step.truths]
+
+
+def _steps(world: _World, seconds: float) -> Iterator[Step]:
+    steps_done = 0
+    while True:
+        for truths in world.run_stretch(seconds):
+            steps_done += 1
+            end_s = steps_done / STEPS_PER_S
+            yield Step(end_s, world.network.receive(end_s), truths)
+            if end_s >= seconds and world.network.is_idle:
+                return
+
+
+class _World:
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        # Each part has its own random stream, so a change to one leaves the others as they were.
+        rngs = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(5))
+        self._scenario = scenario
+        self._schedule = Schedule(scenario, next(rngs))
+        self._motion = Motion(scenario, next(rngs))
+        self._radio = Radio(scenario, next(rngs))
+        self._clocks = AnchorClocks(scenario, next(rngs))
+        self.network = Network(scenario, next(rngs))
+        links_per_s = self._schedule.blinks_per_s * len(scenario.site.anchors)
+        stretch_s = _LINKS_PER_STRETCH / max(links_per_s, _LINKS_PER_STRETCH)
+        self._stretch_steps = max(1, round(stretch_s * STEPS_PER_S))
+
+    def run_stretch(self, until_s: float) -> list[list[Truth]]:
+        """Send the next stretch's reports on their way. Returns the truths of each of its steps."""
+        stretch = self._schedule.next_stretch(self._stretch_steps)
+        positions = self._motion.positions(stretch)
+        links = self._radio.links(stretch, positions)
+        offsets_ns, skews = self._clocks.advance(stretch)
+        ticks = self._clocks.read(stretch, offsets_ns + links.flight_ns * (1 + skews))
+        sent = stretch.time_s < until_s
+        self.network.send(stretch, links.heard & sent[:, None], ticks)
+
+        scenario, skews_ppm = self._scenario, skews * 1e6
+        truths: list[list[Truth]] = [[] for _ in range(stretch.steps)]
+        for i in np.flatnonzero(sent & (stretch.sender < len(scenario.each_tag))).tolist():
+            truths[stretch.step[i]].append(
+                Truth(
+                    time_s=stretch.time_s.item(i),
+                    agent_id=scenario.transmitter_ids[stretch.sender[i]],
+                    seq=stretch.seq.item(i),
+                    position=positions[i],
+                    nlos=tuple(compress(scenario.site.anchor_ids, links.nlos[i].tolist())),
+                    clock_offsets_ns=offsets_ns[i],
+                    clock_skews_ppm=skews_ppm[i],
+                )
+            )
+        return truths
