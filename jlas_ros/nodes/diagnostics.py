@@ -60,7 +60,7 @@ def _engine(health: Health) -> DiagnosticStatus:
         # To a monitor, STALE would say that this node has stopped reporting.
         level = Level.WARN if worst.level == Level.STALE else worst.level
         return _status("engine", level, worst.text, values)
-    if not health.counts.get("reports"):
+    if not health.counts["reports"]:
         return _status("engine", Level.WARN, "no report has come on toa or toa_batch", values)
     return _status("engine", Level.OK, "running", values)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from rclpy.node import Node
 from std_srvs.srv import Trigger
@@ -42,9 +43,13 @@ class Localizer:
     def __init__(self, node: Node) -> None:
         self._node = node
         settings = declare_settings(node)
-        site = load_site(declare_path(node, "site", "Path of the site file."))
+        site_path = declare_path(node, "site", "Path of the site file.")
+        site = load_site(site_path)
         self._frame = _declare_frame(node, site)
-        self._engine = Engine(site, settings)
+        try:
+            self._engine = Engine(site, settings)
+        except JlasError as error:
+            raise JlasError(f"{site_path}: {error}") from None
         self._quiet = QuietTime(_QUIET_POLL_S)
         self._health = self._engine.health()
 
@@ -69,17 +74,18 @@ class Localizer:
 
     def _on_toa(self, toa: Toa) -> None:
         time_s = stamp_s(toa.header.stamp) or now_s(self._node)
-        self._publish(self._engine.add(time_s, toa.anchor_id, toa.agent_id, toa.seq, toa.ticks))
-        self._quiet.heard(time_s, self._engine.now_s)
+        self._feed(self._engine.add, time_s, toa.anchor_id, toa.agent_id, toa.seq, toa.ticks)
 
     def _on_batch(self, batch: ToaBatch) -> None:
         times_s = host_times_s(batch, lambda: now_s(self._node))
-        self._publish(
-            self._engine.add_batch(
-                times_s, batch.anchor_ids, batch.agent_ids, batch.seqs, batch.ticks
-            )
-        )
-        self._quiet.heard(max(times_s, default=-math.inf), self._engine.now_s)
+        columns = batch.anchor_ids, batch.agent_ids, batch.seqs, batch.ticks
+        self._feed(self._engine.add_batch, times_s, *columns)
+
+    def _feed(self, add: Callable[..., list[Fix]], *reports: object) -> None:
+        before_s = self._engine.now_s
+        self._publish(add(*reports))
+        if self._engine.now_s != before_s:  # refused reports must not hold time still
+            self._quiet.restart(self._engine.now_s)
 
     def _let_time_pass(self) -> None:
         time_s = self._quiet.poll(now_s(self._node))
@@ -88,7 +94,7 @@ class Localizer:
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._engine.reset()
-        self._quiet = QuietTime(_QUIET_POLL_S)
+        self._quiet.restart(-math.inf)
         self._scene.keep_only(())
         response.success = True
         response.message = "reset: the clocks and the tags are forgotten"

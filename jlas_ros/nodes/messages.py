@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from builtin_interfaces.msg import Time
 
-from jlas_ros.core.results import Clock, Fix
+from jlas_ros.core.results import Clock, ClockState, Fix
+from jlas_ros.core.timeline import Report
 from jlas_ros.msg import ClockOffsets, Fixes, Toa, ToaBatch
 
-Report = tuple[float, str, str, int, int]  # host_time_s, anchor_id, agent_id, seq, ticks
-
 _LAST_STAMP_S = 2.0**31 - 1
+_STATES = {getattr(ClockOffsets, state.name): state for state in ClockState}
 
 
 def set_stamp(stamp: Time, time_s: float) -> None:
@@ -53,6 +53,7 @@ def batch_message(reports: Sequence[Report], shift_s: float) -> ToaBatch:
 
 
 def host_times_s(batch: ToaBatch, now_s: Callable[[], float]) -> list[float]:
+    """With a zero stamp, the batch's last report is taken to have come in now."""
     offsets_s = batch.time_offsets_s or [0.0] * len(batch.ticks)
     origin_s = stamp_s(batch.header.stamp)
     if not origin_s:
@@ -103,3 +104,9 @@ def clocks_message(clocks: Sequence[Clock], time_s: float) -> ClockOffsets:
     message.offset_stds_ns = array("d", [clock.offset_std_ns for clock in clocks])
     message.states = array("B", [getattr(ClockOffsets, clock.state.name) for clock in clocks])
     return message
+
+
+def clocks_of(message: ClockOffsets) -> list[Clock]:
+    states = [_STATES[code] for code in message.states]
+    numbers = message.offsets_ns, message.skews_ppm, message.offset_stds_ns
+    return [Clock(*row) for row in zip(message.anchor_ids, states, *numbers, strict=True)]

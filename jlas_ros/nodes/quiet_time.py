@@ -20,12 +20,10 @@ class QuietTime:
         self._since_s: float | None = None  # node time of the first poll after that report
         self._polled_s = 0.0
 
-    def heard(self, report_s: float, engine_s: float) -> None:
-        """Note a report, once the engine has it. The engine's time caps a stamp that it refused."""
-        newest_s = min(max(self._report_s, report_s), engine_s)
-        if newest_s != self._report_s:
-            self._report_s = newest_s
-            self._since_s = None
+    def restart(self, report_s: float) -> None:
+        """Count from a report that has just moved the engine's time."""
+        self._report_s = report_s
+        self._since_s = None
 
     def poll(self, node_s: float) -> float:
         """The time that the reports have surely reached; -inf if nothing new is known."""

@@ -1,0 +1,63 @@
+"""What `jlas demo` shows."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Group
+from rich.table import Column, Table
+from rich.text import Text
+
+from jlas_ros.core.results import ClockState
+
+if TYPE_CHECKING:
+    from jlas_ros.nodes.watcher import Watcher
+
+
+def demo_tables(watcher: Watcher) -> Group:
+    notices = [Text(text, style="yellow") for text in watcher.notices]
+    return Group(_tags(watcher), *notices, _clocks(watcher))
+
+
+def _tags(watcher: Watcher) -> Table:
+    table = _table("Tags (metres)", "tag", "x", "y", "z", "error", "median", "fixes")
+    table.add_column("NLoS anchors")
+    for agent_id, track in sorted(watcher.tracks.items()):
+        errors_m = track.errors_m or [math.nan]
+        table.add_row(
+            Text(agent_id),
+            *(_number(value, 2) for value in track.latest.position),
+            _number(errors_m[-1], 3),
+            _number(statistics.median(errors_m), 3),
+            str(track.fixes),
+            Text(" ".join(track.latest.nlos), style="red"),
+        )
+    if not watcher.tracks:
+        table.caption = "learning the clocks" if watcher.reports_flow else "starting the nodes"
+    return table
+
+
+def _clocks(watcher: Watcher) -> Table:
+    table = _table("Clocks", "anchor", "state", "offset (ns)", "std (ns)", "skew (ppm)")
+    for clock in watcher.clocks:
+        well = clock.state == ClockState.SYNCHRONIZED
+        table.add_row(
+            Text(clock.anchor_id),
+            Text(clock.state.value, style="green" if well else "yellow"),
+            _number(clock.offset_ns, 2),
+            _number(clock.offset_std_ns, 2),
+            _number(clock.skew_ppm, 3),
+        )
+    return table
+
+
+def _table(title: str, first: str, *others: str) -> Table:
+    columns = (Column(header, justify="right") for header in others)
+    return Table(first, *columns, title=title, title_justify="left", box=box.SIMPLE_HEAD)
+
+
+def _number(value: float, decimals: int) -> str:
+    return f"{value:.{decimals}f}" if math.isfinite(value) else "-"

@@ -1,0 +1,35 @@
+"""`jlas play`: publish a log to a running localizer."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from jlas_ros.nodes.startup import require_ros, stop_on_signals
+
+
+def register(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "play",
+        help="publish a log of arrival times to a running localizer",
+        description="Wait for a subscriber to toa_batch, then publish a log to it. Needs ROS 2.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("log", metavar="LOG", help="CSV file of arrival times")
+    parser.add_argument(
+        "--rate", type=float, default=1.0, help="speed against that of the recording; default: 1"
+    )
+    parser.add_argument("--namespace", default="", help="the localizer's ROS namespace")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    with stop_on_signals() as stop:
+        require_ros()
+        from jlas_ros.nodes.player_node import Player
+        from jlas_ros.nodes.spinning import ros_node, spin
+
+        parameters = {"log": arguments.log, "rate": arguments.rate}
+        with ros_node("player", [], arguments.namespace, parameters) as node:
+            Player(node, on_end=stop.set)
+            spin(node, until=stop.is_set)

@@ -1,0 +1,110 @@
+"""The player: publishes a log on `toa_batch` at the pace at which it was recorded."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+
+from rclpy.node import Node
+
+from jlas_ros.core.settings import SettingSpec
+from jlas_ros.core.timeline import Report
+from jlas_ros.errors import JlasError
+from jlas_ros.io.log_file import read_log
+from jlas_ros.msg import ToaBatch
+from jlas_ros.nodes.messages import batch_message, fits_message
+from jlas_ros.nodes.parameters import declare, declare_path
+from jlas_ros.nodes.qos import REPORT_QUEUE, reliable_publisher
+from jlas_ros.nodes.spinning import every, now_s
+
+# The localizer subscribes best-effort and so acknowledges nothing. These keep a log from being
+# lost all the same: time for the other side's discovery to finish before the first batch, batches
+# that fit one datagram, at most one a poll, and time for the last one to leave.
+_SETTLE_S = 1.0
+_LARGEST_BATCH = 500
+_POLL_S = 0.01
+_LINGER_S = 0.5
+
+_LONGEST_PAUSE_S = 5.0  # a stray stamp must not stall the playing
+_LONGEST_STEP_BACK_S = 1.0
+
+_RATE = SettingSpec("rate", 1.0, "Speed against that of the recording.", bounds=(0.01, 1000.0))
+
+
+class Player:
+    """Host times are shifted to start at the node's time, and keep their spacing at any rate."""
+
+    def __init__(self, node: Node, on_end: Callable[[], None]) -> None:
+        self._node = node
+        self._on_end = on_end
+        self._rate = declare(node, _RATE)
+        path = declare_path(node, "log", "Path of the log of arrival times.")
+        self._reports = _paced(self._sendable(read_log(path, warn=self._warn)))
+        self._next = next(self._reports, None)
+        if self._next is None:
+            raise JlasError(f"{path}: holds no report")
+        self._first_s = self._next[1][0]
+        self._shift_s = 0.0
+        self._sent = 0
+        self._phase: Callable[[float], None] = self._wait_for_subscriber
+        self._phase_start_s = time.monotonic()
+
+        self._publisher = reliable_publisher(node, ToaBatch, "toa_batch", REPORT_QUEUE)
+        node.get_logger().info(f"waiting for a subscriber to {self._publisher.topic_name}")
+        every(node, _POLL_S, lambda: self._phase(time.monotonic() - self._phase_start_s))
+
+    def _enter(self, phase: Callable[[float], None]) -> None:
+        self._phase = phase
+        self._phase_start_s = time.monotonic()
+
+    def _wait_for_subscriber(self, elapsed_s: float) -> None:
+        if not self._publisher.get_subscription_count():
+            self._enter(self._wait_for_subscriber)
+        elif elapsed_s > _SETTLE_S:
+            self._shift_s = now_s(self._node) - self._first_s
+            self._node.get_logger().info(f"playing at {self._rate:g} times the recorded speed")
+            self._enter(self._play)
+
+    def _play(self, elapsed_s: float) -> None:
+        batch: list[Report] = []
+        while self._next and self._next[0] <= elapsed_s * self._rate:
+            batch.append(self._next[1])
+            self._next = next(self._reports, None)
+            if len(batch) == _LARGEST_BATCH:
+                break
+        if batch:
+            self._publisher.publish(batch_message(batch, self._shift_s))
+            self._sent += len(batch)
+        if self._next is None:
+            self._node.get_logger().info(f"played {self._sent} reports")
+            self._enter(self._linger)
+
+    def _linger(self, elapsed_s: float) -> None:
+        if elapsed_s > _LINGER_S:
+            self._on_end()
+
+    def _sendable(self, reports: Iterable[Report]) -> Iterator[Report]:
+        skipped = 0
+        for report in reports:
+            if fits_message(report):
+                yield report
+                continue
+            skipped += 1
+            if str(skipped).rstrip("0") == "1":  # the 1st, the 10th, the 100th and so on
+                self._warn(
+                    f"skipped a report of anchor {report[1]!r}: its seq or ticks are negative "
+                    f"or too large for a message ({skipped} so far)"
+                )
+
+    def _warn(self, text: str) -> None:
+        self._node.get_logger().warning(text)
+
+
+def _paced(reports: Iterable[Report]) -> Iterator[tuple[float, Report]]:
+    """Each report with the seconds after the first at which it is due."""
+    due_s, before_s = 0.0, None
+    for report in reports:
+        if before_s is not None:
+            due_s += min(max(report[0] - before_s, -_LONGEST_STEP_BACK_S), _LONGEST_PAUSE_S)
+        before_s = report[0]
+        yield due_s, report
