@@ -108,7 +108,7 @@ jlas_activate() {
   export PYTHONPATH=$jlas_root${PYTHONPATH:+:$PYTHONPATH}
 
   # Simulated poses must not reach a robot: stay on loopback, and out of the user's own domain.
-  export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=${JLAS_DOMAIN_ID:-$((20 + $$ % 80))}
+  export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$((20 + $$ % 80))
   unset ROS_STATIC_PEERS ROS_DISCOVERY_SERVER
   [[ ${ROS_DISTRO:-} != humble ]] || export ROS_LOCALHOST_ONLY=1 # it has no discovery range
 }

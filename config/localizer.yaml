@@ -1,0 +1,43 @@
+# The localizer's parameters, at their defaults. Copy the file, edit it, and pass it with
+#   ros2 launch jlas_ros anchors.launch.py params_file:=my_localizer.yaml
+# ROS refuses a list that mixes whole numbers and decimals: write [1.0, 0.5, 0.0].
+/**/localizer:
+  ros__parameters:
+    # Path of the site file, with the anchors' positions and the format of their counters.
+    # Required, here or as site:=... A relative path starts at the folder that you launch from.
+    site: ""
+
+    # kalman is for real clocks, with any offset, skew and wander. brmp is the paper's algorithm;
+    # it needs constant offsets, and refuses a site whose clocks are free-running.
+    method: kalman
+
+    # Seconds that a blink waits for missing reports. A complete blink does not wait. Raise it if
+    # the diagnostics count late reports, as they may with anchors on Wi-Fi.
+    window_s: 0.08
+
+    # Longest time in seconds that a finished blink waits to be solved together with others.
+    # Less gives poses sooner; more takes less CPU when there are many tags.
+    instant_s: 0.04
+
+    # Seconds without a report after which a tag is stale and an anchor is silent. Keep it well
+    # above the slowest tag's time between blinks.
+    stale_s: 3.0
+
+    # brmp only: the share of each blink's links that is kept as line of sight (the paper's alpha).
+    alpha: 0.88
+
+    # brmp only: how much of the past the clock recursion keeps at each instant (the paper's
+    # lambda). 1.0 keeps all of it.
+    forgetting: 0.8
+
+    # brmp only: the most rounds of fitting and selecting for one blink (the paper's K_max).
+    max_iterations: 10
+
+    # Publish a frame for each tag on /tf. It is never base_link, which your own filter owns.
+    publish_tf: false
+
+    # Empty: publish in the site file's frame_id. Otherwise publish in this frame, in which the
+    # site's origin is at site_xyz (metres), turned by site_rpy (roll, pitch and yaw in radians).
+    parent_frame: ""
+    site_xyz: [0.0, 0.0, 0.0]
+    site_rpy: [0.0, 0.0, 0.0]

@@ -1,0 +1,69 @@
+"""Facts that the packaging has to state twice must agree. These tests need no ROS."""
+
+import platform
+import re
+import runpy
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+import yaml
+
+import jlas_ros
+from jlas_ros.core.settings import SETTING_SPECS
+
+ROOT = Path(__file__).parents[1]
+MANIFEST = ElementTree.parse(ROOT / "package.xml")
+ros_source = runpy.run_path(str(ROOT / "scripts" / "ros_source.py"))["ros_source"]
+
+
+def test_the_parameter_file_has_every_setting_at_its_default():
+    file = yaml.safe_load((ROOT / "config" / "localizer.yaml").read_text())
+    parameters = file["/**/localizer"]["ros__parameters"]
+    defaults = {spec.name: spec.default for spec in SETTING_SPECS}
+    assert {name: parameters.get(name) for name in defaults} == defaults
+
+
+def test_ros_and_python_agree_on_the_version():
+    assert MANIFEST.findtext("version") == jlas_ros.__version__
+
+
+def test_rosdep_and_pip_install_the_same_libraries():
+    pip = re.findall(r"^(\w+)>=", (ROOT / "requirements" / "core.txt").read_text(), re.MULTILINE)
+    keys = [element.text for element in MANIFEST.iter("exec_depend")]
+    rosdep = {key.removeprefix("python3-") for key in keys if key.startswith("python3-")}
+    assert rosdep == {name.replace("pyyaml", "yaml") for name in pip}
+
+
+@pytest.fixture
+def machine_with_wheels(monkeypatch):
+    for name in ("ROS_DISTRO", "AMENT_PREFIX_PATH", "JLAS_CORE_ONLY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(sys, "platform", "linux")
+    monkeypatch.setattr(sys, "version_info", (3, 12, 0))
+    monkeypatch.setattr(platform, "machine", lambda: "x86_64")
+    monkeypatch.setattr(platform, "libc_ver", lambda: ("glibc", "2.35"))
+    assert ros_source() == "wheels"
+    return monkeypatch
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "value"),
+    [
+        (platform, "machine", lambda: "aarch64"),
+        (platform, "libc_ver", lambda: ("glibc", "2.17")),
+        (platform, "libc_ver", lambda: ("", "")),
+        (sys, "platform", "darwin"),
+        (sys, "version_info", (3, 15, 0)),
+    ],
+)
+def test_a_machine_without_wheels_gets_the_core_alone(machine_with_wheels, module, name, value):
+    machine_with_wheels.setattr(module, name, value)
+    assert ros_source() == "none"
+
+
+def test_a_sourced_ros_is_never_mixed_with_the_wheels(machine_with_wheels):
+    machine_with_wheels.setenv("ROS_DISTRO", "humble")
+    machine_with_wheels.setenv("AMENT_PREFIX_PATH", "/opt/ros/humble")
+    assert ros_source() == "stock"
