@@ -9,3 +9,14 @@ foreach(target ${imported_targets})
     set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${directories}")
   endif()
 endforeach()
+
+# rosidl exports numpy's include path, and CMake refuses to export a path inside the source folder,
+# which is where a checkout's virtual environment keeps numpy.
+set(generator ${PROJECT_NAME}__rosidl_generator_py)
+if(TARGET ${generator})
+  get_target_property(directories ${generator} INTERFACE_INCLUDE_DIRECTORIES)
+  if(directories)
+    list(TRANSFORM directories REPLACE ".+" "$<BUILD_INTERFACE:\\0>" REGEX "^/.*/site-packages/")
+    set_target_properties(${generator} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${directories}")
+  endif()
+endif()

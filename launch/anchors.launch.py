@@ -97,7 +97,7 @@ def generate_launch_description() -> LaunchDescription:
                 DeclareLaunchArgument(name, default_value=default, description=description)
                 for name, default, description in arguments
             ),
-            OpaqueFunction(function=localizer),
             rviz,
+            OpaqueFunction(function=localizer),
         ]
     )

@@ -14,11 +14,11 @@ jlas_step() {
   local stamp=$jlas_venv/$1.stamp log=$jlas_venv/$1.log inputs
   inputs=$(cksum <<<"$2")
   [[ -f $stamp && $(<"$stamp") == "$inputs" ]] && return
-  echo "jlas: setting up the $1 (only when something has changed)" >&2
+  echo "jlas: setting up $1; later runs skip this" >&2
   rm -f "$stamp"
   if ! "${@:3}" >"$log" 2>&1; then
     tail -n 30 "$log" >&2
-    jlas_fail "setting up the $1 failed; the whole log is $log"
+    jlas_fail "setting up $1 failed; the whole log is $log"
     return
   fi
   echo "$inputs" >"$stamp"
