@@ -25,7 +25,7 @@ class OutputFrame:
 
     def points(self, in_site: Floats) -> Floats:
         """(..., 3) metres."""
-        return in_site @ self._rotation.T + self._origin
+        return np.asarray(in_site @ self._rotation.T + self._origin)
 
     def fixes(self, in_site: list[Fix]) -> list[Fix]:
         if not (self.moves and in_site):

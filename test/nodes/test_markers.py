@@ -1,0 +1,53 @@
+import math
+
+import numpy as np
+import pytest
+
+pytest.importorskip("visualization_msgs.msg", reason="needs ROS 2")
+
+from visualization_msgs.msg import Marker
+
+from jlas_ros.core.results import AnchorHealth, ClockState, Fix, Health, Level
+from jlas_ros.nodes.markers import Scene
+
+ANCHORS = {"good": np.array([0.0, 0.0, 3.0]), "bad": np.array([9.0, 0.0, 3.0])}
+HEALTH = Health(
+    notices=(),
+    anchors=(
+        AnchorHealth("good", ClockState.SYNCHRONIZED, Level.OK, "", 1, 0.0, 0.1),
+        AnchorHealth("bad", ClockState.DISTRUSTED, Level.ERROR, "", 1, 0.0, 2.0),
+    ),
+    tags=(),
+    counts={},
+    noise_ns=0.3,
+)
+ALONG_THE_DIAGONAL = np.array([[2.5, 1.5, 0], [1.5, 2.5, 0], [0, 0, 1]])  # variances 4 and 1
+
+
+def draw(scene, x=None):
+    if x is not None:
+        scene.add([Fix(0.0, "t", 0, np.array([x, 2.0, 1.0]), ALONG_THE_DIAGONAL, 2, ("bad",))])
+    return {marker.ns: marker for marker in scene.draw(HEALTH).markers}
+
+
+def test_colours_links_and_ellipse_say_what_the_engine_says():
+    layers = draw(Scene("map", ANCHORS), x=1.0)
+    good, bad = layers["anchors"].colors
+    assert good.g > good.r and bad.r > bad.g
+    assert [point.x for point in layers["nlos"].points] == [1.0, 9.0]
+    ellipse = layers["ellipses"]
+    assert (ellipse.scale.x, ellipse.scale.y) == pytest.approx((4 * 2.448, 2 * 2.448), rel=1e-3)
+    yaw = 2 * math.atan2(ellipse.pose.orientation.z, ellipse.pose.orientation.w)
+    assert math.tan(yaw) == pytest.approx(1.0)
+
+
+def test_a_trail_is_bounded_and_leaves_with_its_tag():
+    scene = Scene("map", ANCHORS)
+    for x in range(60):
+        layers = draw(scene, x)
+    assert [point.x for point in layers["trails"].points] == list(range(10, 60))
+
+    scene.keep_only(set())
+    deleted = {name for name, marker in draw(scene).items() if marker.action == Marker.DELETE}
+    assert deleted == {"tags", "tag_labels", "trails", "ellipses", "nlos"}
+    assert "trails" not in draw(scene, x=0.0)

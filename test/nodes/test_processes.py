@@ -1,0 +1,110 @@
+"""The nodes and the commands that need them, started as a user would."""
+
+import re
+import signal
+import time
+
+import numpy as np
+import pytest
+
+pytest.importorskip("jlas_ros.msg", reason="needs ROS 2 and the built messages")
+
+from diagnostic_msgs.msg import DiagnosticArray
+from system_checks import CHECKS, PATIENCE_S, Probe, values
+
+from jlas_ros.core.engine import Engine
+from jlas_ros.core.settings import Settings
+from jlas_ros.io.log_file import LOG_HEADER, format_reports, read_log
+from jlas_ros.msg import Fixes
+from jlas_ros.nodes.messages import fixes_of
+from jlas_ros.resources import config_dir
+from jlas_ros.sim.scenario import load_scenario
+from jlas_ros.sim.simulation import record
+
+
+def finish(process):
+    stdout, stderr = process.communicate(timeout=PATIENCE_S)
+    assert "Traceback" not in stderr
+    return process.returncode, stdout, stderr
+
+
+@pytest.mark.parametrize(
+    ("scenario", "method", "batch", "stop"),
+    [("realistic", "kalman", True, signal.SIGINT), ("paper", "brmp", False, signal.SIGTERM)],
+)
+def test_simulator_and_localizer(start_node, namespace, scenario, method, batch, stop):
+    nodes = [
+        start_node("localizer", site=config_dir() / f"{scenario}_site.yaml", method=method),
+        start_node("simulator", scenario=scenario, batch=batch),
+    ]
+    with Probe(scenario, namespace) as probe:
+        for check in CHECKS:
+            check(probe)
+    for node in nodes:
+        node.send_signal(stop)
+    assert [finish(node)[0] for node in nodes] == [0, 0]
+
+
+def test_a_played_log_gives_the_engines_own_fixes_through_a_stall(
+    python, start_node, probe, namespace, paper_site, tmp_path
+):
+    log = tmp_path / "toa.csv"
+    log.write_text(LOG_HEADER + format_reports(record(load_scenario("paper"), 0, 12.0)[0]))
+    reports = list(read_log(log))
+    engine = Engine(probe.site, Settings(method="brmp"))
+    expected = engine.add_many(reports) + engine.flush()
+
+    messages = probe.listen(Fixes, "fixes")
+    diagnostics = probe.listen(DiagnosticArray, "/diagnostics")
+    player = python("-m", "jlas_ros.cli", "play", log, "--rate", 4, "--namespace", namespace)
+    localizer = start_node("localizer", site=paper_site, method="brmp")
+    probe.wait_for("a fix", lambda: messages)
+    localizer.send_signal(signal.SIGSTOP)
+    time.sleep(0.3)
+    localizer.send_signal(signal.SIGCONT)
+
+    def counted():
+        engines = [s["engine"] for s in map(probe.statuses, diagnostics) if s]
+        return engines and int(values(engines[-1])["reports"]) == len(reports)
+
+    probe.wait_for("every report to be counted", counted)
+    probe.wait_for("every fix", lambda: sum(len(m.seqs) for m in messages) == len(expected))
+    fixes = [fix for message in messages for fix in fixes_of(message)]
+    assert [(f.agent_id, f.seq, f.links) for f in fixes] == [
+        (f.agent_id, f.seq, f.links) for f in expected
+    ]
+    assert np.allclose([f.position for f in fixes], [f.position for f in expected], atol=1e-6)
+    assert np.ptp([f.time_s - e.time_s for f, e in zip(fixes, expected, strict=True)]) < 1e-5
+    assert finish(player)[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "words"),
+    [
+        ("localizer", {"site": "missing.yaml"}, "missing.yaml"),
+        ("simulator", {"seed": -1}, "seed: -1 is not between"),
+        ("player", {"log": "missing.csv"}, "missing.csv"),
+    ],
+)
+def test_bad_set_up_ends_with_one_line(start_node, name, parameters, words):
+    status, _, stderr = finish(start_node(name, **parameters))
+    assert status == 1
+    (line,) = stderr.splitlines()
+    assert line.startswith(f"{name}: ") and words in line
+
+
+def test_demo_prints_every_tag_with_a_small_error(python):
+    options = ["--seconds", 4, "--scenario", "paper", "--method", "brmp"]
+    status, stdout, _ = finish(python("-m", "jlas_ros.cli", "demo", *options))
+    assert status == 0
+    rows = [line.split() for line in stdout.splitlines() if re.match(r"\s+t\d", line)]
+    assert len(rows) == 4
+    assert all(float(row[5]) < 0.5 for row in rows)
+    assert stdout.count("synchronized") == 25
+
+
+def test_demo_passes_on_why_a_node_failed(python):
+    status, _, stderr = finish(python("-m", "jlas_ros.cli", "demo", "--method", "brmp"))
+    assert status == 1
+    (line,) = stderr.splitlines()
+    assert "the localizer ended" in line and "free_running" in line
