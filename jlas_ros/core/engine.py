@@ -9,10 +9,12 @@ from jlas_ros.core import limits
 from jlas_ros.core.brmp.method import BrmpMethod
 from jlas_ros.core.bundling import Bundler
 from jlas_ros.core.instant import Instant, Method, Solution
+from jlas_ros.core.kalman.method import KalmanMethod
 from jlas_ros.core.monitor import Monitor
 from jlas_ros.core.refusals import EVENT_S, Refusals
 from jlas_ros.core.results import Clock, Fix, Health, Level, Notice
 from jlas_ros.core.settings import Settings
+from jlas_ros.core.shape import shape_notices
 from jlas_ros.core.site import Site
 from jlas_ros.core.timeline import Report, Timeline
 
@@ -33,6 +35,7 @@ class Engine:
         self.settings = settings
         self._anchor_index = {name: m for m, name in enumerate(site.anchor_ids)}
         self._counts = {"reports": 0, "blinks": 0, "fixes": 0, "resets": 0}
+        self._shape_notices = shape_notices(site)
         self._refusals = Refusals()
         self._timeline = Timeline(self._refusals)
         self._start_afresh()
@@ -94,6 +97,7 @@ class Engine:
     def health(self) -> Health:
         now_s = self.now_s
         notices = [
+            *self._shape_notices,
             *([_REWOUND] if self._rewound and now_s < self._started_s + EVENT_S else []),
             *self._refusals.notices(now_s, self._counts["reports"]),
             *self._monitor.notices(now_s),
@@ -185,4 +189,4 @@ class Engine:
 
 
 def _make_method(site: Site, settings: Settings) -> Method:
-    return BrmpMethod(site, settings)
+    return BrmpMethod(site, settings) if settings.method == "brmp" else KalmanMethod(site)

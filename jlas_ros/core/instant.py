@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Protocol
 
+import numpy as np
+
 from jlas_ros.core.arrays import Floats, Mask, Ticks
 from jlas_ros.core.results import Clock, Notice
 
@@ -30,6 +32,16 @@ class Solution:
     nlos: Mask  # (B, M) links that were heard and rejected
     residuals_m: Floats  # (B, M) of the links that were used; NaN for the others
     withheld: dict[int, str] = field(default_factory=dict)  # row: why that tag has no pose
+
+    @classmethod
+    def empty(cls, blink_count: int, anchor_count: int) -> Solution:
+        return cls(
+            located=np.zeros(blink_count, dtype=bool),
+            positions=np.zeros((blink_count, 3)),
+            covariances=np.zeros((blink_count, 3, 3)),
+            nlos=np.zeros((blink_count, anchor_count), dtype=bool),
+            residuals_m=np.full((blink_count, anchor_count), np.nan),
+        )
 
 
 class Method(Protocol):

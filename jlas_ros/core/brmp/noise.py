@@ -13,6 +13,7 @@ from jlas_ros.core.site import LIGHT_M_PER_NS
 _START_M2 = (3 * LIGHT_M_PER_NS) ** 2  # also for a fit with no spare link to check it by
 _LEAST_M2 = (0.02 * LIGHT_M_PER_NS) ** 2
 _MEMORY_LINKS = 400
+_MAX_EARLY_M = 3.0
 _RARE = 0.001
 _WILD = 100.0  # times the expected cost: residuals of ten standard deviations
 
@@ -28,13 +29,15 @@ class LinkNoise:
     def std_ns(self) -> float:
         return math.sqrt(self._variance_m2) / LIGHT_M_PER_NS if self._links else math.nan
 
-    def variances_m2(self, cost_m2: Floats, spare: Ints) -> Floats:
+    def variances_m2(self, cost_m2: Floats, spare: Ints, rejected_m: Floats) -> Floats:
         """(B,) link variances for the fits' covariances.
 
         Cost beyond what noise explains comes from a bias, which does not average out over the
-        links, so it counts in full.
+        links, so it counts in full. NLoS is never early, so an early one among the (B, M) residuals
+        of the rejected links speaks against the selected set, and counts as cost too.
         """
-        unexplained_m2 = np.maximum(cost_m2 - self._usual_limit_m2(spare), 0.0)
+        early_m2 = (np.clip(rejected_m, -_MAX_EARLY_M, 0.0) ** 2).sum(axis=1)
+        unexplained_m2 = np.maximum(cost_m2 + early_m2 - self._usual_limit_m2(spare), 0.0)
         base_m2 = np.where(spare > 0, self._variance_m2, max(self._variance_m2, _START_M2))
         return np.asarray(base_m2 + unexplained_m2)
 

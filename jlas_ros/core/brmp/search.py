@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Mask
-from jlas_ros.core.brmp.position import Blinks, distances_m
+from jlas_ros.core.brmp.position import Blinks, distances_m, fit_positions
 from jlas_ros.core.brmp.recursion import centred
 from jlas_ros.core.site import Site
 
@@ -59,7 +59,14 @@ def grid_start(blinks: Blinks, selected: Mask) -> Floats:
     return np.asarray(points[np.arange(len(points)), np.hstack(costs).argmin(axis=1)])
 
 
-def mirror_images(blinks: Blinks, positions: Floats, selected: Mask) -> Floats:
+def both_sides(blinks: Blinks, positions: Floats, selected: Mask) -> tuple[Floats, Floats]:
+    """The fits, and their rivals fitted from the mirror image; swapped if the rival is better."""
+    rivals = fit_positions(blinks, selected, _mirror_images(blinks, positions, selected))
+    swap = blinks.cost_m2(rivals, selected) < 0.99 * blinks.cost_m2(positions, selected) - 1e-9
+    return np.where(swap[:, None], rivals, positions), np.where(swap[:, None], positions, rivals)
+
+
+def _mirror_images(blinks: Blinks, positions: Floats, selected: Mask) -> Floats:
     """(B, 3) positions reflected in the plane (in 2-D, the line) nearest to their anchors.
 
     Anchors that lie in such a plane cannot tell its two sides apart.

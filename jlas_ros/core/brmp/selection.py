@@ -33,8 +33,7 @@ def select_los(blinks: Blinks, positions: Floats, counts: Ints) -> Mask:
     excess_m = np.where(blinks.heard, blinks.excess_m(positions), np.inf)
     heard, rows, ordered = blinks.heard.sum(axis=1), np.arange(len(counts)), np.sort(excess_m)
     median_m = (ordered[rows, (heard - 1) // 2] + ordered[rows, heard // 2]) / 2
-    ranks = np.abs(excess_m - median_m[:, None]).argsort(axis=1, kind="stable").argsort(axis=1)
-    return np.asarray(ranks < counts[:, None])
+    return _smallest(np.abs(excess_m - median_m[:, None]), counts)
 
 
 def alternate(
@@ -55,10 +54,31 @@ def alternate(
     return positions, selected
 
 
-def trimmed_fit(blinks: Blinks, alpha: float, max_rounds: int) -> tuple[Floats, Mask]:
-    """Solve (P8): (B, 3) positions and the (B, M) selected sets. No blink may be unheard."""
+def earliest_links(blinks: Blinks, positions: Floats, counts: Ints) -> Mask:
+    """(B, M) the `counts` links of each blink that came earliest, given the positions."""
+    excess_m = np.where(blinks.heard, blinks.excess_m(positions), np.inf)
+    return _smallest(excess_m, counts)
+
+
+def trimmed_fit(
+    blinks: Blinks, alpha: float, max_rounds: int, *, restart: bool = True
+) -> tuple[Floats, Mask]:
+    """Solve (P8): (B, 3) positions and the (B, M) selected sets. No blink may be unheard.
+
+    From all links, as in the paper, (12) can stick on a set that holds an NLoS link. `restart`
+    runs it again from the earliest links, and keeps the result with the lower cost.
+    """
     counts = kept_counts(blinks, alpha)
-    inner = among_anchors(blinks)
-    start = grid_start(inner, blinks.heard)
-    positions, selected = alternate(inner, start, blinks.heard, counts, max_rounds)
-    return alternate(blinks, positions, selected, counts, max_rounds)
+    start = grid_start(among_anchors(blinks), blinks.heard)
+    positions, selected = alternate(blinks, start, blinks.heard, counts, max_rounds)
+    if restart:
+        fewer = np.maximum(counts * 3 // 4, np.minimum(fewest_links(blinks.free) + 1, counts))
+        early = earliest_links(blinks, positions, fewer)
+        second, second_set = alternate(blinks, start, early, counts, max_rounds)
+        better = blinks.cost_m2(second, second_set) < blinks.cost_m2(positions, selected)
+        positions[better], selected[better] = second[better], second_set[better]
+    return positions, selected
+
+
+def _smallest(values: Floats, counts: Ints) -> Mask:
+    return np.asarray(values.argsort(axis=1, kind="stable").argsort(axis=1) < counts[:, None])

@@ -15,6 +15,7 @@ from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.brmp.position import Blinks, distances_m, linearize
 from jlas_ros.core.brmp.recursion import OffsetRecursion, centring_sum
 from jlas_ros.core.brmp.selection import fewest_links
+from jlas_ros.core.results import GIVEN_HEIGHT_STD_M
 from jlas_ros.core.site import LIGHT_M_PER_NS
 
 _LEAST_START_STD_M = 10 * LIGHT_M_PER_NS  # of an offset, before any blink
@@ -26,6 +27,7 @@ _MAX_JITTER = 0.01
 class Geometry:
     """B fits, linearized at their solutions."""
 
+    positions: Floats  # (B, 3) m
     selected: Mask  # (B, M)
     residuals_m: Floats  # (B, M) centred; 0 off the selected set
     slopes: Floats  # (B, 3, M) of the centred distances; 0 along given axes
@@ -42,7 +44,8 @@ class Geometry:
         links = selected.sum(axis=1)
         nearness = selected / np.maximum(distances_m(blinks.anchors, positions), 1.0) ** 2
         spare = links - fewest_links(blinks.free)
-        return cls(selected, residuals_m, slopes, dilution, spare, nearness.sum(axis=1) / links)
+        curvature = nearness.sum(axis=1) / links
+        return cls(positions, selected, residuals_m, slopes, dilution, spare, curvature)
 
     @property
     def cost_m2(self) -> Floats:
@@ -102,6 +105,24 @@ class OffsetErrors:
         self._start_m2 = max(_LEAST_START_STD_M**2, spread_m2)
         self._start_share = _capped(kept @ self._start_share @ kept.T, 2.0)
         self._noise_m2 = _capped(kept @ self._noise_m2 @ kept.T + added_m2, _UNSEEN_STD_M**2)
+
+
+def position_covariances(
+    blinks: Blinks, geometry: Geometry, rivals: Floats, variances_m2: Floats, errors: OffsetErrors
+) -> Floats:
+    """(B, 3, 3) m^2: the noise, the offsets, a given height, and (B, 3) rivals that fit as well."""
+    worse_m2 = np.maximum(blinks.cost_m2(rivals, geometry.selected) - geometry.cost_m2, 0.0)
+    plausible = np.exp(-worse_m2 / (4 * variances_m2))  # a likelihood ratio, tempered
+    apart = rivals - geometry.positions
+    covariances = (
+        geometry.dilution * variances_m2[:, None, None]
+        + errors.position_share_m2(geometry)
+        + plausible[:, None, None] * apart[:, :, None] * apart[:, None]
+        + np.eye(3) * ~blinks.free[:, None] * GIVEN_HEIGHT_STD_M**2
+    )
+    # The small ridge keeps a very long ellipse positive definite after rounding.
+    ridge = 1e-6 * np.trace(covariances, axis1=1, axis2=2)[:, None, None] * np.eye(3)
+    return np.asarray((covariances + covariances.transpose(0, 2, 1)) / 2 + ridge)
 
 
 def _capped(covariance: Floats, limit: float) -> Floats:

@@ -1,0 +1,128 @@
+"""Keeps the latest blinks, and says when and on which of them to try an acquisition."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats, Ints, Mask, Ticks
+
+_SPAN_S = 1.2  # over longer, a parabola does not fit a warming clock
+_ROUNDS = 6  # blinks of a tag that a window should hold, however slowly it blinks
+_LONGEST_S = {True: 15.0, False: 60.0}  # by whether the clocks run free
+_MOST_BLINKS = 300
+_MOST_CELLS = 1 << 21
+_PAUSES_S = 0.3, 2.5
+
+
+@dataclass(slots=True)
+class Window:
+    """N raw blinks against all of the site's anchors."""
+
+    tags: Ints  # (N,) the same number for the same transmitter
+    host_s: Floats  # (N,)
+    ticks: Ticks  # (N, M)
+    heard: Mask  # (N, M)
+    sent: Mask  # (N, M) a beaconing anchor's own stamps
+    boxes: Floats  # (N, 2, 3)
+
+    def take(self, rows: Ints | Mask) -> Window:
+        return Window(*(getattr(self, name)[rows] for name in self.__slots__))
+
+    @classmethod
+    def stacked(cls, windows: list[Window]) -> Window:
+        return cls(*(np.concatenate([getattr(w, name) for w in windows]) for name in cls.__slots__))
+
+
+class Backlog:
+    def __init__(self, free_running: bool) -> None:
+        self.attempts = 0
+        self._free_running = free_running
+        self._kept: deque[tuple[Window, Mask]] = deque()
+        self._cells = 0
+        self._due_s = -math.inf
+        self._pause_s = _PAUSES_S[0]
+
+    def add(self, blinks: Window, failed: Mask) -> None:
+        """`failed`, (N,), marks the blinks that had links enough, but no clocks that fit them."""
+        kept = self._kept
+        if not kept and not failed.any():
+            return
+        kept.append((blinks, failed))
+        self._cells += blinks.heard.size + 200
+        oldest_s = blinks.host_s[-1] - _LONGEST_S[self._free_running]
+        while self._cells > _MOST_CELLS or kept[0][0].host_s[-1] < oldest_s:
+            self._cells -= kept.popleft()[0].heard.size + 200
+
+    def clear(self) -> None:
+        self._kept.clear()
+        self._cells = 0
+        self._pause_s = _PAUSES_S[0]
+
+    def succeeded(self, anchors: Ints) -> None:
+        """These anchors are served now. Others may be of another part, and need not wait."""
+        for blinks, failed in self._kept:
+            failed &= ~blinks.heard[:, anchors].any(axis=1)
+        self._pause_s, self._due_s = _PAUSES_S[0], -math.inf
+
+    def due(self, now_s: float) -> Window | None:
+        """The blinks of the anchors at which most blinks fail, if it is time to try them."""
+        if not self._kept or now_s < self._due_s:
+            return None
+        self._due_s = now_s + 0.1
+        window = Window.stacked([blinks for blinks, _ in self._kept])
+        failed = np.concatenate([failed for _, failed in self._kept])
+        recent = self._recent(window, now_s)
+        if recent is None:
+            return None
+        heard = window.heard[recent]
+        needy = failed[recent] @ (heard * 1.0) > 0.6 * heard.sum(axis=0)
+        if needy.sum() < 3:
+            self.clear()
+            return None
+        window.heard &= needy
+        # Constant offsets are told from positions by motion too, so old blinks are of use. Every
+        # other attempt does without them, in case that something has changed since.
+        if self._free_running or self.attempts % 3 == 2:
+            window = window.take(recent)
+        window = window.take(window.heard.sum(axis=1) >= 2)
+        if not len(window.tags):
+            return None
+        self.attempts += 1
+        self._due_s = now_s + self._pause_s
+        self._pause_s = min(self._pause_s * 1.3, _PAUSES_S[1])
+        return _thinned(window)
+
+    def _recent(self, window: Window, now_s: float) -> Mask | None:
+        """The latest blinks that make a long enough window, if there are so many."""
+        ages_s = now_s - window.host_s
+        span_s = _SPAN_S
+        while ages_s.max() >= span_s - 0.2 or self._cells > _MOST_CELLS // 2:
+            recent = ages_s < span_s
+            counts = np.bincount(window.tags[recent & (window.heard.sum(axis=1) > 2)])
+            if len(counts) and np.median(counts[counts > 0]) >= _ROUNDS:
+                return recent
+            if recent.all():
+                break
+            span_s *= 1.3
+        return None
+
+
+def _thinned(window: Window) -> Window:
+    """Few enough blinks to fit at once: some of each tag, and the tags that cover the anchors."""
+    tags = np.unique(window.tags)
+    rows_of = [np.flatnonzero(window.tags == tag) for tag in tags]
+    cover, chosen = np.zeros(window.heard.shape[1]), []
+    for rows in sorted(
+        rows_of, key=lambda rows: window.boxes[rows[0], 1, 0] > window.boxes[rows[0], 0, 0]
+    ):
+        reached = window.heard[rows].any(axis=0)
+        if cover[reached].min() < 24:
+            cover += reached
+            chosen.append(rows)
+    each = max(_MOST_BLINKS // len(chosen), _ROUNDS)
+    picks = [rows[np.linspace(0, len(rows) - 1, each).round().astype(int)] for rows in chosen]
+    return window.take(np.unique(np.concatenate(picks)))

@@ -1,0 +1,63 @@
+"""What a link's residual looks like: Gaussian in line of sight, late and broad when blocked."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats
+
+LEAST_NOISE_M = 0.005  # about one tick of a DW1000
+# Densities per metre of the residuals that neither kind of link explains.
+_STRAY_EARLY = 1e-4
+_STRAY_LATE = 5e-4
+_NOISE_MEMORY_LINKS = 1500.0
+_BLOCKAGE_MEMORY_LINKS = 300.0
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+
+
+@dataclass
+class LinkModel:
+    """A mixture of a Gaussian and an exponential delay, whose three figures are learned."""
+
+    noise_m: float
+    blocked_share: float = 0.15
+    delay_m: float = 5.0  # the mean excess path of a blocked link
+    _links_seen: float = 100.0  # so that the first guess has some weight
+
+    def densities(self, residuals_m: Floats, variances_m2: Floats) -> tuple[Floats, Floats]:
+        """How well line of sight explains each residual, and how well anything else does."""
+        clear = np.exp(-0.5 * residuals_m * residuals_m / variances_m2)
+        clear *= (1 - self.blocked_share) / _ROOT_TWO_PI / np.sqrt(variances_m2)
+        late = np.exp(np.abs(residuals_m) / -self.delay_m) * (self.blocked_share / self.delay_m)
+        return clear, np.where(residuals_m > 0, late + _STRAY_LATE, _STRAY_EARLY)
+
+    def clear_chance(self, residuals_m: Floats, variances_m2: Floats) -> Floats:
+        clear, other = self.densities(residuals_m, variances_m2)
+        return clear / (clear + other)
+
+    def log_density(self, residuals_m: Floats, variances_m2: Floats) -> Floats:
+        clear, other = self.densities(residuals_m, variances_m2)
+        return np.log(clear + other)
+
+    def learn(self, residuals_m: Floats, variances_m2: Floats) -> None:
+        """Take in residuals that had no say in their own fix, with their expected variances."""
+        count = len(residuals_m)
+        if not count:
+            return
+        self._links_seen += count
+        clear = self.clear_chance(residuals_m, variances_m2)
+        early = clear * (residuals_m < 0)  # only this side is free of small blockages
+        excess = early @ (residuals_m * residuals_m / variances_m2 - 1)
+        memory = min(self._links_seen, _NOISE_MEMORY_LINKS) / 2 + early.sum()
+        self.noise_m = max(self.noise_m * math.sqrt(1 + excess / memory), LEAST_NOISE_M)
+
+        blocked = (1 - clear) * (residuals_m > 0)
+        memory = min(self._links_seen, _NOISE_MEMORY_LINKS) + count
+        share = self.blocked_share + (blocked.sum() - self.blocked_share * count) / memory
+        self.blocked_share = min(max(share, 0.02), 0.6)
+        memory = min(self._links_seen * share, _BLOCKAGE_MEMORY_LINKS) + blocked.sum() + 1
+        delay_m = self.delay_m + blocked @ (np.minimum(residuals_m, 30.0) - self.delay_m) / memory
+        self.delay_m = max(delay_m, 5 * self.noise_m, 0.3)

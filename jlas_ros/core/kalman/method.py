@@ -1,0 +1,137 @@
+"""The default method, as the engine sees it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats, Mask
+from jlas_ros.core.instant import Instant, Solution
+from jlas_ros.core.kalman import wording
+from jlas_ros.core.kalman.acquisition import acquire
+from jlas_ros.core.kalman.backlog import Backlog, Window
+from jlas_ros.core.kalman.ensemble import LIGHT_M_S
+from jlas_ros.core.kalman.layout import Layout
+from jlas_ros.core.kalman.roster import Roster
+from jlas_ros.core.kalman.tracks import Tracks
+from jlas_ros.core.kalman.wording import Obstacle
+from jlas_ros.core.results import Clock, ClockState, Level, Notice
+from jlas_ros.core.site import LIGHT_M_PER_NS, Site
+
+_REVIEW_S = 0.2
+_PATIENT_ATTEMPTS = 3
+
+
+class KalmanMethod:
+    """Hands each blink to the part of the site that heard it best, and acquires new parts."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._layout = Layout(site)
+        self._tracks = Tracks(site)
+        self._roster = Roster(self._layout, self._tracks)
+        self._backlog = Backlog(site.clock.free_running)
+        self._columns = {name: column for column, name in enumerate(site.anchor_ids)}
+        self._obstacle = Obstacle.WAITING
+        self._failures = 0
+        self._failed_s = self._reviewed_s = self._now_s = -math.inf
+        self._heard = np.zeros(len(site.anchors), bool)  # since the last review
+
+    def step(self, instant: Instant) -> Solution:
+        now_s = self._now_s = float(instant.times_s[-1])
+        raw, solution = self._window(instant), Solution.empty(*instant.heard.shape)
+        self._roster.drop_lapsed(now_s)
+        failed = self._solve(raw, solution)
+        self._backlog.add(raw, failed)
+        if (window := self._backlog.due(now_s)) is not None:
+            self._acquire(window)
+        self._heard |= raw.heard.any(axis=0)
+        if abs(now_s - self._reviewed_s) > _REVIEW_S:
+            self._roster.review(now_s, self._heard)
+            self._reviewed_s, self._heard = now_s, np.zeros_like(self._heard)
+        return solution
+
+    def clocks(self) -> list[Clock]:
+        ids, unknown = self._site.anchor_ids, (math.nan,) * 3
+        clocks = [Clock(name, ClockState.ACQUIRING, *unknown) for name in ids]
+        for anchor in self._roster.misplaced:
+            clocks[anchor] = Clock(ids[anchor], ClockState.DISTRUSTED, *unknown)
+        for part in self._roster.parts:
+            ensemble, state = part.ensemble, part.ensemble.filter.state
+            offsets_m = (ensemble.bases - ensemble.bases[0]) * ensemble.tick_m + state[0]
+            skews = state[1] if len(state) > 1 else np.zeros_like(offsets_m)
+            stds_m = np.sqrt(np.maximum(ensemble.filter.offsets_m2.diagonal(), 0.0))
+            figures = np.column_stack(
+                [
+                    (offsets_m - offsets_m.mean()) / LIGHT_M_PER_NS,
+                    (skews - skews.mean()) / LIGHT_M_S * 1e6,
+                    stds_m / LIGHT_M_PER_NS,
+                ]
+            )
+            for anchor, row in zip(ensemble.anchors.tolist(), figures.tolist(), strict=True):
+                clocks[anchor] = Clock(ids[anchor], ClockState.SYNCHRONIZED, *row)
+        return clocks
+
+    def noise_ns(self) -> float:
+        parts = self._roster.parts
+        return float(parts[0].model.noise_m / LIGHT_M_PER_NS) if parts else math.nan
+
+    def notices(self) -> list[Notice]:
+        notices = [self._misplaced(*accused) for accused in self._roster.misplaced.items()]
+        if self._failures >= _PATIENT_ATTEMPTS and self._now_s < self._failed_s + 5.0:
+            which = "Some anchors'" if self._roster.parts else "The"
+            text = f"{which} clocks are not known: {self._obstacle.value}."
+            notices.append(Notice(f"acquiring_{self._obstacle.name.lower()}", "", Level.WARN, text))
+        return notices
+
+    def forget(self, agent_id: str) -> None:
+        self._tracks.forget(agent_id)
+
+    def _window(self, instant: Instant) -> Window:
+        tags, heard = self._tracks.rows(instant.agent_ids), instant.heard
+        sent = np.zeros_like(heard)
+        for row, agent_id in enumerate(instant.agent_ids):
+            if agent_id in self._columns:
+                sent[row, self._columns[agent_id]] = True
+        return Window(tags, instant.times_s, instant.ticks, heard, sent, self._tracks.boxes(tags))
+
+    def _solve(self, raw: Window, solution: Solution) -> Mask:
+        """Fill `solution`, and return the blinks that better clocks might have served."""
+        parts = self._roster.parts
+        dimensions = (raw.boxes[:, 0] < raw.boxes[:, 1]).sum(axis=1)
+        failed: Mask = raw.heard.sum(axis=1) > np.maximum(dimensions, 1)
+        if len(parts) == 1:
+            failed[parts[0].step(raw, np.arange(len(failed)), solution)] = False
+        elif parts:
+            links = [raw.heard[:, part.ensemble.anchors].sum(axis=1) for part in parts]
+            owners = np.argmax(links, axis=0)
+            for owner in np.unique(owners).tolist():
+                rows = np.flatnonzero(owners == owner)
+                failed[parts[owner].step(raw.take(rows), rows, solution)] = False
+        for row in np.flatnonzero(~solution.located).tolist():
+            reason = solution.withheld.get(row, wording.FEW_LINKS)
+            unsynchronized = failed[row] and reason == wording.FEW_LINKS
+            solution.withheld[row] = self._obstacle.value if unsynchronized else reason
+        return failed
+
+    def _acquire(self, window: Window) -> None:
+        window.heard[:, list(self._roster.misplaced)] = False
+        result = acquire(window, self._layout, self._backlog.attempts)
+        if isinstance(result, Obstacle):
+            self._obstacle, self._failed_s = result, self._now_s
+            self._failures += 1
+        else:
+            self._roster.found(result.ensemble, result.model)
+            self._backlog.succeeded(result.ensemble.anchors)
+            self._obstacle, self._failures = Obstacle.WAITING, 0
+
+    def _misplaced(self, anchor: int, place: Floats) -> Notice:
+        name = self._site.anchor_ids[anchor]
+        gap_m = np.linalg.norm(place - self._site.anchor_positions[anchor])
+        text = (
+            f"Anchor {name} is not used: its position in the site file seems {gap_m:.1f} m off."
+            f" Its arrival times fit about [{place[0]:.1f}, {place[1]:.1f}, {place[2]:.1f}];"
+            " survey it again."
+        )
+        return Notice("anchor_misplaced", name, Level.ERROR, text)

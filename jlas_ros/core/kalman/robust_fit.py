@@ -1,0 +1,88 @@
+"""Refines a guess of each blink's state, and settles which of its links are in line of sight."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.blinks import Blinks, along_links, times_vector
+from jlas_ros.core.kalman.links import LinkModel
+
+_DAMPING = np.diag([0.05, 0.05, 0.05, 0.0])  # per m^2; keeps a step short where links say little
+_MOST_RELABELLINGS = 4
+
+
+@dataclass(slots=True)
+class Fit:
+    states: Floats  # (B, 4) m
+    covariances: Floats  # (B, 4, 4) m^2, for the link variances that were given
+    clear: Floats  # (B, M) the chance that a link is in line of sight
+    left_out_m: Floats  # (B, M) each link's residual against the fix of the other links
+    left_out_m2: Floats  # (B, M) and its variance in line of sight
+
+    def take(self, rows: Ints) -> Fit:
+        return Fit(*(getattr(self, name)[rows] for name in self.__slots__))
+
+    def put(self, rows: Ints, other: Fit) -> None:
+        for name in self.__slots__:
+            getattr(self, name)[rows] = getattr(other, name)
+
+    def early(self) -> Mask:
+        """(B, M) links that came too soon, which no blockage explains."""
+        return (self.clear < 0.5) & (self.left_out_m < 0)
+
+
+def refine(
+    blinks: Blinks,
+    states: Floats,
+    variances_m2: Floats,
+    model: LinkModel,
+    slacks_m2: Iterable[Floats | float],
+) -> Fit:
+    """Reweighted least squares, one step for each slack that is added to the variances."""
+    clear = blinks.heard * 1.0
+    for slack_m2 in slacks_m2:
+        residuals_m, slopes = blinks.linearize(states)
+        loose_m2 = variances_m2 + slack_m2
+        clear = model.clear_chance(residuals_m, loose_m2)
+        weighted = slopes * (clear / loose_m2)[:, None]
+        normal = weighted @ slopes.transpose(0, 2, 1) + blinks.stiffness + _DAMPING
+        steps = np.linalg.solve(normal, weighted @ residuals_m[:, :, None])[:, :, 0]
+        states = blinks.moved(states, steps)
+    return _settle_labels(blinks, states, variances_m2, model, clear)
+
+
+def _settle_labels(
+    blinks: Blinks, states: Floats, variances_m2: Floats, model: LinkModel, clear: Floats
+) -> Fit:
+    """Judge each link by the fix of the others, because a link can pull its own residual to 0."""
+    residuals_m, slopes = blinks.linearize(states)
+    for _ in range(_MOST_RELABELLINGS):
+        weights = clear / variances_m2
+        gains, covariances = blinks.gains(slopes, weights)
+        steps = times_vector(gains, residuals_m)
+        spread_m2 = np.einsum("bim,bim->bm", covariances @ slopes, slopes)
+        others_share = np.maximum(1 - weights * spread_m2, 1e-6)
+        left_out_m = (residuals_m - along_links(steps, slopes)) / others_share
+        left_out_m2 = variances_m2 + spread_m2 / others_share
+        verdict = model.clear_chance(left_out_m, left_out_m2)
+        # A link that no other checks is taken at its word, and the covariance allows for that.
+        verdict = np.where(others_share < 0.01, clear, verdict) * blinks.heard
+        flipped = (verdict > 0.5) != (clear > 0.5)
+        if not flipped.any():
+            clear = verdict
+            break
+        clear = _drop_only_the_worst(clear, verdict, flipped, left_out_m / np.sqrt(left_out_m2))
+    states = blinks.moved(states, np.clip(steps, -1.0, 1.0))
+    return Fit(states, covariances, clear, left_out_m * blinks.heard, left_out_m2)
+
+
+def _drop_only_the_worst(clear: Floats, verdict: Floats, flipped: Mask, scores: Floats) -> Floats:
+    """One bad link makes its neighbours look bad too, so each round drops one, late ones first."""
+    accused = flipped & (clear > 0.5)
+    worst = (np.maximum(scores, -0.7 * scores) * accused).argmax(axis=1)
+    accused[np.arange(len(clear)), worst] = False
+    return np.where(accused, clear, verdict)

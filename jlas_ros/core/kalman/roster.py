@@ -1,0 +1,136 @@
+"""Decides which anchors belong to which part of the site, and which are not to be trusted."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.ensemble import Ensemble
+from jlas_ros.core.kalman.joining import newcomer
+from jlas_ros.core.kalman.layout import Layout
+from jlas_ros.core.kalman.links import LinkModel
+from jlas_ros.core.kalman.part import Part
+from jlas_ros.core.kalman.survey import examine
+from jlas_ros.core.kalman.tracks import Tracks
+from jlas_ros.core.kalman.watch import Watch
+
+_SPLIT_S, _SPLIT_BLINKS = 3.0, 20
+_SURVEY_S = 2.0
+_MOST_ADRIFT_BLINKS = 10
+_JOINING_S = 8.0  # the oldest fix that may introduce an anchor
+
+
+class Roster:
+    """A part is a set of anchors whose clocks are known against each other."""
+
+    def __init__(self, layout: Layout, tracks: Tracks) -> None:
+        count = layout.anchors.shape[1]
+        self.parts: list[Part] = []
+        self.misplaced: dict[int, Floats] = {}  # anchor: where its arrivals put it
+        self._layout = layout
+        self._tracks = tracks
+        self._watch = Watch(count)
+        self._left_s = np.full(count, -math.inf)  # its earlier stamps are of no use
+        self._suspicion = np.zeros(count)
+        self._surveyed_s = -math.inf
+
+    def found(self, ensemble: Ensemble, model: LinkModel) -> None:
+        """A new part, which takes its anchors from any other."""
+        for part in list(self.parts):
+            self._keep(part, ~np.isin(part.ensemble.anchors, ensemble.anchors))
+        self._watch.pardon(ensemble.anchors)
+        self.parts.append(Part(ensemble, model, self._layout, self._tracks, self._watch))
+
+    def drop_lapsed(self, now_s: float) -> None:
+        self.parts = [part for part in self.parts if not part.has_lapsed(now_s)]
+
+    def review(self, now_s: float, heard: Mask) -> None:
+        """`heard`, (M,), marks the anchors that have reported since the last review."""
+        for part in list(self.parts):
+            part.learn()
+            wrong = self._watch.wrong(part.ensemble.anchors)
+            if wrong.any():
+                anchors = part.ensemble.anchors[wrong]
+                self._left_s[anchors] = now_s
+                self._suspicion[anchors] += 0.3
+                self._keep(part, ~wrong)
+        if self._layout.site.clock.free_running:
+            self.parts = [p for p in self.parts if p.adrift_blinks < _MOST_ADRIFT_BLINKS]
+            for part in list(self.parts):
+                if now_s > part.split_s + _SPLIT_S and part.blinks_since_split > _SPLIT_BLINKS:
+                    self._split(part, now_s)
+        if now_s > self._surveyed_s + _SURVEY_S:
+            self._surveyed_s = now_s
+            self._survey(heard)
+        for part in list(self.parts):
+            if part in self.parts:
+                self._recruit(part, now_s, heard)
+        self.parts.sort(key=lambda part: -len(part.ensemble.anchors))
+
+    def _keep(self, part: Part, kept: Mask) -> None:
+        if kept.sum() < 2:
+            self.parts.remove(part)
+        elif not kept.all():
+            part.ensemble = part.ensemble.take(np.flatnonzero(kept))
+
+    def _split(self, part: Part, now_s: float) -> None:
+        """Clocks that no blink ties any more run apart without bound, and must be parted."""
+        part.split_s, part.blinks_since_split = now_s, 0
+        groups = self._watch.groups(part.ensemble.anchors)
+        sizes = np.bincount(groups)
+        for group in np.flatnonzero(sizes >= 3):
+            if group != sizes.argmax():
+                ensemble = part.ensemble.take(np.flatnonzero(groups == group))
+                model = LinkModel(**vars(part.model))
+                self.parts.append(Part(ensemble, model, self._layout, self._tracks, self._watch))
+        self._keep(part, groups == sizes.argmax())
+
+    def _recruit(self, part: Part, now_s: float, heard: Mask) -> None:
+        """Take in the anchors that hear this part's tags, each with any part that it is in."""
+        strangers = heard.copy()
+        strangers[[*part.ensemble.anchors, *self.misplaced]] = False
+        if not strangers.any() or (lately := part.history.since(now_s - _JOINING_S)) is None:
+            return
+        strangers &= lately.heard[lately.host_s > now_s - 0.5].any(axis=0)
+        for anchor in np.flatnonzero(strangers).tolist():
+            if anchor in part.ensemble.anchors:
+                continue
+            witnesses = lately.take(
+                lately.heard[:, anchor] & (lately.host_s > self._left_s[anchor])
+            )
+            place = self._layout.anchors[:, anchor]
+            joining = newcomer(anchor, place, witnesses, part.ensemble, part.model)
+            if joining is None:
+                continue
+            self._watch.pardon(joining.anchors)
+            if other := next((p for p in self.parts if anchor in p.ensemble.anchors), None):
+                self.parts.remove(other)
+                joining = other.ensemble.retimed(joining)
+            part.ensemble = part.ensemble.joined(joining)
+            self._watch.tie(np.append(joining.anchors, part.ensemble.anchors[0]))
+
+    def _survey(self, heard: Mask) -> None:
+        """Examine the anchors that fit worst, and any that stand accused."""
+        shares = self._watch.rejected_shares()
+        outside = heard.copy()
+        for part in self.parts:
+            outside[part.ensemble.anchors] = False
+        self._suspicion += np.maximum(shares - np.median(shares) - 0.15, 0) + 0.2 * outside
+        suspects: Ints = np.argsort(-self._suspicion)[:3]
+        suspects = suspects[self._suspicion[suspects] > 0.1]
+        self._suspicion[suspects] = 0.0
+        for part in list(self.parts) if len(suspects) else []:
+            if (lately := part.history.since(-math.inf)) is None:
+                continue
+            for anchor in suspects.tolist():
+                witnesses = lately.take(lately.heard[:, anchor])
+                place = self._layout.anchors[:, anchor]
+                verdict = examine(anchor, place, witnesses, part.ensemble, part.model.noise_m)
+                if verdict and verdict.misplaced:
+                    self.misplaced[anchor] = verdict.place
+                elif verdict:
+                    self.misplaced.pop(anchor, None)
+        for part in list(self.parts):
+            self._keep(part, ~np.isin(part.ensemble.anchors, list(self.misplaced)))
