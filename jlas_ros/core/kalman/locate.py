@@ -50,6 +50,7 @@ class Locator:
             & (early == 0)
             & (moved_m2 < 9 * hints.variances_m2)
             & (hints.variances_m2 < _WIDEST_HINT_M2)
+            & (hints.jump_chances < 0.3)
             & (not self.mirrored)
         )
         rivals_m2 = np.zeros((len(links), 3, 3))

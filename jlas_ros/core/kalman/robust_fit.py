@@ -13,6 +13,7 @@ from jlas_ros.core.kalman.links import LinkModel
 
 _DAMPING = np.diag([0.05, 0.05, 0.05, 0.0])  # per m^2; keeps a step short where links say little
 _MOST_RELABELLINGS = 4
+_LINEAR_M = 0.3  # over a step this short, ranges change linearly
 
 
 @dataclass(slots=True)
@@ -59,8 +60,8 @@ def _settle_labels(
     blinks: Blinks, states: Floats, variances_m2: Floats, model: LinkModel, clear: Floats
 ) -> Fit:
     """Judge each link by the fix of the others, because a link can pull its own residual to 0."""
-    residuals_m, slopes = blinks.linearize(states)
     for _ in range(_MOST_RELABELLINGS):
+        residuals_m, slopes = blinks.linearize(states)
         weights = clear / variances_m2
         gains, covariances = blinks.gains(slopes, weights)
         steps = times_vector(gains, residuals_m)
@@ -72,11 +73,15 @@ def _settle_labels(
         # A link that no other checks is taken at its word, and the covariance allows for that.
         verdict = np.where(others_share < 0.01, clear, verdict) * blinks.heard
         flipped = (verdict > 0.5) != (clear > 0.5)
-        if not flipped.any():
+        strides_m = np.abs(steps[:, :3]).max(axis=1, keepdims=True)
+        states = blinks.moved(states, steps / np.maximum(strides_m, 1.0))
+        if not flipped.any() and strides_m.max() < _LINEAR_M:
             clear = verdict
             break
         clear = _drop_only_the_worst(clear, verdict, flipped, left_out_m / np.sqrt(left_out_m2))
-    states = blinks.moved(states, np.clip(steps, -1.0, 1.0))
+    else:  # where it has not settled, only the links that fit as they are count as clear
+        as_they_are = model.clear_chance(blinks.linearize(states)[0], variances_m2)
+        clear = np.where(strides_m < _LINEAR_M, clear, np.minimum(clear, as_they_are))
     return Fit(states, covariances, clear, left_out_m * blinks.heard, left_out_m2)
 
 
