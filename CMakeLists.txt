@@ -44,7 +44,7 @@ if(BUILD_TESTING)
   find_package(ament_cmake_pytest QUIET)
   if(ament_cmake_pytest_FOUND)
     ament_add_pytest_test(pytest test TIMEOUT 900
-      APPEND_ENV PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/test/nodes)
+      APPEND_ENV PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/test:${CMAKE_CURRENT_SOURCE_DIR}/test/nodes)
   endif()
 endif()
 

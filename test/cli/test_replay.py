@@ -1,0 +1,55 @@
+import csv
+import math
+import subprocess
+import sys
+
+import pytest
+
+from jlas_ros.io.log_file import LOG_HEADER
+
+
+def rows(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_it_writes_poses_clocks_and_a_summary(replay, recording, tmp_path):
+    status, said = replay()
+    truth = {(row["agent_id"], row["seq"]): row for row in rows(recording / "truth.csv")}
+    poses = rows(tmp_path / "out" / "poses.csv")
+    errors_m = sorted(
+        math.hypot(*(float(pose[a]) - float(truth[pose["agent_id"], pose["seq"]][a]) for a in "xy"))
+        for pose in poses
+    )
+    assert status == 0
+    assert len(poses) > 170 and errors_m[len(poses) // 2] < 0.08
+    assert f"fixes {len(poses)}" in said
+    assert rows(tmp_path / "out" / "clocks.csv")[-1]["state"] == "synchronized"
+
+
+def test_a_log_with_no_pose_gives_both_files_and_the_reason(replay, tmp_path):
+    log = tmp_path / "empty.csv"
+    log.write_text(LOG_HEADER)
+    status, said = replay(log=log)
+    assert status == 0 and "No pose: the log holds no report." in said
+    assert rows(tmp_path / "out" / "poses.csv") == rows(tmp_path / "out" / "clocks.csv") == []
+
+
+@pytest.mark.parametrize(
+    ("options", "files", "words"),
+    [
+        (["--window-s", "9"], {}, "--window-s: 9 is not between"),
+        (["--method", "brmp"], {}, "site.yaml: method: brmp needs constant"),
+        ([], {"log": "absent.csv"}, "absent.csv: cannot be read"),
+        ([], {"site": "absent.yaml"}, "absent.yaml: cannot be read"),
+    ],
+)
+def test_bad_set_up_gives_one_line_and_no_output(replay, tmp_path, options, files, words):
+    status, said = replay(*options, **files)
+    assert status == 1 and words in said and said.count("\n") == 1
+    assert not list(tmp_path.glob("out/*"))
+
+
+def test_the_command_line_imports_no_ros():
+    code = "import sys, jlas_ros.cli.main; sys.exit('rclpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

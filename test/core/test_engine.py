@@ -1,0 +1,75 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from worlds import HALL
+
+from jlas_ros.core import limits
+from jlas_ros.core.engine import Engine
+from jlas_ros.sim.simulation import record
+
+REPORTS = record(replace(HALL, seconds=4))[0]
+
+
+def positions(fixes):
+    return np.array([fix.position for fix in fixes])
+
+
+@pytest.fixture(scope="module")
+def clean():
+    return positions(Engine(HALL.site).add_many(REPORTS))
+
+
+@pytest.mark.parametrize(
+    ("kind", "report"),
+    [
+        ("unknown_anchor", (2.0, "nobody", "t0", 1, 5)),
+        ("ticks_out_of_range", (2.0, "a0", "t0", 1, 1 << 40)),
+        ("ticks_out_of_range", (2.0, "a0", "t0", 1, -1)),
+        ("bad_host_time", (float("nan"), "a0", "t0", 1, 5)),
+        ("bad_host_time", (1e6, "a0", "t0", 1, 5)),
+        ("bad_host_time", (-500.0, "a0", "t0", 1, 5)),
+        ("bad_id", (1.9, "a0", "t" * (limits.MAX_ID_LENGTH + 1), 1, 5)),
+        ("bad_seq", (1.9, "a0", "t0", -1, 5)),
+    ],
+)
+def test_a_bad_report_is_counted_and_harms_no_other(clean, kind, report):
+    engine, middle = Engine(HALL.site), len(REPORTS) // 2
+    fixes = engine.add_many([*REPORTS[:middle], report, *REPORTS[middle:]])
+    health = engine.health()
+    assert np.array_equal(positions(fixes), clean)
+    assert (health.counts[kind], health.counts["resets"]) == (1, 0)
+    assert [notice.kind for notice in health.notices] == [kind]
+
+
+def test_bad_batches_are_refused_whole():
+    engine, size = Engine(HALL.site), limits.MAX_BATCH_REPORTS + 1
+    engine.add_batch([0.0], ["a0", "a1"], ["t"], [0], [0])
+    engine.add_batch([0.0] * size, ["a0"] * size, ["t"] * size, [0] * size, [0] * size)
+    counts = engine.health().counts
+    assert (counts["unequal_arrays"], counts["batch_too_large"], counts["reports"]) == (1, 1, 0)
+
+
+def test_it_is_causal_and_blind_to_how_reports_are_packed(clean):
+    engine = Engine(HALL.site)
+    early = [fix for report in REPORTS[:1800] for fix in engine.add(*report)]
+    assert len(early) > 40
+    assert np.array_equal(positions(early), clean[: len(early)])
+
+
+def test_a_bag_that_loops_starts_afresh(clean):
+    engine = Engine(HALL.site)
+    engine.add_many(REPORTS)
+    again = positions(engine.add_many(REPORTS))
+    health = engine.health()
+    assert health.counts["resets"] == 1
+    assert "time_jump" in [notice.kind for notice in health.notices]
+    assert np.allclose(again[-50:], clean[-50:], atol=0.02)
+
+
+def test_reset_forgets_the_clocks():
+    engine = Engine(HALL.site)
+    engine.add_many(REPORTS)
+    assert all(np.isfinite(clock.offset_ns) for clock in engine.clocks())
+    engine.reset()
+    assert all(np.isnan(clock.offset_ns) for clock in engine.clocks())

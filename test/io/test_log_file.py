@@ -1,0 +1,74 @@
+import gzip
+
+import pytest
+
+from jlas_ros.errors import JlasError
+from jlas_ros.io.log_file import read_log
+
+TEXT = """\
+host_time_s,anchor_id,agent_id,seq,ticks
+0.25,0010,Tür,7,511436883963
+0.5,a1,1e3,8,520467155052
+0.75,0010,Tür,9,511436889999
+"""
+REPORTS = [
+    (0.25, "0010", "Tür", 7, 511436883963),
+    (0.5, "a1", "1e3", 8, 520467155052),
+    (0.75, "0010", "Tür", 9, 511436889999),
+]
+
+
+def reordered(text):
+    return "".join(",".join(["x", *line.split(",")[::-1]]) + "\n" for line in text.splitlines())
+
+
+def with_hex_ticks(text, form):
+    for *_, ticks in REPORTS:
+        text = text.replace(str(ticks), format(ticks, form))
+    return text
+
+
+FORMS = {
+    "bom": TEXT.encode("utf-8-sig"),
+    "utf-16": TEXT.encode("utf-16"),
+    "code page": TEXT.encode("cp1252"),
+    "crlf": TEXT.replace("\n", "\r\n").encode(),
+    "tabs": TEXT.replace(",", "\t").encode(),
+    "decimal commas": TEXT.replace(",", ";").replace(".", ",").encode(),
+    "title and empty rows": ("Hall 3, Monday\n\n" + TEXT.replace("\n", "\n,,,,\n")).encode(),
+    "header case": TEXT.replace("host_time_s,anchor_id", " Host Time (s) ,ANCHOR_ID").encode(),
+    "other columns": reordered(TEXT).encode(),
+    "hex": with_hex_ticks(TEXT, "#x").encode(),
+    "bare hex": with_hex_ticks(TEXT, "X").encode(),
+    "gzip": gzip.compress(TEXT.encode()),
+    "no last newline": TEXT.rstrip().encode(),
+}
+
+
+def read(tmp_path, content):
+    path, warnings = tmp_path / "toa.csv", []
+    path.write_bytes(content)
+    return list(read_log(path, warnings.append)), warnings
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_same_reports(tmp_path, form):
+    assert read(tmp_path, FORMS[form]) == (REPORTS, [])
+
+
+def test_ticks_that_a_spreadsheet_rounded_cost_their_row(tmp_path):
+    reports, (warning,) = read(tmp_path, TEXT.replace("520467155052", "5.20E+11").encode())
+    assert reports == REPORTS[::2]
+    assert "toa.csv:3: ticks: '5.20E+11' has lost its last digits" in warning
+
+
+@pytest.mark.parametrize("lost", [3, 14, 20])
+def test_a_cut_last_line_costs_only_that_line(tmp_path, lost):
+    reports, (warning,) = read(tmp_path, TEXT.encode()[:-lost])
+    assert reports == REPORTS[:2]
+    assert "toa.csv:4: " in warning
+
+
+def test_a_misspelt_column_is_named(tmp_path):
+    with pytest.raises(JlasError, match=r"toa.csv:1: the header lacks ticks \(is it 'tiks'\?\)"):
+        read(tmp_path, TEXT.replace("ticks", "tiks").encode())

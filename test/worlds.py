@@ -1,0 +1,101 @@
+"""Runs simulated sites through the engine, and holds the fixes against the truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlas_ros.core.engine import Engine
+from jlas_ros.core.settings import Settings
+from jlas_ros.core.site import Site
+from jlas_ros.sim.parts import Channel, Tag
+from jlas_ros.sim.scenario import Scenario
+from jlas_ros.sim.simulation import record
+
+
+def grid(columns, rows, spacing=8.0, height=4.0, x=0.0, prefix="a"):
+    return {
+        f"{prefix}{i * rows + j}": (x + i * spacing, j * spacing, height)
+        for i in range(columns)
+        for j in range(rows)
+    }
+
+
+def walkers(*starts, area=(1, 1, 23, 23), **more):
+    return {f"t{i}": Tag(start=start, area=area, **more) for i, start in enumerate(starts)}
+
+
+HALL = Scenario(
+    site=Site(grid(4, 4), agent_height=1.2),
+    tags=walkers((4, 5), (20, 3), (19, 21), (5, 18)),
+    seconds=12,
+    channel=Channel(noise_ns=0.15, nlos_share=0.1, jitter_s=0.002),
+)
+
+
+@dataclass
+class Outcome:
+    """The arrays have a row for each blink of a tag; errors are NaN where there is no fix."""
+
+    engine: Engine
+    truths: list
+    fixes: list  # None where there is none
+    times_s: np.ndarray
+    errors_m: np.ndarray
+    chi2: np.ndarray
+    notices: dict  # every one that was ever listed, by kind and subject
+    clocks: dict  # by the second
+
+    def rows(self, from_s=0.0, until_s=np.inf, tag=None):
+        mine = np.array([tag in (None, truth.agent_id) for truth in self.truths])
+        return mine & (self.times_s >= from_s) & (self.times_s < until_s)
+
+    def available(self, *span, **which):
+        return np.isfinite(self.errors_m[self.rows(*span, **which)]).mean()
+
+    def rmse_m(self, *span, **which):
+        return np.sqrt(np.nanmean(self.errors_m[self.rows(*span, **which)] ** 2))
+
+    def worst_m(self, *span, **which):
+        return np.nanmax(self.errors_m[self.rows(*span, **which)])
+
+    def misleading(self):
+        """How many poses are over 1 m and over 5 sigma off."""
+        return int(((self.errors_m > 1) & (self.chi2 > 25)).sum())
+
+    def recall(self, from_s):
+        pairs = [(t, f) for t, f in zip(self.truths, self.fixes, strict=True) if f]
+        found = [a in f.nlos for t, f in pairs if t.time_s >= from_s for a in t.nlos]
+        return np.mean(found)
+
+    def states(self, second):
+        return {clock.anchor_id: clock.state.value for clock in self.clocks[second]}
+
+    def said(self, kind):
+        return {subject: n.text for (k, subject), n in self.notices.items() if k == kind}
+
+
+def run(scenario, seed=0, site=None, edit=None, **settings):
+    """`site` is what the engine is told, if not the truth. `edit` changes the list of reports."""
+    reports, truths = record(scenario, seed)
+    engine = Engine(site or scenario.site, Settings(**settings))
+    reports, fixes, notices, clocks = edit(reports) if edit else reports, [], {}, {}
+    for first in range(0, len(reports), 100):
+        fixes += engine.add_many(reports[first : first + 100])
+        if np.isfinite(engine.now_s) and int(engine.now_s) not in clocks:
+            clocks[int(engine.now_s)] = engine.clocks()
+            notices |= {(n.kind, n.subject): n for n in engine.health().notices}
+    fixes += engine.flush()
+    notices |= {(n.kind, n.subject): n for n in engine.health().notices}
+
+    by_blink = {}
+    for fix in fixes:
+        by_blink.setdefault((fix.agent_id, fix.seq), []).append(fix)
+    matched, figures = [], []
+    for truth in truths:
+        alike = by_blink.get((truth.agent_id, truth.seq), [])
+        fix = next((f for f in alike if abs(f.time_s - truth.time_s) < 3), None)
+        matched.append(fix)
+        miss = fix.position - truth.position if fix else np.full(3, np.nan)
+        chi2 = miss @ np.linalg.solve(fix.covariance, miss) if fix else np.nan
+        figures.append((truth.time_s, np.linalg.norm(miss), chi2))
+    return Outcome(engine, truths, matched, *np.array(figures).T, notices, clocks)
