@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from jlas_ros.core import limits
 from jlas_ros.core.brmp.method import BrmpMethod
 from jlas_ros.core.bundling import Bundler
+from jlas_ros.core.counter_check import CounterCheck
 from jlas_ros.core.instant import Instant, Method, Solution
 from jlas_ros.core.kalman.method import KalmanMethod
 from jlas_ros.core.monitor import Monitor
@@ -98,6 +99,7 @@ class Engine:
         now_s = self.now_s
         notices = [
             *self._shape_notices,
+            *self._counter_check.notices(),
             *([_REWOUND] if self._rewound and now_s < self._started_s + EVENT_S else []),
             *self._refusals.notices(now_s, self._counts["reports"]),
             *self._monitor.notices(now_s),
@@ -113,6 +115,7 @@ class Engine:
 
     def _start_afresh(self, rewound: bool = False) -> None:
         self._bundler = Bundler(self.site, self.settings, self._refusals)
+        self._counter_check = CounterCheck(self.site.clock, len(self.site.anchors))
         self._method = _make_method(self.site, self.settings)
         self._monitor = Monitor(self.site, self.settings.stale_s)
         self._rewound = rewound
@@ -155,7 +158,7 @@ class Engine:
         now_s = self.now_s
         while self._bundler.instants:
             instant = self._bundler.instants.popleft()
-            solution = self._method.step(instant)
+            solution = self._step(instant)
             self._monitor.record(instant, solution, now_s)
             self._started_s = min(self._started_s, now_s)
             self._counts["blinks"] += len(instant.seqs)
@@ -167,6 +170,14 @@ class Engine:
                 self._bundler.forget(agent_id)
                 self._method.forget(agent_id)
         return fixes
+
+    def _step(self, instant: Instant) -> Solution:
+        self._counter_check.watch(instant)
+        if self._counter_check.wrong_rate_hz is None:
+            return self._method.step(instant)
+        solution = Solution.empty(*instant.heard.shape)
+        solution.withheld = dict.fromkeys(range(len(instant.seqs)), "clock.tick_hz seems wrong")
+        return solution
 
     def _fixes(self, instant: Instant, solution: Solution) -> list[Fix]:
         rejected: list[list[str]] = [[] for _ in instant.seqs]

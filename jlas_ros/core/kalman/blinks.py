@@ -26,12 +26,13 @@ class Blinks:
     heard: Mask  # (B, M)
     boxes: Floats  # (B, 2, 3) m, the lowest and highest corner; equal where a coordinate is known
     stiffness: Floats  # (B, 4, 4) added to the normal equations
+    odds: Floats  # (B, M) factors on each link's odds of being blocked
 
     @classmethod
     def of(cls, anchors: Floats, ranges_m: Floats, heard: Mask, boxes: Floats) -> Blinks:
         precisions = np.full((len(boxes), 4, 1), 1e-9)
         precisions[:, :3, 0] = np.where(boxes[:, 0] < boxes[:, 1], _LOOSE, _PINNED)
-        return cls(anchors, ranges_m, heard, boxes, precisions * _EYE)
+        return cls(anchors, ranges_m, heard, boxes, precisions * _EYE, np.ones(heard.shape))
 
     def take(self, rows: Ints | Mask) -> Blinks:
         return Blinks(
@@ -40,6 +41,7 @@ class Blinks:
             self.heard[rows],
             self.boxes[rows],
             self.stiffness[rows],
+            self.odds[rows],
         )
 
     def dimensions(self) -> Ints:

@@ -19,6 +19,7 @@ _LINKS_PER_ANCHOR_S = 80.0  # more add nothing but work
 class Witnesses:
     """N located blinks, with their stamps at all of the site's anchors."""
 
+    tags: Ints  # (N,)
     host_s: Floats  # (N,)
     origins: Ticks  # (N,) on the ensemble's counter
     states: Floats  # (N, 4) m; the start counts from the origin

@@ -34,7 +34,7 @@ def newcomer(
         return None
     witnesses = witnesses.take(host_s >= min(host_s[-1] - 1.5 * _SPAN_S, host_s[-_FEWEST - 2 :][0]))
     times_s, lags_m, base = witnesses.lags(anchor, place, ensemble)
-    span_s, level = max(np.ptp(times_s), _SPAN_S), ensemble.filter.wander.typical()
+    span_s, level = max(float(np.ptp(times_s)), _SPAN_S), ensemble.filter.wander.typical()
     free_running = ensemble.spec.free_running
     bend_m2 = (level * span_s**3 / 100 + (_DRIFT_M_S2 * span_s**2 / 60) ** 2) * free_running
     variances_m2 = model.noise_m**2 + witnesses.variances_m2 + bend_m2
@@ -61,11 +61,9 @@ def newcomer(
         state = np.append(line, 0.0)[:, None]
         # The line holds at the middle of its span, from where a skew or a drift leads away.
         age_s = -times_s[agreeing].mean()
-        spread = np.array([[1, age_s, age_s**2 / 2], [0, 1, age_s], [0, 0, 1]]) * [
-            std_m,
-            math.sqrt((2 * std_m / span_s) ** 2 + level * span_s),
-            _DRIFT_M_S2,
-        ]
+        skew_std = math.sqrt((2 * std_m / span_s) ** 2 + level * span_s)
+        transition = np.array([[1, age_s, age_s**2 / 2], [0, 1, age_s], [0, 0, 1]])
+        spread = transition @ np.diag([std_m, skew_std, _DRIFT_M_S2])
     clock = ClockFilter(state, spread @ spread.T, Wander(np.array([2 * level])))
     whole = round(state[0, 0] / ensemble.tick_m)
     state[0] -= whole * ensemble.tick_m

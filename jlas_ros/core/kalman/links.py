@@ -27,19 +27,28 @@ class LinkModel:
     delay_m: float = 5.0  # the mean excess path of a blocked link
     _links_seen: float = 100.0  # so that the first guess has some weight
 
-    def densities(self, residuals_m: Floats, variances_m2: Floats) -> tuple[Floats, Floats]:
-        """How well line of sight explains each residual, and how well anything else does."""
-        clear = np.exp(-0.5 * residuals_m * residuals_m / variances_m2)
+    def densities(
+        self, residuals_m: Floats, variances_m2: Floats, odds: Floats | float = 1.0
+    ) -> tuple[Floats, Floats]:
+        """How well line of sight explains each residual, and how well anything else does.
+
+        `odds` scales a link's odds of being blocked.
+        """
+        clear = np.exp(np.maximum(-0.5 * residuals_m * residuals_m / variances_m2, -50.0))
         clear *= (1 - self.blocked_share) / _ROOT_TWO_PI / np.sqrt(variances_m2)
         late = np.exp(np.abs(residuals_m) / -self.delay_m) * (self.blocked_share / self.delay_m)
-        return clear, np.where(residuals_m > 0, late + _STRAY_LATE, _STRAY_EARLY)
+        return clear, np.where(residuals_m > 0, late * odds + _STRAY_LATE, _STRAY_EARLY)
 
-    def clear_chance(self, residuals_m: Floats, variances_m2: Floats) -> Floats:
-        clear, other = self.densities(residuals_m, variances_m2)
+    def clear_chance(
+        self, residuals_m: Floats, variances_m2: Floats, odds: Floats | float = 1.0
+    ) -> Floats:
+        clear, other = self.densities(residuals_m, variances_m2, odds)
         return clear / (clear + other)
 
-    def log_density(self, residuals_m: Floats, variances_m2: Floats) -> Floats:
-        clear, other = self.densities(residuals_m, variances_m2)
+    def log_density(
+        self, residuals_m: Floats, variances_m2: Floats, odds: Floats | float = 1.0
+    ) -> Floats:
+        clear, other = self.densities(residuals_m, variances_m2, odds)
         return np.log(clear + other)
 
     def learn(self, residuals_m: Floats, variances_m2: Floats) -> None:

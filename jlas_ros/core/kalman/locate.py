@@ -97,7 +97,8 @@ class Locator:
         fits = refine(copies, starts, variances_m2, self.model, slacks_m2)
 
         residuals_m = copies.linearize(fits.states)[0]
-        scores = (self.model.log_density(residuals_m, variances_m2) * copies.heard).sum(axis=1)
+        densities = self.model.log_density(residuals_m, variances_m2, copies.odds)
+        scores = (densities * copies.heard).sum(axis=1)
         scores += 0.5 * np.linalg.slogdet(fits.covariances)[1]
         scores += _log_prior(copies, hints.take(owners), fits)
         scores = scores.reshape(count, each)

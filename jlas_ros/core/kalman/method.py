@@ -48,6 +48,7 @@ class KalmanMethod:
             self._acquire(window)
         self._heard |= raw.heard.any(axis=0)
         if abs(now_s - self._reviewed_s) > _REVIEW_S:
+            self._tracks.links.learn()
             self._roster.review(now_s, self._heard)
             self._reviewed_s, self._heard = now_s, np.zeros_like(self._heard)
         return solution

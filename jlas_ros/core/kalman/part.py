@@ -74,6 +74,7 @@ class Part:
         ensemble.epoch_host_s += 0.1 * (raw.host_s[0] - times_s[0] - ensemble.epoch_host_s)
         noise_m2 = self.model.noise_m**2 + ensemble.filter.straying_m2(times_s)
         hints = self._tracks.hints(raw.tags, raw.host_s)
+        blinks.odds = self._tracks.links.odds(raw.tags, columns)
         locator = Locator(self.model, ensemble.filter.offsets_m2, self._layout.mirrored)
         located = locator.locate(blinks, hints, noise_m2)
         fit, sound = located.fit, located.sound
@@ -88,11 +89,11 @@ class Part:
         level_share_m2 = share_m2[:, 0, 0] + share_m2[:, 1, 1]
         level_own_m2 = own_m2[:, 0, 0] + own_m2[:, 1, 1]
         adrift = level_share_m2 > np.maximum(_WIDEST_CLOCK_SHARE_M**2, 9 * level_own_m2)
-        linear_m2 = own_m2[:, :3, :3] + share_m2 + hidden_blockages_m2(fit, gains, self.model)
+        linear_m2 = (own_m2[:, :3, :3] + share_m2) * self._tracks.links.inflation
         covariances, described = allow_for_curvature(
             blinks, states[:, :3], linear_m2, self._layout.size_m
         )
-        covariances += located.rivals_m2
+        covariances += located.rivals_m2 + hidden_blockages_m2(fit, gains, self.model)
 
         served, is_tag = sound & ~adrift, blinks.dimensions() > 0
         published = served & described
@@ -124,7 +125,9 @@ class Part:
         if witnesses.any() and self.history.wants(raw.host_s[-1]):
             variances_m2 = level_own_m2 + level_share_m2
             heard = raw.heard & ~raw.sent
-            seen = Witnesses(raw.host_s, readings.origins, states, variances_m2, raw.ticks, heard)
+            seen = Witnesses(
+                raw.tags, raw.host_s, readings.origins, states, variances_m2, raw.ticks, heard
+            )
             self.history.add(seen.take(witnesses), len(columns))
         return rows[served]
 
@@ -163,4 +166,7 @@ class Part:
         self._unlearned.append((fit.left_out_m[checked], fit.left_out_m2[checked]))
         impossible = (fit.early() & heard) | (readings.wild & received)
         clear = (fit.clear > 0.5) & certain[:, None]
+        blocked = np.where(heard & ~impossible, 1 - fit.clear, np.nan)
+        scores = np.where(checked & clear, fit.left_out_m / np.sqrt(fit.left_out_m2), np.nan)
+        self._tracks.links.record(raw.tags, columns, blocked, scores)
         self._watch.record(columns, heard | impossible, clear, impossible)

@@ -48,7 +48,7 @@ def refine(
     for slack_m2 in slacks_m2:
         residuals_m, slopes = blinks.linearize(states)
         loose_m2 = variances_m2 + slack_m2
-        clear = model.clear_chance(residuals_m, loose_m2)
+        clear = model.clear_chance(residuals_m, loose_m2, blinks.odds)
         weighted = slopes * (clear / loose_m2)[:, None]
         normal = weighted @ slopes.transpose(0, 2, 1) + blinks.stiffness + _DAMPING
         steps = np.linalg.solve(normal, weighted @ residuals_m[:, :, None])[:, :, 0]
@@ -69,7 +69,7 @@ def _settle_labels(
         others_share = np.maximum(1 - weights * spread_m2, 1e-6)
         left_out_m = (residuals_m - along_links(steps, slopes)) / others_share
         left_out_m2 = variances_m2 + spread_m2 / others_share
-        verdict = model.clear_chance(left_out_m, left_out_m2)
+        verdict = model.clear_chance(left_out_m, left_out_m2, blinks.odds)
         # A link that no other checks is taken at its word, and the covariance allows for that.
         verdict = np.where(others_share < 0.01, clear, verdict) * blinks.heard
         flipped = (verdict > 0.5) != (clear > 0.5)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Ints
+from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.ensemble import Ensemble
 from jlas_ros.core.kalman.history import Witnesses
 
@@ -14,6 +14,7 @@ _LONGEST_TRIPLE_S = 0.35
 _BEARING_STEP = 0.15  # of a unit vector; blinks from closer bearings than this tell the same
 _FEWEST_BEARINGS = 9
 _LEAST_SHIFT_M = 0.3
+_TOO_MANY_FOR_CHANCE = 9  # tags whose delays all fit one wrong place
 _GUESSES = 100
 _MOST_TRIPLES = 400
 
@@ -62,13 +63,38 @@ def examine(
         found = triples.improved(found[None], triples.agreement(found[None]) * votes)[0]
     agreeing = triples.agreement(found[None])[0] > 0.5
     if (
-        support(found) > max(0.3, 2.5 * support(place))
+        support(found) > max(0.42, 2.5 * support(place))
+        and np.mean((triples.misfits_m(found[None]) ** 2 / variances_m2)[0, agreeing]) < 1.0
         and len(np.unique(bearings[rows[agreeing]])) >= _FEWEST_BEARINGS
         and votes[agreeing].sum() >= _FEWEST_BEARINGS
         and np.linalg.norm(found - place) > _LEAST_SHIFT_M
+        and not _could_be_blockages(witnesses, rows[agreeing], triples.take(agreeing), place, found)
     ):
         return Verdict(True, found)
     return None
+
+
+def _could_be_blockages(
+    witnesses: Witnesses, rows: Ints, triples: _Triples, place: Floats, found: Floats
+) -> bool:
+    """Whether a few lasting delays at the surveyed place explain these triples about as well.
+
+    A delay may change wherever a tag's blinks drop out of the triples for a moment.
+    """
+    used = np.unique(rows)
+    used = used[np.lexsort((witnesses.host_s[used], witnesses.tags[used]))]
+    if len(np.unique(witnesses.tags[used])) >= _TOO_MANY_FOR_CHANCE:
+        return False
+    breaks = (np.diff(witnesses.tags[used]) != 0) | (np.diff(witnesses.host_s[used]) > 1.0)
+    spells = np.zeros(len(witnesses.tags), int)
+    spells[used[1:]] = breaks.cumsum()
+    stds_m = np.sqrt(triples.variances_m2)
+    design = np.zeros((len(rows), spells.max() + 1))
+    np.add.at(design, (np.arange(len(rows))[:, None], spells[rows]), triples.factors)
+    design /= stds_m[:, None]
+    surveyed, moved = triples.misfits_m(np.array([place, found])) / stds_m
+    surveyed -= design @ np.linalg.lstsq(design, surveyed, rcond=None)[0]
+    return bool(np.mean(surveyed**2) < 2 * np.mean(moved**2) + 0.7)
 
 
 def _triples(times_s: Floats, bearings: Ints, free_running: bool) -> tuple[Ints, Floats]:
@@ -93,17 +119,22 @@ class _Triples:
     arrivals_m: Floats  # (T,)
     variances_m2: Floats  # (T,)
 
-    def agreement(self, places: Floats) -> Floats:
-        """(G, T) from 1 where a triple fits the anchor at each of (G, 3) places, down to 0."""
+    def take(self, picks: Ints | Mask) -> _Triples:
+        return _Triples(*(array[picks] for array in vars(self).values()))
+
+    def misfits_m(self, places: Floats) -> Floats:
+        """(G, T) with the anchor at each of (G, 3) places."""
         distances_m = np.linalg.norm(places[:, None, None] - self.positions, axis=3)
-        misfits_m = self.arrivals_m - (distances_m * self.factors).sum(axis=2)
-        agreement: Floats = 1 / (1 + (misfits_m**2 / (6 * self.variances_m2)) ** 3)
-        return agreement
+        return self.arrivals_m - (distances_m * self.factors).sum(axis=2)
+
+    def agreement(self, places: Floats) -> Floats:
+        """(G, T) from 1 where a triple fits, down to 0."""
+        return 1 / (1 + (self.misfits_m(places) ** 2 / (6 * self.variances_m2)) ** 3)
 
     def guesses(self, place: Floats) -> Floats:
         """(G, 3) the places that fit random sets of four triples."""
         picks = np.random.default_rng(0).integers(len(self.factors), size=(_GUESSES, 4))
-        few = _Triples(*(a[picks] for a in vars(self).values()))
+        few = self.take(picks)
         places = np.tile(place, (_GUESSES, 1))
         for _ in range(6):
             places = few.improved(places, np.ones(picks.shape))

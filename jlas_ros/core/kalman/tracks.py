@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.link_memory import LinkMemory
 from jlas_ros.core.site import Site
 
 _SPEED_M_S = 2.0  # a hint only: a faster tag costs a search, and no accuracy
@@ -33,6 +34,7 @@ class Tracks:
     """One row of a table for each transmitter, so that an instant is read and written at once."""
 
     def __init__(self, site: Site) -> None:
+        self.links = LinkMemory(len(site.anchors))
         self._site = site
         self._rows: dict[str, int] = {}
         self._table = np.zeros((0, 15))
@@ -44,6 +46,7 @@ class Tracks:
 
     def forget(self, agent_id: str) -> None:
         if agent_id in self._rows:
+            self.links.forget(self._rows[agent_id])
             self._spare_rows.append(self._rows.pop(agent_id))
 
     def boxes(self, rows: Ints) -> Floats:
