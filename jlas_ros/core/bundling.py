@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict, deque
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
@@ -29,15 +30,18 @@ class _Reach:
     """How many anchors hear a tag. A blink with that many reports is complete."""
 
     expected: int
-    short_blinks: int = _PATIENCE - 1
-    most_lately: int = 0
+    short_blinks: int = 0  # in a row
+    lately: set[int] = field(default_factory=set)  # the anchors that heard any of those
 
-    def note_short_blink(self, reports: int) -> None:
+    def note_short_blink(self, anchors: Iterable[int]) -> None:
         self.short_blinks += 1
-        self.most_lately = max(self.most_lately, reports)
+        self.lately.update(anchors)
         if self.short_blinks >= _PATIENCE:
-            self.expected = max(self.most_lately, 3)
-            self.short_blinks = self.most_lately = 0
+            self.expect(max(len(self.lately), 3))
+
+    def expect(self, reports: int) -> None:
+        self.expected, self.short_blinks = reports, 0
+        self.lately.clear()
 
 
 @dataclass(slots=True)
@@ -85,8 +89,7 @@ class Bundler:
             blink.time_s = time_s
         reach = blink.reach
         if len(blink.ticks) >= reach.expected:
-            reach.expected = len(blink.ticks)
-            reach.short_blinks = reach.most_lately = 0
+            reach.expect(len(blink.ticks))
             if blink.open:
                 self._close(blink, now_s)
                 return
@@ -100,7 +103,7 @@ class Bundler:
             if blink.open:
                 if self._instant_due_s < blink.deadline_s:
                     self._emit()
-                blink.reach.note_short_blink(len(blink.ticks))
+                blink.reach.note_short_blink(blink.ticks)
                 self._close(blink, blink.deadline_s)
         if self._instant_due_s <= now_s:
             self._emit()

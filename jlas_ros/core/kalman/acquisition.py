@@ -109,7 +109,9 @@ def _spread(rows: Ints, count: int) -> Ints:
 
 
 def _agree(one: Batch, other: Batch, noise_m: float) -> bool:
-    gaps_m = np.linalg.norm((one.states - other.states)[:, :2], axis=1)
+    """By their distances to the anchors, so that mirror images agree."""
+    ours_m, theirs_m = (one.blinks.distances_m(batch.states[:, :3]) for batch in (one, other))
+    gaps_m = (np.abs(ours_m - theirs_m) * one.blinks.heard).max(axis=1)
     return bool(np.quantile(gaps_m, 0.7) < 0.5 + 3 * noise_m)
 
 

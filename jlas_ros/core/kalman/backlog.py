@@ -10,12 +10,13 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask, Ticks
 
-_SPAN_S = 1.2  # over longer, a parabola does not fit a warming clock
+# By whether the clocks run free. Over longer, a parabola does not fit a warming clock.
+_SPAN_S = {True: 1.2, False: 0.6}
 _ROUNDS = 6  # blinks of a tag that a window should hold, however slowly it blinks
-_LONGEST_S = {True: 15.0, False: 60.0}  # by whether the clocks run free
+_LONGEST_S = {True: 15.0, False: 60.0}
 _MOST_BLINKS = 300
 _MOST_CELLS = 1 << 21
-_PAUSES_S = 0.3, 2.5
+_PAUSES_S = 0.2, 2.0
 
 
 @dataclass(slots=True)
@@ -99,7 +100,7 @@ class Backlog:
     def _recent(self, window: Window, now_s: float) -> Mask | None:
         """The latest blinks that make a long enough window, if there are so many."""
         ages_s = now_s - window.host_s
-        span_s = _SPAN_S
+        span_s = _SPAN_S[self._free_running]
         while ages_s.max() >= span_s - 0.2 or self._cells > _MOST_CELLS // 2:
             recent = ages_s < span_s
             counts = np.bincount(window.tags[recent & (window.heard.sum(axis=1) > 2)])

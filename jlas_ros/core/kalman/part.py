@@ -121,7 +121,7 @@ class Part:
         self.adrift_blinks = 0 if served.any() else self.adrift_blinks + int(adrift.sum())
         self.blinks_since_split += len(rows)
         self._take_note(raw, readings, located, certain)
-        witnesses = certain & served & (level_own_m2 < 0.1 + 4 * self.model.noise_m**2)
+        witnesses = certain & served & (described | ~is_tag) & (level_own_m2 < 2.0)
         if witnesses.any() and self.history.wants(raw.host_s[-1]):
             variances_m2 = level_own_m2 + level_share_m2
             heard = raw.heard & ~raw.sent

@@ -33,6 +33,7 @@ def examine(
     Three blinks in a row give one figure that is free of the anchor's offset and skew. A blockage
     spoils it at random. A wrong position spoils it by an amount that follows from the bearings.
     """
+    witnesses = witnesses.take(witnesses.variances_m2 < 0.05 + 4 * noise_m**2)
     if len(witnesses.host_s) < 30:
         return None
     times_s, lags_m, _ = witnesses.lags(anchor, place, ensemble)

@@ -1,0 +1,78 @@
+"""Anchors that reboot, fall silent, warm up, or are not where the site file says."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from worlds import HALL, run
+
+from jlas_ros.sim.parts import Channel, Clocks, Faults, Outage, Reboot
+
+EVERY = list(HALL.site.anchors)
+
+
+def test_a_rebooted_anchor_is_back_in_two_seconds_and_poses_do_not_jump():
+    outcome = run(replace(HALL, faults=Faults(reboots=[Reboot(anchors=["a5"], at_s=5.4)])))
+    assert outcome.available(2) == 1
+    assert outcome.worst_m(2) < 0.16
+    assert set(outcome.states(8).values()) == {"synchronized"}
+    rejections = ["a5" in fix.nlos for fix in outcome.fixes if fix and fix.time_s > 8]
+    assert np.mean(rejections) < 0.2
+
+
+def test_most_anchors_reboot_at_once_and_the_rest_carry_on():
+    rebooted = [name for name in EVERY if name not in ("a0", "a3", "a5", "a10", "a12", "a15", "a6")]
+    outcome = run(replace(HALL, faults=Faults(reboots=[Reboot(anchors=rebooted, at_s=5)])))
+    assert outcome.available(2) > 0.98
+    assert outcome.misleading() == 0
+    assert outcome.rmse_m(7.5) < 0.05
+
+
+def test_all_anchors_reboot():
+    outcome = run(replace(HALL, faults=Faults(reboots=[Reboot(anchors=EVERY, at_s=5)])))
+    assert outcome.misleading() == 0
+    assert outcome.available(7.5) == 1
+    assert outcome.rmse_m(7.5) < 0.05
+
+
+def test_an_anchor_joins_late():
+    outcome = run(replace(HALL, faults=Faults(outages=[Outage(anchors=["a9"], until_s=6)])))
+    assert (outcome.states(5)["a9"], outcome.states(8)["a9"]) == ("unheard", "synchronized")
+    assert outcome.available(2) == 1
+    assert outcome.worst_m(2) < 0.16
+    assert "has not reported" in outcome.said("anchor_silent")["a9"]
+
+
+@pytest.mark.parametrize("anchors", [["a6"], EVERY])
+def test_silence_for_longer_than_a_counter_wrap(anchors):
+    faults = Faults(outages=[Outage(anchors=anchors, from_s=3, until_s=23)])
+    outcome = run(replace(HALL, faults=faults, seconds=28))
+    assert set(outcome.states(25).values()) == {"synchronized"}
+    assert outcome.available(25) == 1
+    assert outcome.worst_m(2) < 0.2
+
+
+def test_anchors_that_warm_up_by_several_ppm():
+    outcome = run(replace(HALL, clocks=Clocks(warm_up_ppm=4, warm_up_s=30), seconds=20))
+    assert (
+        np.abs(outcome.truths[-1].clock_skews_ppm - outcome.truths[0].clock_skews_ppm).max() > 1.4
+    )
+    assert outcome.available(3) > 0.99
+    assert outcome.rmse_m(3) < 0.07
+
+
+def test_a_misplaced_anchor_is_named_and_dropped():
+    outcome = run(replace(HALL, faults=Faults(survey_errors={"a6": (1.2, -1.0, 0)}), seconds=20))
+    (accused,) = outcome.said("anchor_misplaced").items()
+    assert accused[0] == "a6" and "position" in accused[1] and "[9.2, 15.0," in accused[1]
+    assert outcome.states(19)["a6"] == "distrusted"
+    assert outcome.rmse_m(10) < 0.05
+    assert outcome.misleading() == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_lasting_blockages_get_no_anchor_accused(seed):
+    channel = Channel(noise_ns=0.15, blocked_share=0.25, blockage_s=8, nlos_ns=(3, 20))
+    outcome = run(replace(HALL, channel=channel, seconds=20), seed)
+    assert not outcome.said("anchor_misplaced")
+    assert outcome.rmse_m(5) < 0.08

@@ -1,0 +1,61 @@
+from dataclasses import replace
+
+import numpy as np
+from worlds import HALL, run
+
+from jlas_ros.sim.parts import BlockedLink, Channel, Faults
+
+CLEAR = replace(HALL, channel=Channel(noise_ns=0.15))
+
+
+def offset_errors_ns(outcome):
+    """The last offsets against the truth, both without wraps and without their median."""
+    clocks, last = outcome.engine.clocks(), outcome.truths[-1]
+    errors_ns = np.array([clock.offset_ns for clock in clocks]) - last.clock_offsets_ns
+    return errors_ns - np.median(errors_ns)
+
+
+def constant_offsets(scenario):
+    site = scenario.site
+    return replace(scenario, site=replace(site, clock=replace(site.clock, free_running=False)))
+
+
+def test_blockages_that_last_for_seconds():
+    channel = Channel(noise_ns=0.15, blocked_share=0.2, blockage_s=3, nlos_ns=(4, 20))
+    outcome = run(replace(HALL, channel=channel))
+    assert outcome.recall(3) > 0.97
+    assert outcome.rmse_m(3) < 0.06
+
+
+def test_a_blockage_from_the_start_is_labelled_and_stays_out_of_the_clock():
+    links = [BlockedLink(anchor="a5", agent=tag, delay_ns=d) for tag, d in (("t0", 9), ("t2", 15))]
+    outcome = run(constant_offsets(replace(CLEAR, faults=Faults(blocked_links=links))))
+    assert outcome.recall(2) == 1
+    assert np.abs(offset_errors_ns(outcome)).max() < 0.06
+
+
+def test_a_blockage_that_was_taken_for_a_clock_offset_is_undone():
+    faults = Faults(blocked_links=[BlockedLink(anchor="a5", delay_ns=20, until_s=5)])
+    outcome = run(constant_offsets(replace(CLEAR, faults=faults)))
+    assert outcome.clocks[4][5].offset_ns - outcome.clocks[7][5].offset_ns > 18
+    assert np.abs(offset_errors_ns(outcome)).max() < 0.06
+    assert outcome.worst_m(2) < 0.15
+
+
+def test_frequent_blockages_of_a_metre_are_not_taken_for_noise():
+    outcome = run(replace(HALL, channel=Channel(noise_ns=0.15, nlos_share=0.3, nlos_ns=(3, 4))))
+    assert outcome.engine.health().noise_ns < 0.18
+    assert outcome.recall(3) > 0.99
+    assert outcome.rmse_m(3) < 0.07
+
+
+def test_few_anchors_with_many_blocked_never_mislead():
+    ring = {
+        k: p for k, p in HALL.site.anchors.items() if k in "a0 a2 a3 a4 a11 a12 a13 a15".split()
+    }
+    site = replace(HALL.site, anchors=ring, references={"ref": (11, 13, 3)})
+    channel = Channel(noise_ns=0.15, blocked_share=0.3, blockage_s=1, clear_references=True)
+    outcome = run(replace(HALL, site=site, channel=channel, seconds=20))
+    assert outcome.misleading() <= 1
+    solvable = outcome.rows(3) & [len(truth.nlos) <= 3 for truth in outcome.truths]
+    assert np.isfinite(outcome.errors_m[solvable]).mean() > 0.95
