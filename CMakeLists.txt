@@ -35,7 +35,7 @@ function(install_entry_point name module destination)
 endfunction()
 
 # `ros2 run` and launch files look in lib/jlas_ros; the shell looks in bin.
-foreach(node localizer player simulator)
+foreach(node anchor_bridge localizer player simulator)
   install_entry_point(${node} jlas_ros.nodes.${node} lib/${PROJECT_NAME})
 endforeach()
 install_entry_point(jlas jlas_ros.cli.main bin)

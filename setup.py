@@ -22,7 +22,9 @@ HERE = Path(__file__).resolve().parent
 
 def requirements(*names: str) -> list[str]:
     text = "".join((HERE / "requirements" / f"{name}.txt").read_text() for name in names)
-    return [line for line in text.splitlines() if line and not line.startswith("#")]
+    return [
+        line.partition("  #")[0] for line in text.splitlines() if line and not line.startswith("#")
+    ]
 
 
 class FreshBuild(build):

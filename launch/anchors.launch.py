@@ -1,5 +1,6 @@
-"""The localizer, for real anchors whose driver publishes `toa` or `toa_batch`.
+"""The localizer for real anchors, with the bridge that reads them or with your own driver.
 
+    ros2 launch jlas_ros anchors.launch.py config:=anchors.yaml
     ros2 launch jlas_ros anchors.launch.py site:=site.yaml
 
 A parameter given on the command line wins over `params_file`, which wins over the node's default.
@@ -7,13 +8,14 @@ A parameter given on the command line wins over `params_file`, which wins over t
 
 from pathlib import Path
 
-from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetLaunchConfiguration, Shutdown
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from jlas_ros.bridge.config import load_bridge_config
 from jlas_ros.core.settings import SETTING_SPECS
 from jlas_ros.errors import JlasError
 from jlas_ros.resources import config_dir
@@ -55,6 +57,26 @@ def given_parameters(context: LaunchContext) -> dict[str, object]:
     return given
 
 
+def bridge(context: LaunchContext) -> list[Action]:
+    """If there is a config file. Its site serves unless the command line names another."""
+    if not (path := LaunchConfiguration("config").perform(context)):
+        return []
+    config = Path(path).expanduser()
+    site = LaunchConfiguration("site").perform(context) or load_bridge_config(config).site
+    return [
+        SetLaunchConfiguration("site", site or ""),
+        Node(
+            package="jlas_ros",
+            executable="anchor_bridge",
+            name="anchor_bridge",
+            namespace=LaunchConfiguration("namespace"),
+            parameters=[{"config": ParameterValue(str(config), value_type=str)}],
+            output="screen",
+            on_exit=Shutdown(reason="the anchor bridge has ended"),
+        ),
+    ]
+
+
 def localizer(context: LaunchContext) -> list[Node]:
     params_file = Path(LaunchConfiguration("params_file").perform(context)).expanduser()
     if not params_file.is_file():  # launch_ros would only warn, and run with the defaults
@@ -81,6 +103,7 @@ def generate_launch_description() -> LaunchDescription:
         condition=IfCondition(LaunchConfiguration("rviz")),
     )
     arguments = [
+        ("config", "", "The anchors' sources and site, as in config/anchors.example.yaml."),
         *((name, "", description) for name, (_, description) in PARAMETERS.items()),
         (
             "params_file",
@@ -98,6 +121,7 @@ def generate_launch_description() -> LaunchDescription:
                 for name, default, description in arguments
             ),
             rviz,
+            OpaqueFunction(function=bridge),
             OpaqueFunction(function=localizer),
         ]
     )

@@ -33,7 +33,7 @@ def test_rosdep_and_pip_install_the_same_libraries():
     pip = re.findall(r"^(\w+)>=", (ROOT / "requirements" / "core.txt").read_text(), re.MULTILINE)
     keys = [element.text for element in MANIFEST.iter("exec_depend")]
     rosdep = {key.removeprefix("python3-") for key in keys if key.startswith("python3-")}
-    assert rosdep == {name.replace("pyyaml", "yaml") for name in pip}
+    assert rosdep == {name.replace("pyyaml", "yaml") for name in pip} | {"matplotlib", "serial"}
 
 
 @pytest.fixture

@@ -10,9 +10,13 @@ from tqdm import tqdm
 
 
 def say(line: str) -> None:
-    """Print above any progress bar. Ids come from outside, so control characters are spelt out."""
-    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
-    tqdm.write(shown, file=sys.stderr)
+    """Print above any progress bar."""
+    tqdm.write(printable(line), file=sys.stderr)
+
+
+def printable(line: str) -> str:
+    """Ids come from outside, so control characters are spelt out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
 
 
 @contextmanager

@@ -8,12 +8,12 @@ import sys
 from collections.abc import Sequence
 
 from jlas_ros import __version__
-from jlas_ros.cli import demo, play, replay, simulate
+from jlas_ros.cli import check_site, demo, play, replay, simulate
 from jlas_ros.errors import JlasError
 
 # Each module's register(subparsers) sets `run`: a function of the arguments that returns an
 # exit code, or None for 0.
-_COMMANDS = (replay, simulate, demo, play)
+_COMMANDS = (replay, check_site, simulate, demo, play)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

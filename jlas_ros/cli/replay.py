@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import argparse
-import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from jlas_ros.cli.console import progress_bar, say
-from jlas_ros.cli.summary import Summary
+from jlas_ros.cli.replay_outputs import CSV_FILES, Outputs
 from jlas_ros.core.engine import Engine
-from jlas_ros.core.notice_feed import NoticeFeed
 from jlas_ros.core.settings import SETTING_SPECS, Settings
 from jlas_ros.errors import JlasError
+from jlas_ros.io.bag_reader import BagReader, is_bag
 from jlas_ros.io.log_file import LogReader, Report
-from jlas_ros.io.output_folder import output_files
-from jlas_ros.io.result_files import CLOCKS_HEADER, POSES_HEADER, format_clocks, format_fixes
+from jlas_ros.io.output_folder import draft_folder, text_files
 from jlas_ros.io.site_file import load_site
 
 _CHUNK_S = 0.2
@@ -30,11 +28,20 @@ def register(subparsers: Any) -> None:
         description="Run a log through the localizer's engine. Needs no ROS.",
         allow_abbrev=False,
     )
-    parser.add_argument("log", type=Path, metavar="LOG", help="CSV file of arrival times")
+    parser.add_argument(
+        "log", type=Path, metavar="LOG", help="CSV file of arrival times, or a rosbag2 recording"
+    )
     parser.add_argument("--site", type=Path, required=True, help="YAML file of the anchors")
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="folder for poses.csv, clocks.csv"
     )
+    outputs = parser.add_argument_group("more outputs")
+    outputs.add_argument("--report", action="store_true", help="report.html, with pictures")
+    outputs.add_argument(
+        "--truth", type=Path, metavar="CSV", help="true positions; implies --report"
+    )
+    outputs.add_argument("--mcap", action="store_true", help="results.mcap, a bag of the outputs")
+    outputs.add_argument("--tum", action="store_true", help="tag_<id>.tum for each tag, for evo")
     settings = parser.add_argument_group("settings")
     for spec in SETTING_SPECS:
         settings.add_argument(
@@ -55,48 +62,24 @@ def run(arguments: argparse.Namespace) -> None:
         engine = Engine(site, settings)
     except JlasError as error:
         raise JlasError(f"{arguments.site}: {error}") from None
-    log = LogReader(arguments.log, warn=lambda text: say(f"warn: {text}"))
-    outputs = output_files(
-        arguments.out, ("poses.csv", "clocks.csv"), inputs=(arguments.log, arguments.site)
-    )
-    with outputs as (poses, clocks), progress_bar("replay") as show_progress:
-        poses.write(POSES_HEADER)
-        monitor = _Monitor(engine, clocks)
+    reader = BagReader if is_bag(arguments.log) else LogReader
+    log = reader(arguments.log, lambda text: say(f"warn: {text}"))
+    inputs = filter(None, (arguments.log, arguments.site, arguments.truth))
+    with (
+        draft_folder(arguments.out, CSV_FILES, inputs) as draft,
+        text_files(draft, CSV_FILES) as (poses, clocks),
+        progress_bar("replay") as show_progress,
+    ):
+        outputs = Outputs(engine, arguments, draft, poses, clocks)
         for chunk in _chunks(log):
-            monitor.poll_each_second()
-            poses.write(format_fixes(engine.add_many(chunk)))
+            outputs.poll_if_due()
+            outputs.add(engine.add_many(chunk))
             show_progress(log.share_read())
-        poses.write(format_fixes(engine.flush()))
-        monitor.poll()
-    for line in monitor.summary.lines(log.damaged_rows):
+        outputs.add(engine.flush())
+        written = outputs.finish()
+    for line in outputs.summary.lines(log.damaged_rows):
         say(line)
-    say(f"Wrote poses.csv and clocks.csv in {arguments.out}")
-
-
-class _Monitor:
-    """Records the engine's clocks and health, and prints its notices as they appear."""
-
-    def __init__(self, engine: Engine, clocks: TextIO) -> None:
-        self.summary = Summary()
-        self._engine = engine
-        self._clocks = clocks
-        self._feed = NoticeFeed()
-        self._polled_second: int | None = None
-        clocks.write(CLOCKS_HEADER)
-
-    def poll_each_second(self) -> None:
-        now_s = self._engine.now_s
-        if math.isfinite(now_s) and math.floor(now_s) != self._polled_second:
-            self._polled_second = math.floor(now_s)
-            self.poll()
-
-    def poll(self) -> None:
-        now_s = self._engine.now_s if math.isfinite(self._engine.now_s) else 0.0
-        health = self._engine.health()
-        self.summary.add(health)
-        for notice in self._feed.fresh(health.notices, now_s):
-            say(f"{notice.level.name.lower()} at {now_s:.1f} s: {notice.text}")
-        self._clocks.write(format_clocks(now_s, self._engine.clocks()))
+    say(f"Wrote {', '.join(written)} in {arguments.out}")
 
 
 def _chunks(reports: Iterable[Report]) -> Iterator[list[Report]]:

@@ -11,7 +11,7 @@ from typing import Any
 from jlas_ros.cli.console import progress_bar, say
 from jlas_ros.errors import JlasError
 from jlas_ros.io.log_file import LOG_HEADER, format_reports
-from jlas_ros.io.output_folder import output_files
+from jlas_ros.io.output_folder import draft_folder, text_files
 from jlas_ros.io.site_file import site_to_yaml
 from jlas_ros.io.table import inert
 from jlas_ros.sim.scenario import BUILT_IN, load_scenario
@@ -47,9 +47,12 @@ def run(arguments: argparse.Namespace) -> None:
         raise JlasError(f"seconds: {seconds} is not a finite number")
     steps = simulate(scenario, arguments.seed, seconds)
     inputs = [] if arguments.scenario in BUILT_IN else [Path(arguments.scenario)]
-    outputs = output_files(arguments.out, ("site.yaml", "toa.csv", "truth.csv"), inputs)
-    reports = blinks = 0
-    with outputs as (site, log, truth), progress_bar("simulate") as show_progress:
+    names, reports, blinks = ("site.yaml", "toa.csv", "truth.csv"), 0, 0
+    with (
+        draft_folder(arguments.out, names, inputs) as draft,
+        text_files(draft, names) as (site, log, truth),
+        progress_bar("simulate") as show_progress,
+    ):
         site.write(site_to_yaml(scenario.site))
         log.write(LOG_HEADER)
         truth.write(_TRUTH_HEADER)

@@ -21,6 +21,7 @@ _PATIENCE = 4  # short blinks in a row before a tag is expected to reach fewer a
 _ECHO_S = 1e-4  # two stamps of one anchor that are closer than this are of the same blink
 _CROWD = 32  # waiting for more blinks than this saves no work
 _CROWD_WAIT_S = 0.002
+_OVERDUE_WAIT_S = 0.015  # a blink that has waited out the window waits little more
 _LARGEST_INSTANT = 256
 _MOST_REMEMBERED = 4 * limits.MAX_OPEN_BLINKS
 
@@ -91,7 +92,7 @@ class Bundler:
         if len(blink.ticks) >= reach.expected:
             reach.expect(len(blink.ticks))
             if blink.open:
-                self._close(blink, now_s)
+                self._close(blink, now_s, self._settings.instant_s)
                 return
         if blink.solved:
             self._refusals.count("late", self._site.anchor_ids[anchor])
@@ -104,7 +105,7 @@ class Bundler:
                 if self._instant_due_s < blink.deadline_s:
                     self._emit()
                 blink.reach.note_short_blink(blink.ticks)
-                self._close(blink, blink.deadline_s)
+                self._close(blink, blink.deadline_s, min(self._settings.instant_s, _OVERDUE_WAIT_S))
         if self._instant_due_s <= now_s:
             self._emit()
         self.due_s = min(self._instant_due_s, waiting[0].deadline_s if waiting else math.inf)
@@ -154,7 +155,7 @@ class Bundler:
             return "too_many_tags" if self._site.known_place(agent_id) is None else ""
         return ""
 
-    def _close(self, blink: _Blink, now_s: float) -> None:
+    def _close(self, blink: _Blink, now_s: float, wait_s: float) -> None:
         if blink.agent_id in self._finished:
             self._emit()
         blink.open = False
@@ -163,8 +164,8 @@ class Bundler:
         count = len(self._finished)
         if count >= min(len(self._reach), _LARGEST_INSTANT) or not self._settings.instant_s:
             self._emit()
-        elif count in (1, _CROWD):
-            wait_s = self._settings.instant_s if count == 1 else _CROWD_WAIT_S
+        else:
+            wait_s = min(wait_s, _CROWD_WAIT_S) if count >= _CROWD else wait_s
             self._instant_due_s = min(self._instant_due_s, now_s + wait_s)
             self.due_s = min(self.due_s, self._instant_due_s)
 

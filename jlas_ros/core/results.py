@@ -24,6 +24,8 @@ class Fix:
 
 # A height from the site file is taken to be right to this standard deviation.
 GIVEN_HEIGHT_STD_M = 0.05
+# Arrival times say nothing of orientation. Fusion filters invert the matrix, so it stays finite.
+ORIENTATION_VARIANCE = 1e6  # rad^2
 
 
 class ClockState(str, Enum):

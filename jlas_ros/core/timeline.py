@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import statistics
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from jlas_ros.core.refusals import Refusals
 
@@ -18,6 +18,15 @@ _WITNESSES = 3  # anchors that must agree on a jump
 _BACKWARD_SPAN_S = 0.5  # and how long they must keep to it, if it is backwards
 _MOST_HELD = 32768
 _LARGEST_S = 1e11
+
+
+def batch_times_s(
+    stamp_s: float, offsets_s: Sequence[float], now_s: Callable[[], float]
+) -> list[float]:
+    """A batch's host times. With a zero stamp, its last report is taken to have come in now."""
+    if not stamp_s:
+        stamp_s = now_s() - next((t for t in reversed(offsets_s) if math.isfinite(t)), 0.0)
+    return [stamp_s + offset_s for offset_s in offsets_s]
 
 
 class Timeline:

@@ -3,18 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import yaml
 
 from jlas_ros.core.site import Site
+from jlas_ros.errors import JlasError
+from jlas_ros.io.survey_file import load_survey
 from jlas_ros.io.text import StrPath
 from jlas_ros.io.yaml_file import load_dataclass
 
 
 def load_site(path: StrPath) -> Site:
-    """Read a site file. A JlasError names the file, the line, the key and the cause."""
-    return load_dataclass(path, Site)
+    """Read a site file. A JlasError names the file, the line, the key and the cause.
+
+    A survey's CSV may stand for `anchors` or `references`, or for the whole of a 3-D site.
+    """
+    if Path(path).suffix.lower() in (".csv", ".tsv"):
+        anchors = load_survey(path)
+        try:
+            return Site(anchors)
+        except JlasError as error:
+            raise JlasError(f"{path}: {error}") from None
+    surveys = {Mapping[str, Sequence[float]]: lambda name: load_survey(Path(path).parent / name)}
+    return load_dataclass(path, Site, surveys)
 
 
 def site_to_yaml(site: Site) -> str:

@@ -18,7 +18,7 @@ from jlas_ros.io.numbers import parse_number, parse_whole_number
 from jlas_ros.io.text import StrPath, excerpt, read_text
 
 T = TypeVar("T")
-Includes = Mapping[type, Callable[[str], Any]]
+Includes = Mapping[Any, Callable[[str], Any]]
 
 _MOST_CHARACTERS = 2_000_000
 _NULLS = ("null", "Null", "NULL", "~")
@@ -66,7 +66,7 @@ class _Reader:
             (kind,) = (option for option in get_args(kind) if option is not NoneType)
             if node.value in _NULLS:
                 return None
-        if kind in self._includes and isinstance(node, yaml.ScalarNode):
+        if kind in self._includes and isinstance(node, yaml.ScalarNode) and not _is_blank(node):
             try:
                 return self._includes[kind](self._scalar(node, str, key))
             except JlasError as error:

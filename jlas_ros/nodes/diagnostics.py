@@ -1,37 +1,40 @@
-"""Tells the engine's health on `/diagnostics` and in the node's log."""
+"""Tells a node's health on `/diagnostics` and in the node's log."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from jlas_ros.core.notice_feed import NoticeFeed
-from jlas_ros.core.results import AnchorHealth, Health, Level
+from jlas_ros.core.results import AnchorHealth, Health, Level, Notice
 from jlas_ros.nodes.qos import reliable_publisher
 
 
-class HealthPublisher:
+class StatusPublisher:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._feed = NoticeFeed()
         self._publisher = reliable_publisher(node, DiagnosticArray, "/diagnostics", depth=10)
 
-    def publish(self, health: Health) -> None:
-        self._log(health)
-        if self._publisher.get_subscription_count():
-            message = DiagnosticArray(
-                status=statuses(health, self._node.get_fully_qualified_name())
-            )
-            message.header.stamp = self._node.get_clock().now().to_msg()
-            self._publisher.publish(message)
+    def publish(self, statuses: Iterable[DiagnosticStatus]) -> None:
+        """Names each status after the node. With no subscriber, `statuses` is not even run."""
+        if not self._publisher.get_subscription_count():
+            return
+        message, node_name = DiagnosticArray(), self._node.get_fully_qualified_name()
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        message.status = list(statuses)
+        for each in message.status:
+            each.name = f"{node_name}: {each.name}"
+            each.hardware_id = each.hardware_id or node_name
+        self._publisher.publish(message)
 
-    def _log(self, health: Health) -> None:
+    def log(self, notices: Iterable[Notice]) -> None:
         logger = self._node.get_logger()
         # rclpy ties a severity to a line of code, hence a call for each.
-        for notice in self._feed.fresh(health.notices, time.monotonic()):
+        for notice in self._feed.fresh(notices, time.monotonic()):
             if notice.level == Level.OK:
                 logger.info(notice.text)
             elif notice.level == Level.ERROR:
@@ -40,13 +43,11 @@ class HealthPublisher:
                 logger.warning(notice.text)
 
 
-def statuses(health: Health, node_name: str) -> list[DiagnosticStatus]:
+def health_statuses(health: Health) -> Iterator[DiagnosticStatus]:
     """One for the engine, one for the tags, and one for each anchor."""
-    result = [_engine(health), _tags(health), *map(_anchor, health.anchors)]
-    for status in result:
-        status.name = f"{node_name}: {status.name}"
-        status.hardware_id = status.hardware_id or node_name
-    return result
+    yield _engine(health)
+    yield _tags(health)
+    yield from map(_anchor, health.anchors)
 
 
 def _engine(health: Health) -> DiagnosticStatus:
@@ -59,15 +60,15 @@ def _engine(health: Health) -> DiagnosticStatus:
         worst = max(health.notices, key=lambda n: (n.level == Level.ERROR, n.level != Level.OK))
         # To a monitor, STALE would say that this node has stopped reporting.
         level = Level.WARN if worst.level == Level.STALE else worst.level
-        return _status("engine", level, worst.text, values)
+        return status("engine", level, worst.text, values)
     if not health.counts["reports"]:
-        return _status("engine", Level.WARN, "no report has come on toa or toa_batch", values)
-    return _status("engine", Level.OK, "running", values)
+        return status("engine", Level.WARN, "no report has come on toa or toa_batch", values)
+    return status("engine", Level.OK, "running", values)
 
 
 def _tags(health: Health) -> DiagnosticStatus:
     well = sum(tag.level == Level.OK for tag in health.tags)
-    return _status(
+    return status(
         "tags",
         Level.OK if well == len(health.tags) else Level.WARN,
         f"{well} of {len(health.tags)} tags are located",
@@ -82,12 +83,12 @@ def _anchor(anchor: AnchorHealth) -> DiagnosticStatus:
         ("nlos_share", f"{anchor.nlos_share:.3f}"),
         ("residual_m", f"{anchor.residual_m:.3f}"),
     ]
-    status = _status(f"anchor {anchor.anchor_id}", anchor.level, anchor.text, values)
-    status.hardware_id = anchor.anchor_id
-    return status
+    result = status(f"anchor {anchor.anchor_id}", anchor.level, anchor.text, values)
+    result.hardware_id = anchor.anchor_id
+    return result
 
 
-def _status(
+def status(
     name: str, level: Level, text: str, values: Iterable[tuple[str, object]]
 ) -> DiagnosticStatus:
     pairs = [KeyValue(key=key, value=str(value)) for key, value in values]

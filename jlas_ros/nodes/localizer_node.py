@@ -16,15 +16,16 @@ from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError
 from jlas_ros.io.site_file import load_site
 from jlas_ros.msg import ClockOffsets, Toa, ToaBatch
-from jlas_ros.nodes.diagnostics import HealthPublisher
+from jlas_ros.nodes.diagnostics import StatusPublisher, health_statuses
 from jlas_ros.nodes.frames import OutputFrame
-from jlas_ros.nodes.markers import Scene
+from jlas_ros.nodes.markers import draw_markers
 from jlas_ros.nodes.messages import clocks_message, host_times_s, stamp_s
 from jlas_ros.nodes.parameters import declare, declare_path, declare_settings, declare_triple
 from jlas_ros.nodes.poses import PosePublisher
 from jlas_ros.nodes.qos import REPORTS_IN, reliable_publisher
 from jlas_ros.nodes.quiet_time import QuietTime
 from jlas_ros.nodes.spinning import every, now_s
+from jlas_ros.scene import Scene
 
 _QUIET_POLL_S = 0.005
 _CLOCKS_PERIOD_S = 0.1
@@ -54,9 +55,9 @@ class Localizer:
         self._health = self._engine.health()
 
         places = self._frame.points(site.anchor_positions)
-        self._scene = Scene(self._frame.name, dict(zip(site.anchor_ids, places, strict=True)))
+        self._scene = Scene(dict(zip(site.anchor_ids, places, strict=True)))
         self._poses = PosePublisher(node, self._frame.name, declare(node, _PUBLISH_TF))
-        self._diagnostics = HealthPublisher(node)
+        self._diagnostics = StatusPublisher(node)
         self._clocks = reliable_publisher(node, ClockOffsets, "clock_offsets", depth=10)
         self._markers = reliable_publisher(node, MarkerArray, "markers", depth=1)
 
@@ -114,11 +115,12 @@ class Localizer:
 
     def _publish_markers(self) -> None:
         if self._markers.get_subscription_count():
-            self._markers.publish(self._scene.draw(self._health))
+            self._markers.publish(draw_markers(self._scene, self._health, self._frame.name))
 
     def _publish_health(self) -> None:
         self._health = self._engine.health()
-        self._diagnostics.publish(self._health)
+        self._diagnostics.log(self._health.notices)
+        self._diagnostics.publish(health_statuses(self._health))
         present = {tag.agent_id for tag in self._health.tags}
         self._poses.keep_only(present)
         self._scene.keep_only(present)

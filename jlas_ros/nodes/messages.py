@@ -9,9 +9,10 @@ import numpy as np
 from builtin_interfaces.msg import Time
 
 from jlas_ros.core.results import Clock, ClockState, Fix
-from jlas_ros.core.timeline import Report
+from jlas_ros.core.timeline import Report, batch_times_s
 from jlas_ros.msg import ClockOffsets, Fixes, Toa, ToaBatch
 
+LARGEST_BATCH = 500  # reports that we send in one message, so that it fits a datagram
 _LAST_STAMP_S = 2.0**31 - 1
 _STATES = {getattr(ClockOffsets, state.name): state for state in ClockState}
 
@@ -53,12 +54,8 @@ def batch_message(reports: Sequence[Report], shift_s: float) -> ToaBatch:
 
 
 def host_times_s(batch: ToaBatch, now_s: Callable[[], float]) -> list[float]:
-    """With a zero stamp, the batch's last report is taken to have come in now."""
     offsets_s = batch.time_offsets_s or [0.0] * len(batch.ticks)
-    origin_s = stamp_s(batch.header.stamp)
-    if not origin_s:
-        origin_s = now_s() - next((t for t in reversed(offsets_s) if np.isfinite(t)), 0.0)
-    return [origin_s + offset_s for offset_s in offsets_s]
+    return batch_times_s(stamp_s(batch.header.stamp), offsets_s, now_s)
 
 
 def fixes_message(fixes: Sequence[Fix], frame_id: str) -> Fixes:

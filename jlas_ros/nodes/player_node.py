@@ -12,7 +12,7 @@ from jlas_ros.core.timeline import Report
 from jlas_ros.errors import JlasError
 from jlas_ros.io.log_file import read_log
 from jlas_ros.msg import ToaBatch
-from jlas_ros.nodes.messages import batch_message, fits_message
+from jlas_ros.nodes.messages import LARGEST_BATCH, batch_message, fits_message
 from jlas_ros.nodes.parameters import declare, declare_path
 from jlas_ros.nodes.qos import REPORT_QUEUE, reliable_publisher
 from jlas_ros.nodes.spinning import every, now_s
@@ -21,7 +21,6 @@ from jlas_ros.nodes.spinning import every, now_s
 # lost all the same: time for the other side's discovery to finish before the first batch, batches
 # that fit one datagram, at most one a poll, and time for the last one to leave.
 _SETTLE_S = 1.0
-_LARGEST_BATCH = 500
 _POLL_S = 0.01
 _LINGER_S = 0.5
 
@@ -70,7 +69,7 @@ class Player:
         while self._next and self._next[0] <= elapsed_s * self._rate:
             batch.append(self._next[1])
             self._next = next(self._reports, None)
-            if len(batch) == _LARGEST_BATCH:
+            if len(batch) == LARGEST_BATCH:
                 break
         if batch:
             self._publisher.publish(batch_message(batch, self._shift_s))

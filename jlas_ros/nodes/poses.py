@@ -8,15 +8,12 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
 from rclpy.node import Node
 
-from jlas_ros.core.results import Fix
+from jlas_ros.core.results import ORIENTATION_VARIANCE, Fix
 from jlas_ros.errors import JlasError
 from jlas_ros.msg import Fixes
+from jlas_ros.names import tag_name
 from jlas_ros.nodes.messages import fixes_message, set_stamp
-from jlas_ros.nodes.names import tag_name
 from jlas_ros.nodes.qos import reliable_publisher
-
-# Arrival times say nothing of orientation. Fusion filters invert the matrix, so it stays finite.
-_ORIENTATION_VARIANCE = 1e6  # rad^2
 
 
 class PosePublisher:
@@ -74,7 +71,7 @@ class _TagTopics:
         self._pose_cov = PoseWithCovarianceStamped(header=self._pose.header)
         self._pose_cov.pose.pose = self._pose.pose
         self._covariance = self._pose_cov.pose.covariance.reshape(6, 6)  # a view
-        self._covariance[3:, 3:] = _ORIENTATION_VARIANCE * np.eye(3)
+        self._covariance[3:, 3:] = ORIENTATION_VARIANCE * np.eye(3)
 
     def publish(self, fix: Fix) -> None:
         plain = self._plain.get_subscription_count()

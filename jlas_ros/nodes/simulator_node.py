@@ -10,8 +10,8 @@ from rclpy.node import Node
 
 from jlas_ros.core.settings import SettingSpec
 from jlas_ros.msg import Toa, ToaBatch
+from jlas_ros.names import tag_name
 from jlas_ros.nodes.messages import batch_message, set_stamp, toa_message
-from jlas_ros.nodes.names import tag_name
 from jlas_ros.nodes.parameters import declare
 from jlas_ros.nodes.qos import REPORT_QUEUE, reliable_publisher
 from jlas_ros.nodes.spinning import every, now_s

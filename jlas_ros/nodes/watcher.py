@@ -12,8 +12,8 @@ from rclpy.node import Node
 
 from jlas_ros.core.results import Clock, ClockState, Fix
 from jlas_ros.msg import ClockOffsets, Fixes
+from jlas_ros.names import tag_name
 from jlas_ros.nodes.messages import clocks_of, fixes_of, stamp_s
-from jlas_ros.nodes.names import tag_name
 
 _QUEUE = 100
 _SCORED_FIXES = 1000

@@ -1,14 +1,14 @@
 import pytest
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.output_folder import output_files
+from jlas_ros.io.output_folder import draft_folder
 from jlas_ros.io.table import inert
 
 
 def test_an_interrupted_run_leaves_the_earlier_files(tmp_path):
     (tmp_path / "a.csv").write_text("earlier")
-    with pytest.raises(KeyboardInterrupt), output_files(tmp_path, ["a.csv", "b.csv"]) as files:
-        files[0].write("half")
+    with pytest.raises(KeyboardInterrupt), draft_folder(tmp_path, ["a.csv"]) as draft:
+        (draft / "a.csv").write_text("half")
         raise KeyboardInterrupt
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "earlier"}
 
@@ -16,7 +16,7 @@ def test_an_interrupted_run_leaves_the_earlier_files(tmp_path):
 def test_an_input_is_never_replaced(tmp_path):
     with (
         pytest.raises(JlasError, match="is an input"),
-        output_files(tmp_path, ["a.csv"], [tmp_path / "a.csv"]),
+        draft_folder(tmp_path, ["a.csv"], [tmp_path / "a.csv"]),
     ):
         pass
 

@@ -18,7 +18,7 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
 from jlas_ros.msg import ClockOffsets, Fixes
-from jlas_ros.nodes.names import tag_name
+from jlas_ros.names import tag_name
 from jlas_ros.sim.scenario import load_scenario
 
 PATIENCE_S = 60.0  # only a failing check waits this long

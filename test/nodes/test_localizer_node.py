@@ -22,9 +22,9 @@ from jlas_ros.core.settings import SETTING_SPECS
 from jlas_ros.core.site import LIGHT_M_PER_NS
 from jlas_ros.errors import JlasError
 from jlas_ros.msg import ClockOffsets, Fixes, Toa, ToaBatch
+from jlas_ros.names import tag_name
 from jlas_ros.nodes.localizer_node import Localizer
 from jlas_ros.nodes.messages import batch_message, fixes_of, set_stamp, toa_message
-from jlas_ros.nodes.names import tag_name
 
 PLACE = np.array([10.0, 20.0, 1.5])
 

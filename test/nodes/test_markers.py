@@ -8,7 +8,8 @@ pytest.importorskip("visualization_msgs.msg", reason="needs ROS 2")
 from visualization_msgs.msg import Marker
 
 from jlas_ros.core.results import AnchorHealth, ClockState, Fix, Health, Level
-from jlas_ros.nodes.markers import Scene
+from jlas_ros.nodes.markers import draw_markers
+from jlas_ros.scene import Scene
 
 ANCHORS = {"good": np.array([0.0, 0.0, 3.0]), "bad": np.array([9.0, 0.0, 3.0])}
 HEALTH = Health(
@@ -27,11 +28,11 @@ ALONG_THE_DIAGONAL = np.array([[2.5, 1.5, 0], [1.5, 2.5, 0], [0, 0, 1]])  # vari
 def draw(scene, x=None):
     if x is not None:
         scene.add([Fix(0.0, "t", 0, np.array([x, 2.0, 1.0]), ALONG_THE_DIAGONAL, 2, ("bad",))])
-    return {marker.ns: marker for marker in scene.draw(HEALTH).markers}
+    return {marker.ns: marker for marker in draw_markers(scene, HEALTH, "map").markers}
 
 
 def test_colours_links_and_ellipse_say_what_the_engine_says():
-    layers = draw(Scene("map", ANCHORS), x=1.0)
+    layers = draw(Scene(ANCHORS), x=1.0)
     good, bad = layers["anchors"].colors
     assert good.g > good.r and bad.r > bad.g
     assert [point.x for point in layers["nlos"].points] == [1.0, 9.0]
@@ -42,7 +43,7 @@ def test_colours_links_and_ellipse_say_what_the_engine_says():
 
 
 def test_a_trail_is_bounded_and_leaves_with_its_tag():
-    scene = Scene("map", ANCHORS)
+    scene = Scene(ANCHORS)
     for x in range(60):
         layers = draw(scene, x)
     assert [point.x for point in layers["trails"].points] == list(range(10, 60))

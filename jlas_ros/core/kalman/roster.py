@@ -8,6 +8,7 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.ensemble import Ensemble
+from jlas_ros.core.kalman.history import History
 from jlas_ros.core.kalman.joining import newcomer
 from jlas_ros.core.kalman.layout import Layout
 from jlas_ros.core.kalman.links import LinkModel
@@ -85,6 +86,7 @@ class Roster:
                 ensemble = part.ensemble.take(np.flatnonzero(groups == group))
                 model = LinkModel(**vars(part.model))
                 self.parts.append(Part(ensemble, model, self._layout, self._tracks, self._watch))
+                part.history = History()  # or the other part's last fixes would join them again
         self._keep(part, groups == sizes.argmax())
 
     def _recruit(self, part: Part, now_s: float, heard: Mask) -> None:

@@ -50,9 +50,7 @@ def test_frequent_blockages_of_a_metre_are_not_taken_for_noise():
 
 
 def test_few_anchors_with_many_blocked_never_mislead():
-    ring = {
-        k: p for k, p in HALL.site.anchors.items() if k in "a0 a2 a3 a4 a11 a12 a13 a15".split()
-    }
+    ring = {f"a{m}": HALL.site.anchors[f"a{m}"] for m in (0, 2, 3, 4, 11, 12, 13, 15)}
     site = replace(HALL.site, anchors=ring, references={"ref": (11, 13, 3)})
     channel = Channel(noise_ns=0.15, blocked_share=0.3, blockage_s=1, clear_references=True)
     outcome = run(replace(HALL, site=site, channel=channel, seconds=20))

@@ -13,7 +13,7 @@ _MOST_NOTICES_OF_A_KIND = 100  # so that one flood cannot crowd out the other ki
 
 
 @dataclass
-class _Tag:
+class TagTotals:
     """A tag's totals. The engine counts from zero again when a tag returns after it was freed."""
 
     latest: TagHealth | None = None
@@ -37,7 +37,7 @@ class _Tag:
 class Summary:
     def __init__(self) -> None:
         self._health: Health | None = None
-        self._tags: dict[str, _Tag] = {}
+        self.tags: dict[str, TagTotals] = {}
         self._notices: dict[str, dict[str, Notice]] = {}  # by kind, then by subject
         self._left_out: set[str] = set()
 
@@ -45,12 +45,12 @@ class Summary:
         if self._health:
             present = {tag.agent_id for tag in health.tags}
             for freed in {tag.agent_id for tag in self._health.tags} - present:
-                if freed in self._tags:
-                    self._tags[freed].latest = None
+                if freed in self.tags:
+                    self.tags[freed].latest = None
         self._health = health
         for tag in health.tags:
-            if tag.agent_id in self._tags or len(self._tags) < MAX_TAGS:
-                self._tags.setdefault(tag.agent_id, _Tag()).add(tag)
+            if tag.agent_id in self.tags or len(self.tags) < MAX_TAGS:
+                self.tags.setdefault(tag.agent_id, TagTotals()).add(tag)
             else:
                 self._left_out.add("tags")
         for notice in health.notices:
@@ -59,6 +59,10 @@ class Summary:
                 of_kind[notice.subject] = notice
             else:
                 self._left_out.add("notices")
+
+    def notices(self) -> Iterator[Notice]:
+        for of_kind in self._notices.values():
+            yield from of_kind.values()
 
     def lines(self, damaged_rows: int) -> Iterator[str]:
         if self._health is None:
@@ -73,22 +77,21 @@ class Summary:
             yield f"Noise of an arrival time: {self._health.noise_ns:.2f} ns"
         yield "Anchors:"
         yield from map(_anchor_line, self._health.anchors)
-        if self._tags:
+        if self.tags:
             yield "Tags:"
-        for name, tag in sorted(self._tags.items()):
+        for name, tag in sorted(self.tags.items()):
             poses = f"{tag.fixes} poses" if tag.fixes else "no pose"
             yield f"  {name}: {poses} from {tag.blinks} blinks; {tag.text}"
         if self._notices:
             yield "Notices:"
-        for of_kind in self._notices.values():
-            yield from (f"  {n.level.name.lower()}: {n.text}" for n in of_kind.values())
+        yield from (f"  {n.level.name.lower()}: {n.text}" for n in self.notices())
         for what in sorted(self._left_out):
             yield f"There were more {what} than are listed here."
         if not counts.get("fixes"):
             yield f"No pose: {self._why_no_pose(counts)}."
 
     def _why_no_pose(self, counts: dict[str, int]) -> str:
-        if self._tags:
+        if self.tags:
             return "see the reason beside each tag"
         if counts.get("blinks"):
             return "only references and anchors were heard, and those get none"

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from jlas_ros.nodes.names import tag_name
+from jlas_ros.names import tag_name
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,20 @@
+# Where the anchors' reports come from. Copy it, keep the sources that you have, and run
+#   ros2 launch jlas_ros anchors.launch.py config:=anchors.yaml
+# docs/bridge.md explains each key and format.
+
+site: site.example.yaml   # beside this file
+
+sources:
+  # A board that runs the listener app of Decawave/uwb-apps. Its lines do not name the anchor.
+  - {format: listener, serial: /dev/ttyACM0, baud: 115200, anchor: a0}
+
+  # An ATLAS anchor. Without `anchor`, its id is its EUI as 16 hex digits.
+  - {format: atlas, serial: /dev/ttyACM1, anchor: a1}
+
+  # Your own firmware, with lines such as a2,forklift,17,511436883963. A port alone is on
+  # loopback. With an address, as in 192.168.10.1:8787, anyone who can reach it can move the poses.
+  - {format: plain, udp: 8787}
+  - {format: plain, tcp_listen: 8788}
+
+  # A serial-to-Ethernet gateway that waits to be called.
+  # - {format: listener, tcp_connect: "192.168.10.23:4001", anchor: a3}

@@ -1,0 +1,1 @@
+"""Reads anchors over serial ports and the network. Nothing here imports ROS."""

@@ -1,0 +1,21 @@
+"""A survey spreadsheet's CSV: an id and x, y, z in metres on each row."""
+
+from __future__ import annotations
+
+from jlas_ros.errors import JlasError
+from jlas_ros.io.table import read_places
+from jlas_ros.io.text import StrPath
+
+_COLUMNS = ("id", "x", "y", "z")
+_OTHER_NAMES = {"id": ("anchor_id", "anchor", "name", "label", "point")}
+
+
+def load_survey(path: StrPath) -> dict[str, tuple[float, ...]]:
+    """Any damaged row is an error, because a missing anchor would go unnoticed."""
+    places: dict[str, tuple[float, ...]] = {}
+    lines: dict[str, int] = {}
+    for line, name, place in read_places(path, _COLUMNS, _OTHER_NAMES):
+        if name in lines:
+            raise JlasError(f"{path}:{line}: {name!r} is listed twice, first on line {lines[name]}")
+        places[name], lines[name] = place, line
+    return places

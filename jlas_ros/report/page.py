@@ -1,0 +1,119 @@
+"""The report: one HTML page that needs no other file and runs no script."""
+
+from __future__ import annotations
+
+import base64
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jlas_ros.core.results import Health, Level
+from jlas_ros.report import plots
+from jlas_ros.report.record import Record
+from jlas_ros.report.summary import Summary
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em }
+img { max-width: 100% } h1, td, li { overflow-wrap: anywhere }
+table { border-collapse: collapse; width: 100% } meter { width: 8em }
+th, td { text-align: left; padding: .2em .7em; border-bottom: 1px solid #ddd }
+.verdict { padding: .7em 1em; border-radius: .3em; font-weight: 600 }
+.OK { background: #d9f2dd } .WARN { background: #fdf0c8 } .ERROR { background: #f9d6d5 }
+"""
+
+
+def render(title: str, record: Record, summary: Summary) -> str:
+    return "\n".join(
+        [
+            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>",
+            f"<h1>{escape(title)}</h1>",
+            *(_sections(record, summary, record.health) if record.health else ()),
+            "</body></html>\n",
+        ]
+    )
+
+
+def _sections(record: Record, summary: Summary, health: Health) -> Iterator[str]:
+    yield _verdict(summary, health)
+    yield "<h2>Warnings</h2>"
+    items = "".join(f"<li>{escape(notice.text)}</li>" for notice in summary.notices())
+    yield f"<ul>{items}</ul>" if items else "<p>None.</p>"
+    yield "<h2>Floor plan</h2><p>Anchors are green if they ended well, and grey if silent.</p>"
+    yield _picture(plots.floor_plan(record), "The anchors and each tag's track")
+    if record.truth:
+        yield "<h2>Error against the truth</h2>"
+        yield from _errors(record)
+    yield "<h2>Tags</h2>"
+    yield _table(
+        ("Tag", "Blinks", "Poses", "Availability", "State"),
+        (
+            (escape(name), tag.blinks, tag.fixes, _meter(tag.fixes / tag.blinks), escape(tag.text))
+            for name, tag in sorted(summary.tags.items())
+        ),
+    )
+    yield "<h2>Anchors</h2>"
+    yield _picture(plots.links(record), "Each anchor's NLoS share and residual")
+    yield _table(
+        ("Anchor", "Reports", "NLoS", "Residual", "State"),
+        (
+            (
+                escape(a.anchor_id),
+                a.reports,
+                _known(nlos, "{:.0%}"),
+                _known(rms, "{:.3f} m"),
+                escape(a.text),
+            )
+            for a, (nlos, rms) in zip(health.anchors, record.link_figures(), strict=True)
+        ),
+    )
+    yield "<h2>Clocks</h2><p>Each is against the mean of the anchors synchronized with it.</p>"
+    yield _picture(plots.clocks(record), "Each anchor's clock over time")
+
+
+def _verdict(summary: Summary, health: Health) -> str:
+    notices, counts = list(summary.notices()), health.counts
+    failing = not counts["fixes"] or any(notice.level == Level.ERROR for notice in notices)
+    level = Level.ERROR if failing else Level.WARN if notices else Level.OK
+    word = {Level.OK: "Healthy", Level.WARN: "See the warnings", Level.ERROR: "Needs attention"}
+    noise = _known(health.noise_ns, "{:.2f} ns")
+    return (
+        f'<p class="verdict {level.name}">{word[level]}: {counts["fixes"]:,} poses from '
+        f"{counts['reports']:,} reports. Noise of an arrival time: {noise}.</p>"
+    )
+
+
+def _errors(record: Record) -> Iterator[str]:
+    if not record.errors.seen:
+        yield "<p>No pose matches the truth file's ids and times.</p>"
+        return
+    median_m, most_m = np.percentile(record.errors.table(), [50, 95])
+    yield (
+        f"<p>Of {record.errors.seen:,} poses: median {median_m:.3f} m, 95th percentile "
+        f"{most_m:.3f} m, RMSE {record.rmse_m():.3f} m.</p>"
+    )
+    yield _picture(plots.errors(record), "The distribution of the error")
+
+
+def _picture(figure: Figure, description: str) -> str:
+    data = base64.b64encode(plots.image(figure)).decode()
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">'
+
+
+def _table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """The cells are HTML already."""
+    head = "".join(f"<th>{title}</th>" for title in titles)
+    body = "\n".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
+    return f"<table><tr>{head}</tr>\n{body}</table>"
+
+
+def _meter(share: float) -> str:
+    return f'<meter value="{share:.3f}" low="0.5" high="0.9" optimum="1"></meter> {share:.1%}'
+
+
+def _known(value: float, layout: str) -> str:
+    return layout.format(value) if math.isfinite(value) else "unknown"

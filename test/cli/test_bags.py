@@ -1,0 +1,92 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+rosbag2 = pytest.importorskip("rosbags.rosbag2")
+
+from rosbags.typesys import get_types_from_msg
+
+from jlas_ros.io.bag_types import typestore
+from jlas_ros.io.log_file import read_log
+
+TYPES = typestore().types
+
+
+def header(time_s):
+    stamp = TYPES["builtin_interfaces/msg/Time"](*divmod(round(time_s * 1e9), 10**9))
+    return TYPES["std_msgs/msg/Header"](stamp, "")
+
+
+def singles(reports):
+    for time_s, *rest in reports:
+        yield time_s, TYPES["jlas_ros/msg/Toa"](header(time_s), *rest)
+
+
+def batches(reports):
+    for first in range(0, len(reports), 30):
+        times_s, anchors, agents, seqs, ticks = zip(*reports[first : first + 30], strict=True)
+        arrays = list(anchors), list(agents), np.uint32(seqs), np.uint64(ticks)
+        yield times_s[-1], TYPES["jlas_ros/msg/ToaBatch"](header(1), np.array(times_s) - 1, *arrays)
+
+
+def write_bag(path, messages, storage="MCAP", damage=None):
+    plugin, connection = rosbag2.StoragePlugin[storage], None
+    with rosbag2.Writer(path, version=8, storage_plugin=plugin) as bag:
+        for number, (time_s, message) in enumerate(messages):
+            kind = message.__msgtype__
+            connection = connection or bag.add_connection("/hall/in", kind, typestore=typestore())
+            data = typestore().serialize_cdr(message, kind)
+            bag.write(
+                connection, round(time_s * 1e9) + number, data[: 20 if number == damage else None]
+            )
+
+
+def positions(tmp_path):
+    return np.loadtxt(tmp_path / "out/poses.csv", delimiter=",", skiprows=1, usecols=(2, 3, 4))
+
+
+@pytest.mark.parametrize(("storage", "messages"), [("MCAP", batches), ("SQLITE3", singles)])
+def test_a_bag_gives_the_poses_of_its_log(replay, recording, tmp_path, storage, messages):
+    replay()
+    expected = positions(tmp_path)
+    write_bag(tmp_path / "bag", messages(list(read_log(recording / "toa.csv"))), storage)
+    for _ in range(2):  # the second time as a recording that was never closed
+        assert replay(log=tmp_path / "bag")[0] == 0
+        assert np.allclose(positions(tmp_path), expected, atol=2e-4)
+        (tmp_path / "bag/metadata.yaml").unlink(missing_ok=True)
+
+
+def test_a_damaged_message_costs_only_itself(replay, recording, tmp_path):
+    reports = list(read_log(recording / "toa.csv"))
+    write_bag(tmp_path / "bag", singles(reports), damage=9)
+    status, said = replay(log=tmp_path / "bag")
+    assert status == 0 and "message 10 is damaged" in said
+    assert f"reports {len(reports) - 1}," in said
+
+
+def test_a_bag_without_reports_lists_its_topics(replay, tmp_path):
+    write_bag(tmp_path / "bag", [(1.0, header(1.0))])
+    status, said = replay(log=tmp_path / "bag")
+    assert status == 1 and "its topics are: /hall/in" in said
+
+
+def test_the_written_bag_holds_poses_markers_and_clocks(replay, tmp_path):
+    replay("--mcap")
+    with rosbag2.Reader(tmp_path / "out/results.mcap") as bag:
+        topics = {}
+        for connection, _, data in bag.messages():
+            message = typestore().deserialize_cdr(data, connection.msgtype)
+            topics.setdefault(connection.topic, []).append(message)
+    poses = [
+        m.pose.position.x for topic in topics if topic.endswith("/pose") for m in topics[topic]
+    ]
+    assert np.allclose(sorted(poses), sorted(positions(tmp_path)[:, 1]), atol=1e-4)
+    assert {"anchors", "tags", "ellipses"} <= {m.ns for m in topics["/markers"][-1].markers}
+    assert np.isfinite(topics["/clock_offsets"][-1].offsets_ns).all()
+
+
+@pytest.mark.parametrize("name", ["Toa", "ToaBatch", "ClockOffsets"])
+def test_the_types_for_bags_are_those_in_msg(name):
+    text, kind = (Path(__file__).parents[2] / f"msg/{name}.msg").read_text(), f"jlas_ros/msg/{name}"
+    assert typestore().fielddefs[kind] == get_types_from_msg(text, kind)[kind]

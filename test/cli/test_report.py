@@ -1,0 +1,61 @@
+import re
+
+import numpy as np
+import pytest
+
+from jlas_ros.cli.main import main
+from jlas_ros.io.log_file import LOG_HEADER
+from jlas_ros.report.record import Sample
+
+
+def test_the_report_stands_alone_and_ids_stay_text(replay, recording, tmp_path):
+    log = tmp_path / "toa.csv"
+    log.write_text((recording / "toa.csv").read_text().replace(",t1,", r",<script>$\x$,"))
+    assert replay("--truth", recording / "truth.csv", log=log)[0] == 0
+    page = (tmp_path / "out/report.html").read_text()
+    assert "<script" not in page and "&lt;script&gt;" in page
+    assert re.findall(r'src="(\w+)', page) == ["data"] * 4
+    assert 0.02 < float(re.search(r"median ([\d.]+) m", page)[1]) < 0.08
+
+
+def test_a_report_of_an_empty_log(replay, tmp_path):
+    (tmp_path / "toa.csv").write_text(LOG_HEADER)
+    assert replay("--report", "--mcap", "--tum", log=tmp_path / "toa.csv")[0] == 0
+    assert "Needs attention: 0 poses" in (tmp_path / "out/report.html").read_text()
+
+
+def test_tum_trajectories(replay, tmp_path):
+    replay("--tum")
+    rows = np.loadtxt(tmp_path / "out/tag_t0.tum")
+    assert len(rows) == (tmp_path / "out/poses.csv").read_text().count(",t0,")
+    assert (np.diff(rows[:, 0]) > 0).all() and (rows[:, 3:] == [1.2, 0, 0, 0, 1]).all()
+
+
+def test_a_sample_is_bounded_and_even():
+    sample = Sample(100)
+    for value in range(10000):
+        sample.add([value])
+    assert sample.table().ravel().tolist() == list(range(0, 10000, 128))
+
+
+def test_check_site_draws_a_sound_layout(recording, tmp_path, capsys):
+    assert main(["check-site", f"{recording}/site.yaml", "--out", f"{tmp_path}/map.png"]) == 0
+    said = capsys.readouterr()
+    assert "is valid: 12 anchors" in said.out and "warn" not in said.err
+    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("a,0,0,3 b,9,0,3 c,9,9,3 d,0,9,3", ["one plane", "0 spare"]),
+        ("a,0,0,3 b,9,0,0 c,18,0,3 d,27,0,0", ["in a line", "geometry is weak"]),
+        ("a,0,0,3 b,9,0,0 c,9,9,3 d,0,9,0 e,0,9,0", ["d and e are at the same place"]),
+        ("a,0,0,3000 b,9000,0,0 c,9000,9000,3000 d,0,9000,0", ["in metres?"]),
+    ],
+)
+def test_check_site_warns(tmp_path, capsys, rows, words):
+    (tmp_path / "survey.csv").write_text("id,x,y,z\n" + rows.replace(" ", "\n"))
+    assert main(["check-site", str(tmp_path / "survey.csv")]) == 0
+    said = capsys.readouterr().err
+    assert all(word in said for word in words)
