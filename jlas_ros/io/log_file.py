@@ -13,7 +13,7 @@ from typing import TypeVar
 
 from jlas_ros.core.limits import MAX_ID_LENGTH
 from jlas_ros.io.numbers import parse_number, parse_whole_number
-from jlas_ros.io.table import Header, column_key, find_header, quoted, split_cells
+from jlas_ros.io.table import Header, column_key, find_header, is_comment, quoted, split_cells
 from jlas_ros.io.text import READ_ERRORS, StrPath, TextFile, open_text, unreadable
 
 T = TypeVar("T")
@@ -118,7 +118,7 @@ class _RowParser:
         try:
             report = self._report(cells)
         except ValueError:
-            if cells[0].startswith("#") or column_key(LOG_COLUMNS[0]) in map(column_key, cells):
+            if is_comment(cells) or column_key(LOG_COLUMNS[0]) in map(column_key, cells):
                 return None
             raise
         if not line.endswith("\n"):

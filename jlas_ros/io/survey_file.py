@@ -15,6 +15,8 @@ def load_survey(path: StrPath) -> dict[str, tuple[float, ...]]:
     places: dict[str, tuple[float, ...]] = {}
     lines: dict[str, int] = {}
     for line, name, place in read_places(path, _COLUMNS, _OTHER_NAMES):
+        if name.lower() in ("total", "sum", "mean", "average"):
+            raise JlasError(f"{path}:{line}: {name!r} seems a row of totals; remove or rename it")
         if name in lines:
             raise JlasError(f"{path}:{line}: {name!r} is listed twice, first on line {lines[name]}")
         places[name], lines[name] = place, line

@@ -18,7 +18,7 @@ OtherNames = Mapping[str, Sequence[str]]
 _DELIMITERS = ",;\t| "
 _METRES = {axis: (f"{axis}_m", f"{axis}_metres", f"{axis}_meters") for axis in "xyz"}
 _MOST_TITLE_LINES = 100
-_PADDING = " \t\n\u00a0\u200b\ufeff\x1a"
+_PADDING = " \t\n\u00a0\u200b\ufeff\x1a\0"
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def read_places(
             for number, line in enumerate(file.stream, header.line + 1):
                 try:
                     cells = split_cells(line, header.delimiter)
-                    if any(cells) and not _is_comment(cells, header):
+                    if any(cells) and not is_comment(cells):
                         yield number, *_id_and_numbers(cells, header, wanted)
                 except ValueError as error:
                     raise JlasError(f"{path}:{number}: {error}") from None
@@ -77,9 +77,9 @@ def read_places(
             raise unreadable(path, error) from None
 
 
-def _is_comment(cells: Sequence[str], header: Header) -> bool:
-    """An id may start with # too, as in #1."""
-    return cells[0].startswith("#") and sum(map(bool, cells)) < len(header.columns)
+def is_comment(cells: Sequence[str]) -> bool:
+    """An id may start with # too, as in #1, but then numbers follow."""
+    return cells[0].startswith("#") and not any(re.match(r"-?\d", cell) for cell in cells[1:])
 
 
 def _id_and_numbers(

@@ -3,8 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-rosbag2 = pytest.importorskip("rosbags.rosbag2")
+pytest.importorskip("rosbags")
 
+from rosbags import rosbag2
 from rosbags.typesys import get_types_from_msg
 
 from jlas_ros.io.bag_types import typestore

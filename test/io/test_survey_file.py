@@ -33,6 +33,7 @@ def test_every_form_gives_the_same_anchors(tmp_path, form):
     ("old", "new", "words"),
     [
         ("Tür", "0010", "survey.csv:3: '0010' is listed twice, first on line 2"),
+        ("#3", "Total", "survey.csv:4: 'Total' seems a row of totals"),
         ("-6", "", "survey.csv:4: y: '' is not a finite number"),
         ("8.25,0", "8,25,0", "survey.csv:3: has 5 cells, but the header has 4"),
         ("8.25,0", '"8,250",0', "survey.csv:3: x: '8,250' is not a finite number"),

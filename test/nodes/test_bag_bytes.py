@@ -3,8 +3,9 @@
 import pytest
 
 pytest.importorskip("jlas_ros.msg", reason="needs ROS 2 and the built messages")
-rosbag2 = pytest.importorskip("rosbags.rosbag2")
+pytest.importorskip("rosbags")
 
+from rosbags import rosbag2
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.serialization import deserialize_message, serialize_message
 

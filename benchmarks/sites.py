@@ -1,0 +1,56 @@
+"""The simulated sites that the speed benchmarks share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from jlas_ros.core.results import Fix
+from jlas_ros.core.site import ClockSpec, Site
+from jlas_ros.sim.parts import Channel, Tag
+from jlas_ros.sim.scenario import Scenario
+from jlas_ros.sim.simulation import Truth
+
+NOISE_NS = 0.15
+HEIGHT_M = 1.5
+
+
+def grid_site(columns: int, rows: int, free_running: bool = True) -> Site:
+    """Anchors 8 m apart and 5 m up."""
+    places = [(8.0 * i, 8.0 * j, 5.0) for i in range(columns) for j in range(rows)]
+    anchors = {f"a{m}": place for m, place in enumerate(places)}
+    return Site(anchors, agent_height=HEIGHT_M, clock=ClockSpec(free_running=free_running))
+
+
+def ring_site() -> Site:
+    """Eight anchors around a floor of 16 by 16 m."""
+    anchors = dict(grid_site(3, 3).anchors)
+    del anchors["a4"]
+    return Site(anchors, agent_height=HEIGHT_M)
+
+
+def crowd(
+    site: Site,
+    tags: int,
+    seconds: float,
+    in_step: bool = False,
+    nlos_share: float = 0.12,
+    range_m: float = np.inf,
+) -> Scenario:
+    """Tags that walk at 1 m/s and blink at 10 Hz."""
+    channel = Channel(noise_ns=NOISE_NS, nlos_share=nlos_share, range_m=range_m, jitter_s=0.0005)
+    return Scenario(
+        site=site, tags={"t": Tag(count=tags)}, seconds=seconds, in_step=in_step, channel=channel
+    )
+
+
+def errors_m(fixes: Iterable[Fix], truths: Iterable[Truth]) -> list[float]:
+    """For runs of under 25 s, in which no sequence number comes twice."""
+    places = {(truth.agent_id, truth.seq): truth.position for truth in truths}
+    return [float(np.linalg.norm(f.position - places[f.agent_id, f.seq])) for f in fixes]
+
+
+def accuracy(errors: Iterable[float]) -> str:
+    values = np.fromiter(errors, float)
+    return f"median {np.median(values):.4f} m, RMSE {np.sqrt(np.mean(values**2)):.4f} m"
