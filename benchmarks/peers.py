@@ -39,11 +39,11 @@ def follow(
     """Each fix starts at the tag's last one, and a tag's first at its true place."""
     anchors, last, positions = site.anchor_positions, {}, []
     for ranges, truth in zip(ranges_m, truths, strict=True):
-        guess = last.get(truth.agent_id)
-        if guess is None:
-            guess = np.append(truth.position, -np.linalg.norm(anchors - truth.position, axis=1).min())
-        last[truth.agent_id] = state = solve(anchors, ranges, guess)
-        positions.append(state[:3])
+        place = last.get(truth.agent_id, truth.position)
+        excess_m = ranges - np.sqrt(((anchors - place) ** 2).sum(axis=1))
+        guess = np.append(place, np.sort(excess_m)[len(anchors) // 3])
+        last[truth.agent_id] = solve(anchors, ranges, guess)[:3]
+        positions.append(last[truth.agent_id])
     return positions
 
 
@@ -64,7 +64,7 @@ _LIGHT_M_S = LIGHT_M_PER_NS * 1e9
 def gtsam_fix(anchors: Floats, ranges_m: Floats, guess: Floats) -> Floats:
     """Gauss-Newton on `PseudorangeFactor`s, with a Huber loss and then a Cauchy loss."""
     values = gtsam.Values()
-    values.insert_point3(0, guess[:3])
+    values.insertPoint3(0, guess[:3])
     values.insert(1, float(guess[3]) / _LIGHT_M_S)
     links = list(zip(ranges_m.tolist(), anchors, strict=True))
     for kernel in _KERNELS:
@@ -80,7 +80,9 @@ def scipy_fix(anchors: Floats, ranges_m: Floats, guess: Floats) -> Floats:
     """`least_squares` with exact slopes and the same two losses."""
 
     def residuals(state: Floats) -> Floats:
-        return np.linalg.norm(np.append(state[:2], HEIGHT_M) - anchors, axis=1) + state[2] - ranges_m
+        return (
+            np.linalg.norm(np.append(state[:2], HEIGHT_M) - anchors, axis=1) + state[2] - ranges_m
+        )
 
     def slopes(state: Floats) -> Floats:
         ways = np.append(state[:2], HEIGHT_M) - anchors
@@ -90,6 +92,8 @@ def scipy_fix(anchors: Floats, ranges_m: Floats, guess: Floats) -> Floats:
 
     state = guess[[0, 1, 3]]
     for loss, scale in (("huber", 1.345), ("cauchy", 2.385)):
-        fit = least_squares(residuals, state, slopes, loss=loss, f_scale=scale * _NOISE_M, ftol=1e-3)
+        fit = least_squares(
+            residuals, state, slopes, loss=loss, f_scale=scale * _NOISE_M, ftol=1e-3
+        )
         state = fit.x
     return np.array([*state[:2], HEIGHT_M, state[2]])

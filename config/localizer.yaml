@@ -23,6 +23,10 @@
     # above the slowest tag's time between blinks.
     stale_s: 3.0
 
+    # Reports of anchors that are not in the site file are counted and not used. With warn they
+    # also give a warning; a zone that shares its topics with others sets ignore.
+    other_anchors: warn
+
     # brmp only: the share of each blink's links that is kept as line of sight (the paper's alpha).
     alpha: 0.88
 

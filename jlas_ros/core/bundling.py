@@ -46,15 +46,17 @@ class _Reach:
 
 
 @dataclass(slots=True)
-class _Blink:
+class Blink:
     agent_id: str
     seq: int
     time_s: float
     deadline_s: float
     reach: _Reach
     ticks: dict[int, int]  # by anchor
+    room: int = 0  # reports that may be put straight into `ticks`, as none of them completes it
     open: bool = True
     solved: bool = False
+    shed: bool = False
 
 
 class Bundler:
@@ -62,22 +64,23 @@ class Bundler:
 
     def __init__(self, site: Site, settings: Settings, refusals: Refusals) -> None:
         self.due_s = math.inf
+        self.shedding = False  # new blinks are counted and thrown away
         self.instants: deque[Instant] = deque()
         self._site = site
         self._settings = settings
         self._refusals = refusals
         self._reach: dict[str, _Reach] = {}
         # Solved blinks stay for a while, so that their stragglers do not start new ones.
-        self._blinks: OrderedDict[tuple[str, int], _Blink] = OrderedDict()
-        self._waiting: deque[_Blink] = deque()  # by deadline; may hold closed ones
+        self.blinks: OrderedDict[tuple[str, int], Blink] = OrderedDict()
+        self._waiting: deque[Blink] = deque()  # by deadline; may hold closed ones
         self._open_count = 0
-        self._finished: dict[str, _Blink] = {}  # the next instant
+        self._finished: dict[str, Blink] = {}  # the next instant
         self._instant_due_s = math.inf
 
     def add(
         self, now_s: float, time_s: float, anchor: int, agent_id: str, seq: int, ticks: int
     ) -> None:
-        blink = self._blinks.get((agent_id, seq))
+        blink = self.blinks.get((agent_id, seq))
         if blink is not None and anchor in blink.ticks:
             if blink.open or self._same_arrival(ticks, blink.ticks[anchor]):
                 self._refusals.count("duplicate", agent_id)
@@ -86,6 +89,8 @@ class Bundler:
         if blink is None and (blink := self._open(now_s, time_s, agent_id, seq)) is None:
             return
         blink.ticks[anchor] = ticks
+        if blink.shed:
+            return
         if time_s < blink.time_s:
             blink.time_s = time_s
         reach = blink.reach
@@ -94,7 +99,9 @@ class Bundler:
             if blink.open:
                 self._close(blink, now_s, self._settings.instant_s)
                 return
-        if blink.solved:
+        if blink.open:
+            blink.room = reach.expected - len(blink.ticks) - 1
+        elif blink.solved:
             self._refusals.count("late", self._site.anchor_ids[anchor])
 
     def advance(self, now_s: float) -> None:
@@ -108,6 +115,9 @@ class Bundler:
                 self._close(blink, blink.deadline_s, min(self._settings.instant_s, _OVERDUE_WAIT_S))
         if self._instant_due_s <= now_s:
             self._emit()
+        blinks, forgotten_s = self.blinks, now_s - LATE_S
+        while blinks and next(iter(blinks.values())).deadline_s < forgotten_s:
+            blinks.popitem(last=False)
         self.due_s = min(self._instant_due_s, waiting[0].deadline_s if waiting else math.inf)
 
     def forget(self, agent_id: str) -> None:
@@ -118,23 +128,25 @@ class Bundler:
         wrap = 1 << clock.counter_bits
         return min((ticks - other) % wrap, (other - ticks) % wrap) < _ECHO_S * clock.tick_hz
 
-    def _open(self, now_s: float, time_s: float, agent_id: str, seq: int) -> _Blink | None:
+    def _open(self, now_s: float, time_s: float, agent_id: str, seq: int) -> Blink | None:
         if refusal := self._objection(agent_id, seq):
             self._refusals.count(refusal, agent_id)
             return None
         reach = self._reach.get(agent_id)
         if reach is None:
             reach = self._reach[agent_id] = _Reach(len(self._site.anchors))
-        blinks, half_cycle = self._blinks, 1 << self._site.sequence_bits - 1
+        blinks, half_cycle = self.blinks, 1 << self._site.sequence_bits - 1
         blinks.pop((agent_id, seq), None)
         blinks.pop((agent_id, seq ^ half_cycle), None)  # before a fast tag comes round to it
-        while blinks and (
-            len(blinks) >= _MOST_REMEMBERED
-            or next(iter(blinks.values())).deadline_s < now_s - LATE_S
-        ):
+        if len(blinks) >= _MOST_REMEMBERED:
             blinks.popitem(last=False)
-        blink = _Blink(agent_id, seq, time_s, now_s + self._settings.window_s, reach, {})
+        blink = Blink(agent_id, seq, time_s, now_s + self._settings.window_s, reach, {})
         blinks[agent_id, seq] = blink
+        if self.shedding:
+            self._refusals.count("overload", agent_id)
+            blink.room, blink.open, blink.shed = len(self._site.anchors), False, True
+            self.due_s = min(self.due_s, blink.deadline_s)
+            return blink
         while self._waiting and not self._waiting[0].open:
             self._waiting.popleft()
         if len(self._waiting) >= _MOST_REMEMBERED:  # host time stands still
@@ -155,10 +167,10 @@ class Bundler:
             return "too_many_tags" if self._site.known_place(agent_id) is None else ""
         return ""
 
-    def _close(self, blink: _Blink, now_s: float, wait_s: float) -> None:
+    def _close(self, blink: Blink, now_s: float, wait_s: float) -> None:
         if blink.agent_id in self._finished:
             self._emit()
-        blink.open = False
+        blink.open, blink.room = False, 0
         self._open_count -= 1
         self._finished[blink.agent_id] = blink
         count = len(self._finished)

@@ -12,6 +12,7 @@ from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.site import ClockSpec
 
 _PERIOD_S = 0.2
+_LATER_PERIOD_S = 1.0
 _FEWEST_RATES = 4
 _RATE_TOLERANCE = 0.1
 _FEWEST_WRAPS = 6
@@ -35,7 +36,7 @@ class CounterCheck:
             return
         row = instant.heard.sum(axis=1).argmax()
         time_s, ticks, heard = instant.times_s[row], instant.ticks[row], instant.heard[row]
-        self._due_s = time_s + _PERIOD_S
+        self._due_s = time_s + (_PERIOD_S if len(self._rates_hz) < 25 else _LATER_PERIOD_S)
         self._largest = max(self._largest, int(ticks.max()))
         spans_s = time_s - self._times_s
         paired = heard & (spans_s > _PERIOD_S / 2) & (spans_s < self._clock.wrap_s / 2)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 
 from jlas_ros.core import limits
 from jlas_ros.core.brmp.method import BrmpMethod
@@ -86,6 +87,10 @@ class Engine:
         self._bundler.advance(math.inf)
         return fixes + self._solve()
 
+    def shed(self, shedding: bool) -> None:
+        """While set, each new blink is counted and thrown away whole, at little cost."""
+        self._bundler.shedding = shedding
+
     def reset(self) -> None:
         """Forgets the clocks, the tags and the time. The counts go on."""
         self._counts["resets"] += 1
@@ -123,15 +128,43 @@ class Engine:
         self._tidied_s = -math.inf
 
     def _screen(self, reports: Iterable[Report]) -> Iterator[Report]:
-        known, wrap, counts = self._anchor_index, 1 << self.site.clock.counter_bits, self._counts
+        """Refuses the bad reports, and yields those that need the timeline and the bundler.
+
+        Most only add a stamp to an open blink. This is the hottest loop, so that is done here.
+        """
+        known, wrap, timeline = (
+            self._anchor_index,
+            1 << self.site.clock.counter_bits,
+            self._timeline,
+        )
+        stranger = "unknown_anchor" if self.settings.other_anchors == "warn" else "other_zone"
+        blinks, count, latest_s = self._bundler.blinks, 0, -math.inf
+        quiet_until_s = min(timeline.in_line_until_s(), self._bundler.due_s)
         for report in reports:
-            counts["reports"] += 1
-            if report[1] not in known:
-                self._refusals.count("unknown_anchor", report[1])
-            elif not 0 <= report[4] < wrap:
-                self._refusals.count("ticks_out_of_range", report[1])
+            count += 1
+            time_s, anchor_id, agent_id, seq, ticks = report
+            anchor = known.get(anchor_id)
+            if anchor is None:
+                self._refusals.count(stranger, anchor_id)
+            elif not 0 <= ticks < wrap:
+                self._refusals.count("ticks_out_of_range", anchor_id)
+            elif (
+                (blink := blinks.get((agent_id, seq)))
+                and blink.room > 0
+                and blink.time_s <= time_s < quiet_until_s
+                and anchor not in blink.ticks
+            ):
+                blink.ticks[anchor] = ticks
+                blink.room -= 1
+                if time_s > latest_s:
+                    latest_s = time_s
             else:
+                timeline.reach(latest_s)
                 yield report
+                blinks, latest_s = self._bundler.blinks, -math.inf
+                quiet_until_s = min(timeline.in_line_until_s(), self._bundler.due_s)
+        timeline.reach(latest_s)
+        self._counts["reports"] += count
 
     def _bundle(self, reports: Iterable[Report | None]) -> list[Fix]:
         fixes: list[Fix] = []
@@ -180,23 +213,15 @@ class Engine:
         return solution
 
     def _fixes(self, instant: Instant, solution: Solution) -> list[Fix]:
-        rejected: list[list[str]] = [[] for _ in instant.seqs]
+        rejected: list[tuple[str, ...]] = [()] * len(instant.seqs)
         rows, anchors = solution.nlos.nonzero()
+        names = self.site.anchor_ids
         for row, anchor in zip(rows.tolist(), anchors.tolist(), strict=True):
-            rejected[row].append(self.site.anchor_ids[anchor])
-        times_s, links = instant.times_s.tolist(), instant.heard.sum(axis=1).tolist()
-        return [
-            Fix(
-                times_s[row],
-                instant.agent_ids[row],
-                instant.seqs[row],
-                solution.positions[row],
-                solution.covariances[row],
-                links[row],
-                tuple(rejected[row]),
-            )
-            for row in solution.located.nonzero()[0].tolist()
-        ]
+            rejected[row] += (names[anchor],)
+        blinks = instant.times_s.tolist(), instant.agent_ids, instant.seqs
+        links = instant.heard.sum(axis=1).tolist()
+        fixes = map(Fix, *blinks, solution.positions, solution.covariances, links, rejected)
+        return list(compress(fixes, solution.located.tolist()))
 
 
 def _make_method(site: Site, settings: Settings) -> Method:

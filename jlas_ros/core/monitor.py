@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.instant import Instant, Solution
 from jlas_ros.core.results import AnchorHealth, Clock, ClockState, Level, Notice, TagHealth
 from jlas_ros.core.site import Site
 
 _MEMORY_LINKS = 200.0  # an anchor's statistics cover about this many of its links
+_MOST_UNSUMMED = 10  # instants
 _KEPT_STALE_PERIODS = 10
 _MOST_NAMED = 8  # tags in one notice
 
@@ -44,16 +46,14 @@ class Monitor:
         self._heard_s = np.full(count, -math.inf)
         self._reports = np.zeros(count, np.int64)
         self._sums = np.zeros((4, count))  # links, NLoS links, residuals, squared residuals
+        self._unsummed: list[tuple[Mask, Mask, Floats]] = []
 
     def record(self, instant: Instant, solution: Solution, now_s: float) -> None:
         self._first_s = min(self._first_s, now_s)
-        reports = instant.heard.sum(axis=0)
-        self._reports += reports
-        self._heard_s[reports > 0] = now_s
-        measured = solution.residuals_m == solution.residuals_m
-        squares = np.where(measured, solution.residuals_m, 0.0) ** 2
-        news = np.array([measured | solution.nlos, solution.nlos, measured, squares]).sum(axis=1)
-        self._sums = self._sums * np.exp(news[0] / -_MEMORY_LINKS) + news
+        self._heard_s[instant.heard.any(axis=0)] = now_s
+        self._unsummed.append((instant.heard, solution.nlos, solution.residuals_m))
+        if len(self._unsummed) >= _MOST_UNSUMMED:
+            self._sum_up()
         for row, located in enumerate(solution.located.tolist()):
             tag = self._tags.get(instant.agent_ids[row])
             if tag is None:
@@ -76,11 +76,12 @@ class Monitor:
     def with_silence(self, clocks: list[Clock], now_s: float) -> list[Clock]:
         """The method's clocks, marked where the anchor is unheard or silent."""
         for m in np.flatnonzero(~(self._heard_s > now_s - self._stale_s)):
-            state = ClockState.SILENT if self._reports[m] else ClockState.UNHEARD
+            state = ClockState.SILENT if self._heard_s[m] > -math.inf else ClockState.UNHEARD
             clocks[m] = replace(clocks[m], state=state)
         return clocks
 
     def anchors(self, clocks: list[Clock], notices: list[Notice]) -> tuple[AnchorHealth, ...]:
+        self._sum_up()
         links, nlos, measured, squares = self._sums
         with np.errstate(invalid="ignore"):
             shares, residuals_m = nlos / links, np.sqrt(squares / measured)
@@ -111,7 +112,7 @@ class Monitor:
         notices = []
         for m in silent:
             name = self._site.anchor_ids[m]
-            what = "is silent" if self._reports[m] else "has not reported"
+            what = "is silent" if self._heard_s[m] > -math.inf else "has not reported"
             text = f"Anchor {name} {what}: it is off, cut off, or out of every tag's range."
             notices.append(Notice("anchor_silent", name, Level.WARN, text))
         troubled: dict[str, list[str]] = {}
@@ -123,6 +124,17 @@ class Monitor:
             who = f"Tag{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMED])}{more}"
             notices.append(Notice(text, "", Level.WARN, f"{who}: {text}"))
         return notices
+
+    def _sum_up(self) -> None:
+        if not self._unsummed:
+            return
+        heard, nlos, residuals_m = map(np.concatenate, zip(*self._unsummed, strict=True))
+        self._unsummed.clear()
+        self._reports += heard.sum(axis=0)
+        measured = residuals_m == residuals_m
+        squares = np.where(measured, residuals_m, 0.0) ** 2
+        news = np.array([each.sum(axis=0) for each in (measured | nlos, nlos, measured, squares)])
+        self._sums = self._sums * np.exp(news[0] / -_MEMORY_LINKS) + news
 
     def _verdict(self, tag: _Tag, now_s: float) -> tuple[Level, str]:
         if tag.heard_s < now_s - self._stale_s:

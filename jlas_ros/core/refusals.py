@@ -9,7 +9,7 @@ from jlas_ros.core.results import Level, Notice
 
 EVENT_S = 10.0  # how long a notice about something that happened stays listed
 
-# Kind: what to tell the user about the latest case. Duplicates are harmless, so only counted.
+# Kind: what to tell the user about the latest case. Those without words are only counted.
 _WORDS = {
     "unknown_anchor": "anchor {} is not in the site file",
     "ticks_out_of_range": "anchor {} sent ticks that do not fit clock.counter_bits",
@@ -21,7 +21,9 @@ _WORDS = {
     "too_many_tags": f"tag {{}} is over the limit of {limits.MAX_TAGS} tags",
     "too_many_blinks": f"tag {{}} is over the limit of {limits.MAX_OPEN_BLINKS} open blinks",
     "late": "anchor {} reported after its blink was solved; if that is common, raise window_s",
+    "overload": "the localizer cannot keep up and drops whole blinks; split the site into zones",
     "duplicate": "",
+    "other_zone": "",
 }
 
 

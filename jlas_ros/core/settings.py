@@ -59,6 +59,11 @@ class Settings:
         "Seconds without a report after which a tag is stale and an anchor is silent.",
         bounds=(0.1, 3600.0),
     )
+    other_anchors: str = _setting(
+        "warn",
+        "What to do about reports of anchors that are not in the site file; a zone ignores them.",
+        choices=("warn", "ignore"),
+    )
     alpha: float = _setting(
         0.88,
         "brmp: the share of each blink's links that is kept as line of sight (the paper's alpha).",

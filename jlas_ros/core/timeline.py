@@ -43,6 +43,14 @@ class Timeline:
         if math.isfinite(self.latest_s) and self.now_s < now_s < _LARGEST_S:
             self.now_s = now_s
 
+    def in_line_until_s(self) -> float:
+        """Until this time, a report that is not old needs no more than a call of `reach`."""
+        return -math.inf if self._held else self.now_s + _AHEAD_S
+
+    def reach(self, time_s: float) -> None:
+        if time_s > self.latest_s:
+            self.now_s = self.latest_s = time_s
+
     def admit(self, reports: Iterable[Report], one_message: bool) -> Iterator[Report | None]:
         """Yields the reports to use, and None where time has jumped backwards.
 
@@ -52,8 +60,7 @@ class Timeline:
         for report in reports:
             time_s = report[0]
             if not self._held and self.latest_s - _BEHIND_S < time_s < self.now_s + _AHEAD_S:
-                if time_s > self.latest_s:
-                    self.now_s = self.latest_s = time_s
+                self.reach(time_s)
                 yield report
             else:
                 yield from self._examine(report, may_rewind)
@@ -73,8 +80,7 @@ class Timeline:
                 self._refusals.count("bad_host_time", report[1])
             elif self.latest_s - _BEHIND_S < time_s < self.now_s + _AHEAD_S:
                 yield from self._release_strays()
-                if time_s > self.latest_s:
-                    self.now_s = self.latest_s = time_s
+                self.reach(time_s)
                 yield report
             else:
                 if self._held and (time_s < self.latest_s) != (self._held[0][0] < self.latest_s):

@@ -5,9 +5,9 @@ import pytest
 pytest.importorskip("jlas_ros.msg", reason="needs ROS 2 and the built messages")
 pytest.importorskip("rosbags")
 
-from rosbags import rosbag2
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.serialization import deserialize_message, serialize_message
+from rosbags import rosbag2
 
 from jlas_ros.cli.main import main
 from jlas_ros.io.bag_types import typestore

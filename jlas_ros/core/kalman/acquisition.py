@@ -47,11 +47,11 @@ def acquire(window: Window, layout: Layout, attempt: int) -> Acquired | Obstacle
         window.ticks[:, columns], window.heard[:, columns], window.host_s, layout.reach_m
     )
     blinks = Blinks.of(layout.anchors[:, columns], readings.ranges_m, readings.usable, window.boxes)
-    rows = np.flatnonzero(readings.usable.sum(axis=1) > np.maximum(blinks.dimensions(), 1))
+    rows = np.flatnonzero(blinks.links > np.maximum(blinks.dimensions, 1))
     if len(rows) < FEWEST_STAMPS:
         return Obstacle.COUNTERS
     blinks, tags = blinks.take(rows), window.tags[rows]
-    if spec.free_running and len(set(tags.tolist())) == 1 and blinks.dimensions()[0]:
+    if spec.free_running and len(set(tags.tolist())) == 1 and blinks.dimensions[0]:
         return Obstacle.GEOMETRY
 
     basis = powers(readings.times_s[rows], len(rough.filter.state))
@@ -118,9 +118,9 @@ def _agree(one: Batch, other: Batch, noise_m: float) -> bool:
 def _polish(batch: Batch, noise_m: float, mirrored: bool) -> tuple[Batch, LinkModel, Floats, Mask]:
     """Fit every blink; the fit, its link model, (N, M) line-of-sight chances, (N,) sound blinks."""
     model = LinkModel(noise_m)
-    count, heard = len(batch.states), batch.blinks.heard
-    unknown_m2 = 1e8 * (batch.blinks.dimensions() > 0)
-    hints = Hints(batch.blinks.boxes.mean(axis=1), unknown_m2, np.ones(count))
+    heard = batch.blinks.heard
+    unknown_m2 = 1e8 * (batch.blinks.dimensions > 0)
+    hints = Hints.near(batch.blinks.boxes.mean(axis=1), unknown_m2)
     for slack in (3.0, 1.0):
         locator = Locator(model, np.eye(heard.shape[1]) * slack * model.noise_m**2, mirrored)
         located = locator.locate(batch.corrected(), hints, np.array(model.noise_m**2))
@@ -131,7 +131,7 @@ def _polish(batch: Batch, noise_m: float, mirrored: bool) -> tuple[Batch, LinkMo
         for _ in range(4):
             clear = _relearn(batch, model, located.sound)
             batch = batch.stepped((clear + 1e-6 * heard) / model.noise_m**2, 2.0)
-        hints = Hints(batch.states[:, :3], np.minimum(unknown_m2, 0.1), hints.jump_chances)
+        hints = Hints.near(batch.states[:, :3], np.minimum(unknown_m2, 0.1))
     return batch, model, clear, located.sound
 
 

@@ -38,7 +38,7 @@ class Batch:
 
     def unknowns(self) -> int:
         seen = int(self.blinks.heard.any(axis=0).sum())
-        return int((self.blinks.dimensions() + 1).sum()) + len(self.clocks) * (seen - 1)
+        return int((self.blinks.dimensions + 1).sum()) + len(self.clocks) * (seen - 1)
 
     def stepped(self, weights: Floats, trust_m: float) -> Batch:
         """One Gauss-Newton step, with each blink's state eliminated from the clocks' equations."""

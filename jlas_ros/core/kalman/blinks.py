@@ -11,7 +11,9 @@ from jlas_ros.core.arrays import Floats, Ints, Mask
 UNHEARD_M2 = 1e16  # the variance that leaves a link without weight
 _PINNED = 1e12  # the precision, per m^2, that holds a known coordinate
 _LOOSE = 1e-4  # and one that only keeps a free coordinate's variance finite
-_EYE = np.eye(4)
+# By the number of unknown coordinates.
+_STIFFNESS = np.array([np.diag([_LOOSE] * d + [_PINNED] * (3 - d) + [1e-9]) for d in range(4)])
+_ONES = np.ones(3)
 
 
 @dataclass(slots=True)
@@ -26,13 +28,15 @@ class Blinks:
     heard: Mask  # (B, M)
     boxes: Floats  # (B, 2, 3) m, the lowest and highest corner; equal where a coordinate is known
     stiffness: Floats  # (B, 4, 4) added to the normal equations
-    odds: Floats  # (B, M) factors on each link's odds of being blocked
+    dimensions: Ints  # (B,) unknown coordinates: 0 for a reference, 2 or 3 for a tag
+    links: Ints  # (B,) how many are heard
+    odds: Floats | float = 1.0  # (B, M) factors on each link's odds of being blocked
 
     @classmethod
     def of(cls, anchors: Floats, ranges_m: Floats, heard: Mask, boxes: Floats) -> Blinks:
-        precisions = np.full((len(boxes), 4, 1), 1e-9)
-        precisions[:, :3, 0] = np.where(boxes[:, 0] < boxes[:, 1], _LOOSE, _PINNED)
-        return cls(anchors, ranges_m, heard, boxes, precisions * _EYE, np.ones(heard.shape))
+        dimensions = count_dimensions(boxes)
+        stiffness = _STIFFNESS.take(dimensions, axis=0)
+        return cls(anchors, ranges_m, heard, boxes, stiffness, dimensions, heard.sum(axis=1))
 
     def take(self, rows: Ints | Mask) -> Blinks:
         return Blinks(
@@ -41,26 +45,27 @@ class Blinks:
             self.heard[rows],
             self.boxes[rows],
             self.stiffness[rows],
-            self.odds[rows],
+            self.dimensions[rows],
+            self.links[rows],
+            self.odds if isinstance(self.odds, float) else self.odds[rows],
         )
-
-    def dimensions(self) -> Ints:
-        """(B,) how many coordinates are unknown: 0 for a reference, 2 or 3 for a tag."""
-        count: Ints = (self.boxes[:, 0] < self.boxes[:, 1]).sum(axis=1)
-        return count
 
     def distances_m(self, positions: Floats) -> Floats:
         """(B, M) from (B, 3)."""
-        ways = positions[:, :, None] - self.anchors
-        return np.sqrt(np.einsum("bim,bim->bm", ways, ways) + 1e-12)
+        return _lengths_m(positions[:, :, None] - self.anchors)
 
-    def linearize(self, states: Floats) -> tuple[Floats, Floats]:
-        """(B, M) residuals in m, and (B, 4, M) slopes of the model: G in the docs."""
-        slopes = np.empty((len(states), 4, self.anchors.shape[1]))
-        ways = states[:, :3, None] - self.anchors
-        distances_m = np.sqrt(np.einsum("bim,bim->bm", ways, ways) + 1e-12)
+    def slopes(self, positions: Floats) -> tuple[Floats, Floats]:
+        """(B, M) distances in m, and (B, 4, M) slopes of the model: G in the docs."""
+        ways = positions[:, :, None] - self.anchors
+        distances_m = _lengths_m(ways)
+        slopes = np.empty((len(ways), 4, ways.shape[2]))
         np.divide(ways, distances_m[:, None], out=slopes[:, :3])
         slopes[:, 3] = 1.0
+        return distances_m, slopes
+
+    def linearize(self, states: Floats) -> tuple[Floats, Floats]:
+        """(B, M) residuals in m, and the slopes."""
+        distances_m, slopes = self.slopes(states[:, :3])
         return self.ranges_m - distances_m - states[:, 3:], slopes
 
     def gains(self, slopes: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -71,7 +76,8 @@ class Blinks:
 
     def moved(self, states: Floats, steps: Floats) -> Floats:
         states = states + steps
-        states[:, :3] = np.minimum(np.maximum(states[:, :3], self.boxes[:, 0]), self.boxes[:, 1])
+        positions = states[:, :3]
+        np.minimum(np.maximum(positions, self.boxes[:, 0]), self.boxes[:, 1], out=positions)
         return states
 
     def start_at(self, positions: Floats) -> Floats:
@@ -80,8 +86,17 @@ class Blinks:
         excess_m.sort(axis=1)
         states = np.empty((len(positions), 4))
         states[:, :3] = positions
-        states[:, 3] = excess_m[np.arange(len(positions)), self.heard.sum(axis=1) // 3]
+        states[:, 3] = excess_m[np.arange(len(positions)), self.links // 3]
         return states
+
+
+def count_dimensions(boxes: Floats) -> Ints:
+    return (boxes[:, 0] < boxes[:, 1]).sum(axis=1)
+
+
+def _lengths_m(ways: Floats) -> Floats:
+    """(B, M) from (B, 3, M); never zero, so that they can divide."""
+    return np.sqrt(_ONES @ (ways * ways) + 1e-12)
 
 
 def times_vector(matrices: Floats, vectors: Floats) -> Floats:

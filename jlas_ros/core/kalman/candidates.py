@@ -19,7 +19,7 @@ _GENERIC_DIRECTION = np.array([0.37, 0.59, 0.71, 0.13])
 def candidate_states(blinks: Blinks, dimensions: int) -> Floats:
     """(B, C, 4), for blinks that all have this many unknown coordinates and enough links."""
     heard_first = np.argsort(~blinks.heard, axis=1, kind="stable")
-    picks = np.array([_sets(links, dimensions) for links in blinks.heard.sum(axis=1).tolist()])
+    picks = np.array([_sets(links, dimensions) for links in blinks.links.tolist()])
     rows = np.arange(len(picks))[:, None, None]
     links = heard_first[rows, picks]
     anchors, ranges_m = blinks.anchors.T[links], blinks.ranges_m[rows, links]

@@ -47,9 +47,9 @@ class ClockFilter:
         return ClockFilter(state, blocks.reshape(state.size, -1), self.wander.joined(other.wander))
 
     def centre(self) -> None:
-        blocks = self.covariance.reshape(self.state.shape * 2)
-        blocks = blocks - blocks.mean(axis=1, keepdims=True)
-        blocks -= blocks.mean(axis=3, keepdims=True)
+        blocks, mean = self.covariance.reshape(self.state.shape * 2), 1 / self.state.shape[1]
+        blocks = blocks - blocks.sum(axis=1, keepdims=True) * mean
+        blocks -= blocks.sum(axis=3, keepdims=True) * mean
         covariance = blocks.reshape(self.covariance.shape)
         self.covariance = (covariance + covariance.T) / 2
 
@@ -95,12 +95,12 @@ class ClockFilter:
         shared = self.covariance[:count]
         system = information @ shared[:, :count]
         system.reshape(-1)[:: count + 1] += 1.0
-        solved = np.linalg.solve(system, np.column_stack([information, pull]))
-        change = (solved[:, -1] @ shared).reshape(self.state.shape)
-        solved = solved[:, :-1]
-        shrinkage = shared.T @ ((solved + solved.T) / 2 @ shared)
+        inverse = np.linalg.inv(system)
+        change = (inverse @ pull @ shared).reshape(self.state.shape)
+        solved = inverse @ information
+        shrinkage = shared.T @ ((solved + solved.T) * 0.5 @ shared)
         self.state = self.state + change
-        self.covariance = self.covariance - shrinkage
+        self.covariance -= shrinkage
         if len(change) > 1:
             self.wander.observe(change[1], shrinkage.diagonal()[count : 2 * count])
         offsets_m: Floats = change[0]

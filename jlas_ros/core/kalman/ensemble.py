@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -43,6 +44,12 @@ class Ensemble:
     epoch: int  # on the ensemble's counter, modulo 2^64
     epoch_host_s: float
 
+    @cached_property
+    def columns(self) -> Ints | slice:
+        """`anchors`, as a slice where it can be one, which is much the faster to index with."""
+        count = len(self.anchors)
+        return slice(count) if np.array_equal(self.anchors, np.arange(count)) else self.anchors
+
     @property
     def tick_m(self) -> float:
         return LIGHT_M_S / self.spec.tick_hz
@@ -63,8 +70,8 @@ class Ensemble:
                 leaders[row] = self._most_agreed(ticks[row], heard[row])
             origins, times_s, ranges_m = self._against(ticks, leaders, host_s)
             wild = heard & (np.abs(ranges_m) > reach_m)
-        timely = np.abs(times_s - (host_s - self.epoch_host_s)) < _HOST_ERROR_S
-        usable = heard & ~wild & timely[:, None]
+        timely = np.abs(times_s - host_s + self.epoch_host_s) < _HOST_ERROR_S
+        usable = (heard ^ wild) & timely[:, None]
         return Readings(origins, times_s, ranges_m * usable, usable, wild)
 
     def advance(self, step_s: float) -> None:
@@ -82,9 +89,8 @@ class Ensemble:
     def joined(self, other: Ensemble) -> Ensemble:
         """With the anchors of `other`, which is on the same counter and epoch."""
         both = self.filter.joined(other.filter)
-        both.centre()
-        anchors = np.concatenate([self.anchors, other.anchors])
-        return replace(self, anchors=anchors, bases=np.append(self.bases, other.bases), filter=both)
+        anchors, bases = np.append(self.anchors, other.anchors), np.append(self.bases, other.bases)
+        return replace(self, anchors=anchors, bases=bases, filter=both).take(anchors.argsort())
 
     def retimed(self, link: Ensemble) -> Ensemble:
         """These clocks on another counter, given one of them on that counter."""

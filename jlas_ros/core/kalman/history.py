@@ -23,7 +23,7 @@ class Witnesses:
     host_s: Floats  # (N,)
     origins: Ticks  # (N,) on the ensemble's counter
     states: Floats  # (N, 4) m; the start counts from the origin
-    variances_m2: Floats  # (N,) of the position
+    variances_m2: Floats  # (N,) of the position; infinite if the fix is no use as a witness
     ticks: Ticks  # (N, M)
     heard: Mask  # (N, M)
 
@@ -57,8 +57,8 @@ class History:
         return now_s >= self._rested_s
 
     def add(self, witnesses: Witnesses, anchor_count: int) -> None:
-        now_s = witnesses.host_s[-1]
-        cost_s = witnesses.heard.sum() / anchor_count / _LINKS_PER_ANCHOR_S
+        now_s = float(witnesses.host_s[-1])
+        cost_s = np.count_nonzero(witnesses.heard) / anchor_count / _LINKS_PER_ANCHOR_S
         self._rested_s = max(self._rested_s, now_s - 0.1) + min(cost_s, 0.2)
         self._kept.append(witnesses)
         while self._kept[0].host_s[-1] < now_s - _KEPT_S:
@@ -68,6 +68,6 @@ class History:
         kept = [w for w in self._kept if w.host_s[-1] >= oldest_s]
         if not kept:
             return None
-        return Witnesses(
-            *(np.concatenate([getattr(w, name) for w in kept]) for name in Witnesses.__slots__)
-        )
+        columns = ([getattr(w, name) for w in kept] for name in Witnesses.__slots__)
+        witnesses = Witnesses(*map(np.concatenate, columns))
+        return witnesses.take(np.isfinite(witnesses.variances_m2))

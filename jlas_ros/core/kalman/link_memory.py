@@ -4,62 +4,69 @@ from __future__ import annotations
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Ints
+from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.robust_fit import Fit
+from jlas_ros.core.kalman.watch import Links
 
-_KEPT = 0.97  # of the statistics, at each call of `learn`
+_KEPT = 0.93  # of the statistics, at each call of `learn`
 _MOST_LASTING = 0.9
+_MOST_BLINKS = 40  # that one call learns from
 # Residuals that last are bias. It leaks into the clocks and is shared between links, so it moves
 # a fix further than its size shows. The factor was chosen on the recordings in docs/accuracy.md.
 _BIAS_FACTOR = 3.0
 
 
 class LinkMemory:
-    """Blockages and biases last. How long is learned, so that links drawn anew lose nothing."""
+    """Blockages and biases last. How long is learned, so that links drawn anew lose nothing.
+
+    A link's memory is its chance of being blocked and its residual in sigmas, or two NaNs.
+    """
 
     def __init__(self, anchor_count: int) -> None:
         self.inflation = 1.0  # of a fix's covariance
-        # By track and anchor, the last link's: chance of a blockage, residual in line of sight.
-        self._last = np.zeros((0, 2, anchor_count))
+        self._last = np.zeros((0, anchor_count, 2))  # by track and anchor
         self._lasting = 0.0  # the correlation of blockages from one blink to the next
         self._share = 0.1
-        self._pairs: list[Floats] = []
-        self._moments = np.zeros((2, 5))
+        self._moments = np.zeros((2, 4))
 
-    def odds(self, rows: Ints, columns: Ints) -> Floats:
-        """(B, M) by how much the last blink raises the odds of a blockage."""
-        if rows.max() >= len(self._last):
-            more = np.full((rows.max() + 8, *self._last.shape[1:]), np.nan)
-            self._last = np.concatenate([self._last, more])
-        last = self._last[rows[:, None], 0, columns]
-        chances = self._share + self._lasting * (np.where(last == last, last - self._share, 0.0))
-        return chances / (1 - chances) * ((1 - self._share) / self._share)
-
-    def record(self, rows: Ints, columns: Ints, blocked: Floats, residuals: Floats) -> None:
-        """Two (B, M) arrays, NaN where there is nothing to say."""
-        cells = rows[:, None, None], _KINDS, columns
-        news = np.stack([blocked, residuals], axis=1)
-        if len(self._pairs) < 4:
-            self._pairs.append(np.array([self._last[cells], news]))
-        self._last[cells] = news
+    def grow(self, tracks: int) -> None:
+        more = np.full((tracks - len(self._last), *self._last.shape[1:]), np.nan)
+        self._last = np.concatenate([self._last, more])
 
     def forget(self, row: int) -> None:
-        self._last[row : row + 1] = np.nan
+        self._last[row] = np.nan
 
-    def learn(self) -> None:
-        if not self._pairs:
-            return
-        pairs = np.concatenate(self._pairs, axis=1)
-        self._pairs.clear()
-        known = ~np.isnan(pairs).any(axis=0)
-        old, new = np.where(known, pairs, 0.0)
-        news = np.array([known, old, new, old * new, (old * old + new * new) / 2]).sum(axis=(1, 3))
-        self._moments = _KEPT * self._moments + news.T
-        count, old, new, both, squares = self._moments.T
-        means = (old + new) / 2 / (count + 1)
-        lasting = (both - count * means**2) / (squares - count * means**2 + 2)
+    def last(self, rows: Ints, columns: Ints | slice) -> Floats:
+        """(B, M, 2)."""
+        return self._last.take(rows, axis=0)[:, columns]
+
+    def odds(self, last: Floats) -> Floats | float:
+        """(B, M) by how much the last blink raises the odds of a blockage."""
+        if self._lasting < 0.1:
+            return 1.0
+        news = last[:, :, 0] - self._share
+        chances = self._share + self._lasting * np.where(news == news, news, 0.0)
+        return chances / (1 - chances) * ((1 - self._share) / self._share)
+
+    def record(self, rows: Ints, columns: Ints | slice, fit: Fit, judged: Mask) -> Floats:
+        """Returns the new (B, M, 2) memories."""
+        now = np.empty((*judged.shape, 2))
+        np.subtract(1.0, fit.clear, out=now[:, :, 0])
+        np.divide(fit.left_out_m, np.sqrt(fit.left_out_m2), out=now[:, :, 1])
+        now[~judged] = np.nan
+        self._last[rows if isinstance(columns, slice) else rows[:, None], columns] = now
+        return now
+
+    def learn(self, links: Links, checked: Mask) -> None:
+        old, new = links.last[:_MOST_BLINKS], links.now[:_MOST_BLINKS]
+        both = old[:, :, 0] + new[:, :, 0]
+        for kind, pairs in enumerate((both == both, (both < 0.5) & checked[:_MOST_BLINKS])):
+            one, other = old[pairs, kind], new[pairs, kind]
+            news = len(one), other.sum(), one @ other, (one @ one + other @ other) / 2
+            self._moments[kind] = _KEPT * self._moments[kind] + news
+        count, sums, products, squares = self._moments.T
+        means = sums / (count + 1)
+        lasting = (products - sums * means) / (squares - sums * means + 2)
         self._share = min(max(float(means[0]), 0.02), 0.6)
-        self._lasting = min(max(float(lasting[0]), 0.0), _MOST_LASTING)
-        self.inflation = 1 + _BIAS_FACTOR * max(float(lasting[1]) - 0.1, 0.0)
-
-
-_KINDS = np.arange(2)[:, None]
+        self._lasting = min(float(lasting[0]), _MOST_LASTING)
+        self.inflation = 1 + _BIAS_FACTOR * min(max(float(lasting[1]) - 0.1, 0.0), 1.0)

@@ -27,29 +27,29 @@ class LinkModel:
     delay_m: float = 5.0  # the mean excess path of a blocked link
     _links_seen: float = 100.0  # so that the first guess has some weight
 
-    def densities(
-        self, residuals_m: Floats, variances_m2: Floats, odds: Floats | float = 1.0
-    ) -> tuple[Floats, Floats]:
-        """How well line of sight explains each residual, and how well anything else does.
-
-        `odds` scales a link's odds of being blocked.
-        """
-        clear = np.exp(np.maximum(-0.5 * residuals_m * residuals_m / variances_m2, -50.0))
-        clear *= (1 - self.blocked_share) / _ROOT_TWO_PI / np.sqrt(variances_m2)
-        late = np.exp(np.abs(residuals_m) / -self.delay_m) * (self.blocked_share / self.delay_m)
-        return clear, np.where(residuals_m > 0, late * odds + _STRAY_LATE, _STRAY_EARLY)
-
     def clear_chance(
         self, residuals_m: Floats, variances_m2: Floats, odds: Floats | float = 1.0
     ) -> Floats:
-        clear, other = self.densities(residuals_m, variances_m2, odds)
+        """That each link is in line of sight. `odds` scales a link's odds of being blocked."""
+        clear, other = self._densities(residuals_m, variances_m2, odds)
         return clear / (clear + other)
 
     def log_density(
         self, residuals_m: Floats, variances_m2: Floats, odds: Floats | float = 1.0
     ) -> Floats:
-        clear, other = self.densities(residuals_m, variances_m2, odds)
-        return np.log(clear + other)
+        clear, other = self._densities(residuals_m, variances_m2, odds)
+        return np.log((clear + other) * ((1 - self.blocked_share) / _ROOT_TWO_PI))
+
+    def _densities(
+        self, residuals_m: Floats, variances_m2: Floats, odds: Floats | float
+    ) -> tuple[Floats, Floats]:
+        """Of line of sight and of anything else, both over the Gaussian's constant factor."""
+        scale = _ROOT_TWO_PI / (1 - self.blocked_share)
+        clear = np.exp(np.minimum(residuals_m * residuals_m / variances_m2, 100.0) * -0.5)
+        late = np.exp(np.abs(residuals_m) / -self.delay_m)
+        late *= odds * (scale * self.blocked_share / self.delay_m)
+        late += scale * _STRAY_LATE
+        return clear / np.sqrt(variances_m2), np.where(residuals_m > 0, late, scale * _STRAY_EARLY)
 
     def learn(self, residuals_m: Floats, variances_m2: Floats) -> None:
         """Take in residuals that had no say in their own fix, with their expected variances."""

@@ -25,6 +25,8 @@ _MOST_CELLS = 1 << 20  # of one array in a search
 class Located:
     fit: Fit
     sound: Mask  # (B,) enough links agree for the fix to mean something
+    certain: Mask  # (B,) and no other place fits nearly as well, but for a mirror image
+    early: Mask  # (B, M) links that came too soon
     rivals_m2: Floats  # (B, 3, 3) covers the other places that fit nearly as well
 
 
@@ -39,45 +41,49 @@ class Locator:
     def locate(self, blinks: Blinks, hints: Hints, noise_m2: Floats) -> Located:
         """`noise_m2`, (B, M), is each link's variance apart from the offsets'."""
         noise_m2 = np.where(blinks.heard, noise_m2, UNHEARD_M2)
-        dimensions, links = blinks.dimensions(), blinks.heard.sum(axis=1)
+        dimensions, links = blinks.dimensions, blinks.links
         slack_m2 = np.minimum(hints.variances_m2, _WIDEST_HINT_M2)[:, None]
-        fit = self._refine(blinks, blinks.start_at(hints.positions), noise_m2, slack_m2)
+        states = blinks.start_at(hints.positions)
+        variances_m2 = noise_m2 + self._visible_clock_variances(blinks, states, noise_m2)
+        # Short blockages hide in the slack, and take another step to show.
+        coarse = 100 * slack_m2.max() > self.model.delay_m**2
+        slacks_m2 = (slack_m2, slack_m2 / 16) if coarse else (slack_m2,)
+        fit = refine(blinks, states, variances_m2, self.model, slacks_m2)
 
-        clear, early = (fit.clear > 0.5).sum(axis=1), fit.early().sum(axis=1)
+        clear, early = (fit.clear > 0.5).sum(axis=1), fit.early()
         moved_m2 = ((fit.states[:, :3] - hints.positions) ** 2).sum(axis=1)
         sure = (
             (clear > np.maximum(dimensions + _SURE_SPARE_LINKS, 0.55 * links))
-            & (early == 0)
-            & (moved_m2 < 9 * hints.variances_m2)
+            & ~early.any(axis=1)
+            & (moved_m2 < 9 * slack_m2[:, 0])
             & (hints.variances_m2 < _WIDEST_HINT_M2)
             & (hints.jump_chances < 0.3)
-            & (not self.mirrored)
         )
         rivals_m2 = np.zeros((len(links), 3, 3))
-        if not sure.all():
-            for rows in _batches(~sure, dimensions, blinks.heard.shape[1]):
-                found, rivals_m2[rows] = self._search(
-                    blinks.take(rows), hints.take(rows), noise_m2[rows], fit.states[rows]
-                )
-                fit.put(rows, found)
-            clear, early = (fit.clear > 0.5).sum(axis=1), fit.early().sum(axis=1)
+        if sure.all() and not self.mirrored:
+            return Located(fit, sure, sure, early, rivals_m2)
+
+        for rows in _batches(~sure | self.mirrored, dimensions, blinks.heard.shape[1]):
+            found, rivals_m2[rows] = self._search(
+                blinks.take(rows), hints.take(rows), noise_m2[rows], fit.states[rows]
+            )
+            fit.put(rows, found)
+        clear, early = (fit.clear > 0.5).sum(axis=1), fit.early()
         # The more links there are to choose from, the more of them agree by chance.
         spare = links - dimensions - 1
         needed = dimensions + 1 + (spare + 4) // 5 + (spare > 3)
-        return Located(fit, (clear >= needed) & (4 * early < clear), rivals_m2)
-
-    def _refine(self, blinks: Blinks, states: Floats, noise_m2: Floats, slack_m2: Floats) -> Fit:
-        variances_m2 = noise_m2 + self._visible_clock_variances(blinks, states, noise_m2)
-        return refine(blinks, states, variances_m2, self.model, (slack_m2, slack_m2 / 8, 0.0))
+        sound = (clear >= needed) & (4 * early.sum(axis=1) < clear)
+        alone = rivals_m2.trace(axis1=1, axis2=2) < 0.01 + 9 * self.model.noise_m**2
+        return Located(fit, sound, sound & (alone | self.mirrored), early, rivals_m2)
 
     def _visible_clock_variances(self, blinks: Blinks, states: Floats, noise_m2: Floats) -> Floats:
         """(B, M) the offsets' variances, less what would pass for a shift of the tag."""
         whole_m2 = self.clocks_m2.diagonal()
-        if whole_m2.max() < 0.5 * self.model.noise_m**2:
+        if whole_m2.max() < 2 * self.model.noise_m**2:
             return whole_m2
         slopes = blinks.linearize(states)[1]
         gains = blinks.gains(slopes, 1 / (noise_m2 + whole_m2))[0]
-        shared_m2 = gains @ self.clocks_m2
+        shared_m2 = (gains.reshape(-1, len(whole_m2)) @ self.clocks_m2).reshape(gains.shape)
         shift_m2 = shared_m2 @ gains.transpose(0, 2, 1)
         visible_m2 = whole_m2 + np.einsum("bim,bim->bm", shift_m2 @ slopes - 2 * shared_m2, slopes)
         return np.clip(visible_m2, 0.0, whole_m2)
@@ -93,11 +99,10 @@ class Locator:
         owners = np.repeat(np.arange(count), each)
         copies, noise_m2 = blinks.take(owners), noise_m2[owners]
         variances_m2 = noise_m2 + self._visible_clock_variances(copies, starts, noise_m2)
-        slacks_m2 = (2 * slack_m2, slack_m2, slack_m2 / 4, 0.0, 0.0)
+        slacks_m2 = (2 * slack_m2, slack_m2, slack_m2 / 4, 0.0)
         fits = refine(copies, starts, variances_m2, self.model, slacks_m2)
 
-        residuals_m = copies.linearize(fits.states)[0]
-        densities = self.model.log_density(residuals_m, variances_m2, copies.odds)
+        densities = self.model.log_density(fits.residuals_m, variances_m2, copies.odds)
         scores = (densities * copies.heard).sum(axis=1)
         scores += 0.5 * np.linalg.slogdet(fits.covariances)[1]
         scores += _log_prior(copies, hints.take(owners), fits)
@@ -110,9 +115,9 @@ class Locator:
 
     def _finalists(self, blinks: Blinks, variances_m2: Floats) -> Floats:
         """(B, F, 4) the candidates that explain the links best, no two of them close together."""
-        states = candidate_states(blinks, int(blinks.dimensions()[0]))
+        states = candidate_states(blinks, int(blinks.dimensions[0]))
         rows = np.arange(len(states))
-        links = np.argsort(~blinks.heard, axis=1)[:, : blinks.heard.sum(axis=1).max()]
+        links = np.argsort(~blinks.heard, axis=1)[:, : blinks.links.max()]
         picked = rows[:, None, None], links[:, None]
         squares_m2 = sum(
             (states[:, :, axis, None] - blinks.anchors[axis, links][:, None]) ** 2
@@ -132,7 +137,7 @@ class Locator:
 
 def _log_prior(blinks: Blinks, hints: Hints, fit: Fit) -> Floats:
     """(B,) a tag is near its last place, or else anywhere, and then most likely by the anchors."""
-    dimensions, positions = blinks.dimensions(), fit.states[:, :3]
+    dimensions, positions = blinks.dimensions, fit.states[:, :3]
     variances_m2 = hints.variances_m2 + np.einsum("bii->b", fit.covariances[:, :3, :3]) + 0.01
     near = np.exp(-0.5 * ((positions - hints.positions) ** 2).sum(axis=1) / variances_m2)
     near /= (2 * math.pi * variances_m2) ** (dimensions / 2)

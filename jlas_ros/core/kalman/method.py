@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Mask
+from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.instant import Instant, Solution
 from jlas_ros.core.kalman import wording
 from jlas_ros.core.kalman.acquisition import acquire
 from jlas_ros.core.kalman.backlog import Backlog, Window
+from jlas_ros.core.kalman.blinks import count_dimensions
 from jlas_ros.core.kalman.ensemble import LIGHT_M_S
 from jlas_ros.core.kalman.layout import Layout
 from jlas_ros.core.kalman.roster import Roster
@@ -19,7 +20,7 @@ from jlas_ros.core.kalman.wording import Obstacle
 from jlas_ros.core.results import Clock, ClockState, Level, Notice
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
 
-_REVIEW_S = 0.2
+_REVIEW_S = {True: 0.2, False: 0.55}  # by whether anything seems amiss
 _PATIENT_ATTEMPTS = 3
 
 
@@ -47,8 +48,7 @@ class KalmanMethod:
         if (window := self._backlog.due(now_s)) is not None:
             self._acquire(window)
         self._heard |= raw.heard.any(axis=0)
-        if abs(now_s - self._reviewed_s) > _REVIEW_S:
-            self._tracks.links.learn()
+        if abs(now_s - self._reviewed_s) > _REVIEW_S[self._roster.unsettled()]:
             self._roster.review(now_s, self._heard)
             self._reviewed_s, self._heard = now_s, np.zeros_like(self._heard)
         return solution
@@ -91,7 +91,7 @@ class KalmanMethod:
 
     def _window(self, instant: Instant) -> Window:
         tags, heard = self._tracks.rows(instant.agent_ids), instant.heard
-        sent = np.zeros_like(heard)
+        sent = np.zeros(heard.shape, bool)
         for row, agent_id in enumerate(instant.agent_ids):
             if agent_id in self._columns:
                 sent[row, self._columns[agent_id]] = True
@@ -100,21 +100,28 @@ class KalmanMethod:
     def _solve(self, raw: Window, solution: Solution) -> Mask:
         """Fill `solution`, and return the blinks that better clocks might have served."""
         parts = self._roster.parts
-        dimensions = (raw.boxes[:, 0] < raw.boxes[:, 1]).sum(axis=1)
-        failed: Mask = raw.heard.sum(axis=1) > np.maximum(dimensions, 1)
         if len(parts) == 1:
-            failed[parts[0].step(raw, np.arange(len(failed)), solution)] = False
-        elif parts:
-            links = [raw.heard[:, part.ensemble.anchors].sum(axis=1) for part in parts]
+            served = parts[0].step(raw, np.arange(len(raw.tags)), solution)
+        else:
+            served = self._share_out(raw, solution)
+        failed = np.zeros(len(raw.tags), bool)
+        if len(served) < len(failed):
+            failed = raw.heard.sum(axis=1) > np.maximum(count_dimensions(raw.boxes), 1)
+            failed[served] = False
+            for row in np.flatnonzero(~solution.located).tolist():
+                reason = self._obstacle.value if failed[row] else wording.FEW_LINKS
+                solution.withheld.setdefault(row, reason)
+        return failed
+
+    def _share_out(self, raw: Window, solution: Solution) -> Ints:
+        parts, served = self._roster.parts, [np.zeros(0, int)]
+        if parts:
+            links = [raw.heard[:, part.ensemble.columns].sum(axis=1) for part in parts]
             owners = np.argmax(links, axis=0)
             for owner in np.unique(owners).tolist():
                 rows = np.flatnonzero(owners == owner)
-                failed[parts[owner].step(raw.take(rows), rows, solution)] = False
-        for row in np.flatnonzero(~solution.located).tolist():
-            reason = solution.withheld.get(row, wording.FEW_LINKS)
-            unsynchronized = failed[row] and reason == wording.FEW_LINKS
-            solution.withheld[row] = self._obstacle.value if unsynchronized else reason
-        return failed
+                served.append(parts[owner].step(raw.take(rows), rows, solution))
+        return np.concatenate(served)
 
     def _acquire(self, window: Window) -> None:
         window.heard[:, list(self._roster.misplaced)] = False

@@ -12,14 +12,16 @@ from jlas_ros.core.kalman.blinks import Blinks, along_links, times_vector
 from jlas_ros.core.kalman.links import LinkModel
 
 _DAMPING = np.diag([0.05, 0.05, 0.05, 0.0])  # per m^2; keeps a step short where links say little
+_ONES = np.ones(4)
 _MOST_RELABELLINGS = 4
-_LINEAR_M = 0.3  # over a step this short, ranges change linearly
+_LINEAR_M = 0.15  # over a step this short, ranges change linearly
 
 
 @dataclass(slots=True)
 class Fit:
     states: Floats  # (B, 4) m
     covariances: Floats  # (B, 4, 4) m^2, for the link variances that were given
+    residuals_m: Floats  # (B, M)
     clear: Floats  # (B, M) the chance that a link is in line of sight
     left_out_m: Floats  # (B, M) each link's residual against the fix of the other links
     left_out_m2: Floats  # (B, M) and its variance in line of sight
@@ -44,13 +46,13 @@ def refine(
     slacks_m2: Iterable[Floats | float],
 ) -> Fit:
     """Reweighted least squares, one step for each slack that is added to the variances."""
-    clear = blinks.heard * 1.0
+    damped = blinks.stiffness + _DAMPING
     for slack_m2 in slacks_m2:
         residuals_m, slopes = blinks.linearize(states)
         loose_m2 = variances_m2 + slack_m2
         clear = model.clear_chance(residuals_m, loose_m2, blinks.odds)
         weighted = slopes * (clear / loose_m2)[:, None]
-        normal = weighted @ slopes.transpose(0, 2, 1) + blinks.stiffness + _DAMPING
+        normal = weighted @ slopes.transpose(0, 2, 1) + damped
         steps = np.linalg.solve(normal, weighted @ residuals_m[:, :, None])[:, :, 0]
         states = blinks.moved(states, steps)
     return _settle_labels(blinks, states, variances_m2, model, clear)
@@ -65,9 +67,10 @@ def _settle_labels(
         weights = clear / variances_m2
         gains, covariances = blinks.gains(slopes, weights)
         steps = times_vector(gains, residuals_m)
-        spread_m2 = np.einsum("bim,bim->bm", covariances @ slopes, slopes)
+        spread_m2 = _ONES @ (covariances @ slopes * slopes)
         others_share = np.maximum(1 - weights * spread_m2, 1e-6)
-        left_out_m = (residuals_m - along_links(steps, slopes)) / others_share
+        residuals_m -= along_links(steps, slopes)
+        left_out_m = residuals_m / others_share
         left_out_m2 = variances_m2 + spread_m2 / others_share
         verdict = model.clear_chance(left_out_m, left_out_m2, blinks.odds)
         # A link that no other checks is taken at its word, and the covariance allows for that.
@@ -80,9 +83,10 @@ def _settle_labels(
             break
         clear = _drop_only_the_worst(clear, verdict, flipped, left_out_m / np.sqrt(left_out_m2))
     else:  # where it has not settled, only the links that fit as they are count as clear
-        as_they_are = model.clear_chance(blinks.linearize(states)[0], variances_m2)
-        clear = np.where(strides_m < _LINEAR_M, clear, np.minimum(clear, as_they_are))
-    return Fit(states, covariances, clear, left_out_m * blinks.heard, left_out_m2)
+        residuals_m = blinks.linearize(states)[0]
+        as_they_are = model.clear_chance(residuals_m, variances_m2)
+        clear = np.where(strides_m < 2 * _LINEAR_M, clear, np.minimum(clear, as_they_are))
+    return Fit(states, covariances, residuals_m, clear, left_out_m * blinks.heard, left_out_m2)
 
 
 def _drop_only_the_worst(clear: Floats, verdict: Floats, flipped: Mask, scores: Floats) -> Floats:

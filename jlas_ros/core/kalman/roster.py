@@ -36,13 +36,19 @@ class Roster:
         self._left_s = np.full(count, -math.inf)  # its earlier stamps are of no use
         self._suspicion = np.zeros(count)
         self._surveyed_s = -math.inf
+        self._newcomers = True  # anchors that report and are in no part
 
     def found(self, ensemble: Ensemble, model: LinkModel) -> None:
         """A new part, which takes its anchors from any other."""
         for part in list(self.parts):
+            part.learn()
             self._keep(part, ~np.isin(part.ensemble.anchors, ensemble.anchors))
         self._watch.pardon(ensemble.anchors)
         self.parts.append(Part(ensemble, model, self._layout, self._tracks, self._watch))
+
+    def unsettled(self) -> bool:
+        """Whether a review may be needed soon."""
+        return self._newcomers or any(part.troubled for part in self.parts)
 
     def drop_lapsed(self, now_s: float) -> None:
         self.parts = [part for part in self.parts if not part.has_lapsed(now_s)]
@@ -62,10 +68,14 @@ class Roster:
             for part in list(self.parts):
                 if now_s > part.split_s + _SPLIT_S and part.blinks_since_split > _SPLIT_BLINKS:
                     self._split(part, now_s)
+        outside = heard.copy()
+        for part in self.parts:
+            outside[part.ensemble.columns] = False
+        self._newcomers = int(outside.sum()) > len(self.misplaced)
         if now_s > self._surveyed_s + _SURVEY_S:
             self._surveyed_s = now_s
-            self._survey(heard)
-        for part in list(self.parts):
+            self._survey(outside)
+        for part in list(self.parts) if outside.any() or len(self.parts) > 1 else []:
             if part in self.parts:
                 self._recruit(part, now_s, heard)
         self.parts.sort(key=lambda part: -len(part.ensemble.anchors))
@@ -113,12 +123,9 @@ class Roster:
             part.ensemble = part.ensemble.joined(joining)
             self._watch.tie(np.append(joining.anchors, part.ensemble.anchors[0]))
 
-    def _survey(self, heard: Mask) -> None:
-        """Examine the anchors that fit worst, and any that stand accused."""
+    def _survey(self, outside: Mask) -> None:
+        """Examine the anchors that fit worst, and those `outside` any part."""
         shares = self._watch.rejected_shares()
-        outside = heard.copy()
-        for part in self.parts:
-            outside[part.ensemble.anchors] = False
         self._suspicion += np.maximum(shares - np.median(shares) - 0.15, 0) + 0.2 * outside
         suspects: Ints = np.argsort(-self._suspicion)[:3]
         suspects = suspects[self._suspicion[suspects] > 0.1]
@@ -134,5 +141,5 @@ class Roster:
                     self.misplaced[anchor] = verdict.place
                 elif verdict:
                     self.misplaced.pop(anchor, None)
-        for part in list(self.parts):
+        for part in list(self.parts) if self.misplaced else []:
             self._keep(part, ~np.isin(part.ensemble.anchors, list(self.misplaced)))

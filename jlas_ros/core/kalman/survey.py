@@ -40,15 +40,14 @@ def examine(
     positions = witnesses.states[:, :3]
     distances_m = np.linalg.norm(positions - place, axis=1)
     bearings = np.rint((positions - place) / (distances_m[:, None] + 1e-6) / _BEARING_STEP)
-    bearings = np.unique(bearings, axis=0, return_inverse=True)[1].ravel()
+    bearings = np.unique(bearings @ [1, 100, 10_000], return_inverse=True)[1]
     rows, factors = _triples(times_s, bearings, ensemble.spec.free_running)
     if len(rows) < 20:
         return None
     # Each mix of bearings has one vote, however long the tags stay there.
-    _, mixes, counts = np.unique(
-        np.sort(bearings[rows]), axis=0, return_inverse=True, return_counts=True
-    )
-    votes = 1 / counts[mixes.ravel()]
+    keys = np.sort(bearings[rows]) @ (len(bearings) ** np.arange(3))
+    _, mixes, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    votes = 1 / counts[mixes]
     variances_m2 = (factors**2 * (noise_m**2 + witnesses.variances_m2[rows])).sum(axis=1)
     arrivals_m = (factors * (lags_m + distances_m)[rows]).sum(axis=1)
     triples = _Triples(positions[rows], factors, arrivals_m, variances_m2)

@@ -15,7 +15,7 @@ _LEAST_MARGIN_M = 15.0
 _JUMP_MEMORY = 0.2
 _PIVOT_SIGMAS2 = 16.0
 # The columns of a track.
-_BOX, _PLACE, _PIVOT, _TIME, _VARIANCE, _JUMPS = slice(0, 6), slice(6, 9), slice(9, 12), 12, 13, 14
+_PLACE, _PIVOT, _TIME, _VARIANCE, _JUMPS, _SPEED = slice(0, 3), slice(3, 6), 6, 7, 8, 9
 
 
 @dataclass(slots=True)
@@ -25,9 +25,26 @@ class Hints:
     positions: Floats  # (B, 3) m
     variances_m2: Floats  # (B,) along each axis
     jump_chances: Floats  # (B,) that the tag is somewhere else altogether
+    last_pivots: Floats  # (B, 3) m
+    last_m2: Floats  # (B,) the variance of the last fix
+
+    @classmethod
+    def near(cls, positions: Floats, variances_m2: Floats) -> Hints:
+        """For blinks with no past."""
+        return cls(positions, variances_m2, np.ones(len(positions)), positions, variances_m2)
 
     def take(self, rows: Ints | Mask) -> Hints:
-        return Hints(self.positions[rows], self.variances_m2[rows], self.jump_chances[rows])
+        return Hints(*(getattr(self, name)[rows] for name in self.__slots__))
+
+    def pivots(self, positions: Floats) -> Floats:
+        """(B, 3) where to take the slopes for the clock filter: here, if the tag surely moved.
+
+        Slopes that follow a still tag's jitter look like a change of geometry, and the filter would
+        grow sure of what it cannot see.
+        """
+        away_m2 = ((positions - self.last_pivots) ** 2).sum(axis=1)
+        still = (away_m2 < _PIVOT_SIGMAS2 * self.last_m2) & (self.last_m2 < 4.0)
+        return np.where(still[:, None], self.last_pivots, positions)
 
 
 class Tracks:
@@ -37,7 +54,8 @@ class Tracks:
         self.links = LinkMemory(len(site.anchors))
         self._site = site
         self._rows: dict[str, int] = {}
-        self._table = np.zeros((0, 15))
+        self._table = np.zeros((0, _SPEED + 1))
+        self._boxes = np.zeros((0, 2, 3))
         self._spare_rows: list[int] = []
 
     def rows(self, agent_ids: list[str]) -> Ints:
@@ -50,49 +68,44 @@ class Tracks:
             self._spare_rows.append(self._rows.pop(agent_id))
 
     def boxes(self, rows: Ints) -> Floats:
-        return self._table[rows, _BOX].reshape(-1, 2, 3)
+        return self._boxes.take(rows, axis=0)
 
     def hints(self, rows: Ints, times_s: Floats) -> Hints:
-        tracks = self._table[rows]
-        travel_m = _SPEED_M_S * (times_s - tracks[:, _TIME])
-        mobile = tracks[:, 0] < tracks[:, 3]
-        variances_m2 = tracks[:, _VARIANCE] + np.minimum(travel_m * travel_m, 1e8) * mobile
-        return Hints(tracks[:, _PLACE], variances_m2, tracks[:, _JUMPS])
-
-    def pivots(self, rows: Ints, positions: Floats) -> Floats:
-        """(B, 3) where to take the slopes for the clock filter: here, if the tag surely moved.
-
-        Slopes that follow a still tag's jitter look like a change of geometry, and the filter would
-        grow sure of what it cannot see.
-        """
-        tracks = self._table[rows]
-        variances_m2 = tracks[:, _VARIANCE]
-        away_m2 = ((positions - tracks[:, _PIVOT]) ** 2).sum(axis=1)
-        still = (away_m2 < _PIVOT_SIGMAS2 * variances_m2) & (variances_m2 < 4.0)
-        pivots = np.where(still[:, None], tracks[:, _PIVOT], positions)
-        self._table[rows, _PIVOT] = pivots
-        return pivots
+        tracks = self._table.take(rows, axis=0)
+        travel_m = (times_s - tracks[:, _TIME]) * tracks[:, _SPEED]
+        last_m2 = tracks[:, _VARIANCE]
+        variances_m2 = last_m2 + np.minimum(travel_m * travel_m, 1e8)
+        return Hints(tracks[:, _PLACE], variances_m2, tracks[:, _JUMPS], tracks[:, _PIVOT], last_m2)
 
     def record(
-        self, rows: Ints, times_s: Floats, positions: Floats, variances_m2: Floats, hints: Hints
+        self,
+        rows: Ints,
+        times_s: Floats,
+        hints: Hints,
+        positions: Floats,
+        pivots: Floats,
+        variances_m2: Floats,
+        sound: Mask,
     ) -> None:
         away_m2 = ((positions - hints.positions) ** 2).sum(axis=1)
         jumped = away_m2 > 16 * (hints.variances_m2 + variances_m2)
-        table = self._table
-        table[rows, _JUMPS] = hints.jump_chances + _JUMP_MEMORY * (jumped - hints.jump_chances)
-        table[rows, _PLACE] = positions
-        table[rows, _TIME] = times_s
-        table[rows, _VARIANCE] = variances_m2
+        news = np.empty((len(rows), _SPEED))
+        news[:, _PLACE], news[:, _PIVOT] = positions, pivots
+        news[:, _TIME], news[:, _VARIANCE] = times_s, variances_m2
+        news[:, _JUMPS] = hints.jump_chances + _JUMP_MEMORY * (jumped - hints.jump_chances)
+        self._table[rows[sound], :_SPEED] = news[sound]
 
     def _add(self, agent_id: str) -> int:
         if not self._spare_rows:
             size = len(self._table)
-            self._table = np.concatenate([self._table, np.zeros((size + 8, 15))])
+            self._table = np.concatenate([self._table, np.zeros((size + 8, _SPEED + 1))])
+            self._boxes = np.concatenate([self._boxes, np.zeros((size + 8, 2, 3))])
+            self.links.grow(len(self._table))
             self._spare_rows = list(range(len(self._table) - 1, size - 1, -1))
         row = self._rows[agent_id] = self._spare_rows.pop()
-        box = _box(self._site, agent_id)
-        centre, variance_m2 = box.mean(axis=0), 1e8 * (box[0, 0] < box[1, 0])
-        self._table[row] = [*box.ravel(), *centre, *centre, 0.0, variance_m2, 0.1]
+        self._boxes[row] = box = _box(self._site, agent_id)
+        centre, mobile = box.mean(axis=0), box[0, 0] < box[1, 0]
+        self._table[row] = [*centre, *centre, 0.0, 1e8 * mobile, 0.1, _SPEED_M_S * mobile]
         return row
 
 

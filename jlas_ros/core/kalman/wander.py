@@ -49,7 +49,7 @@ class Wander:
         self._expected += variances
 
     def learn(self) -> None:
-        step_s, self._unlearned_s = min(self._unlearned_s, 0.5), 0.0
+        step_s, self._unlearned_s = min(self._unlearned_s, 0.7), 0.0
         seen = self._expected > 1e-3 * self.levels * _MEMORY_S
         if not seen.any():
             return

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
@@ -10,6 +12,22 @@ from jlas_ros.core.arrays import Floats, Ints, Mask
 _STRIKES = 2.5
 _STRIKE_MEMORY_LINKS = 25.0
 _SHUT_OUT_LINKS = 100.0
+
+
+class Links(NamedTuple):
+    """What some fixes made of their links. Each array is (B, M)."""
+
+    judged: Mask  # heard, in a fix that is certain, and not impossible
+    impossible: Mask  # so early or so far off that no blockage explains it
+    clear: Floats  # the chance of line of sight
+    left_out_m: Floats
+    left_out_m2: Floats
+    last: Floats  # (B, M, 2) the link memory before the blink
+    now: Floats  # and after it
+
+    def checked(self, noise_m: float) -> Mask:
+        """The links that the others of their blink measure well."""
+        return self.judged & (self.left_out_m2 < 6 * noise_m**2)
 
 
 class Watch:
@@ -21,16 +39,17 @@ class Watch:
         self._ties = np.zeros((anchor_count, anchor_count), bool)
         self._sums = np.zeros((2, anchor_count))  # recent links, and rejected ones
 
-    def record(self, anchors: Ints, heard: Mask, clear: Mask, impossible: Mask) -> None:
-        """(B, M) links of sound fixes."""
-        links, used = heard.sum(axis=0), clear.sum(axis=0)
-        kept = np.exp(links / -_STRIKE_MEMORY_LINKS)
-        strikes = np.minimum(impossible.sum(axis=0), 1 + links / 8)
-        self._strikes[anchors] = self._strikes[anchors] * kept + strikes
-        self._rejected_run[anchors] = (self._rejected_run[anchors] + links) * (used == 0)
-        self._sums[:, anchors] += [links, links - used]
-        some = clear * 1.0
-        self._ties[anchors[:, None], anchors] |= some.T @ some > 0
+    def record(self, anchors: Ints, links: Links) -> None:
+        clear = (links.clear > 0.5).astype(np.float32)
+        strikes, used = links.impossible.sum(axis=0), clear.sum(axis=0)
+        count = links.judged.sum(axis=0) + strikes
+        # Among many links a few strikes are chance, so they count by their share.
+        weights = _STRIKE_MEMORY_LINKS / np.maximum(count, _STRIKE_MEMORY_LINKS)
+        kept = np.exp(count / -_STRIKE_MEMORY_LINKS)
+        self._strikes[anchors] = self._strikes[anchors] * kept + strikes * weights
+        self._rejected_run[anchors] = (self._rejected_run[anchors] + count) * (used == 0)
+        self._sums[:, anchors] += [count, count - used]
+        self._ties[anchors[:, None], anchors] |= clear.T @ clear > 0
 
     def wrong(self, anchors: Ints) -> Mask:
         """(M,) clocks that must be learned again."""

@@ -1,0 +1,88 @@
+"""Updates the clocks with an instant's fixes, and moves the fixes with the clocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats, Mask
+from jlas_ros.core.kalman.blinks import Blinks, along_links, times_vector
+from jlas_ros.core.kalman.ensemble import Ensemble
+from jlas_ros.core.kalman.robust_fit import Fit
+
+# An update's cost grows with the cube of the anchors, so a large site gathers several instants.
+_MANY_ANCHORS = 100
+_GATHERING_S = 0.1
+
+
+@dataclass(slots=True)
+class Fixes:
+    states: Floats  # (B, 4) m
+    residuals_m: Floats  # (B, M)
+    gains: Floats  # (B, 3, M) of the position, for each link's range
+    own_m2: Floats  # (B, 3, 3) covariance if the clocks were known
+    share_m2: Floats  # (B, 3, 3) what the clocks' errors add
+
+
+class Synchronizer:
+    """Call `flush` before the ensemble's members change."""
+
+    def __init__(self) -> None:
+        self._gathered: tuple[Floats, Floats] | None = None
+
+    def catch_up(self, ensemble: Ensemble, time_s: float) -> tuple[float, bool]:
+        """Bring the epoch near this time. Returns its step, and whether the offsets changed."""
+        half_s = _GATHERING_S / 2 * (len(ensemble.anchors) >= _MANY_ANCHORS)
+        if time_s <= half_s:
+            return 0.0, False
+        changed = self._gathered is not None
+        self.flush(ensemble)
+        ensemble.advance(time_s + half_s)
+        return time_s + half_s, changed
+
+    def flush(self, ensemble: Ensemble) -> None:
+        if self._gathered:
+            ensemble.filter.update(*self._gathered)
+            self._gathered = None
+
+    def update(
+        self,
+        ensemble: Ensemble,
+        blinks: Blinks,
+        fit: Fit,
+        pivots: Floats,
+        weights: Floats,
+        certain: Mask,
+    ) -> Fixes:
+        """The slopes are taken at the (B, 3) `pivots`. Only `certain` blinks inform the clocks."""
+        residuals_m, slopes = fit.residuals_m, blinks.slopes(pivots)[1]
+        gains, own_m2 = blinks.gains(slopes, weights)
+        if certain.any():
+            weights = weights * certain[:, None]
+            information = offset_information(slopes, gains, weights)
+            explained_m = along_links(times_vector(gains, residuals_m), slopes)
+            pull = (weights * (residuals_m - explained_m)).sum(axis=0)
+            if len(pull) < _MANY_ANCHORS:
+                residuals_m = residuals_m - ensemble.filter.update(information, pull)
+            else:
+                before = self._gathered or (0.0, 0.0)
+                self._gathered = before[0] + information, before[1] + pull
+        steps = np.minimum(np.maximum(times_vector(gains, residuals_m), -1.0), 1.0)
+        gains = gains[:, :3]
+        shared_m2 = gains.reshape(-1, gains.shape[2]) @ ensemble.filter.offsets_m2
+        return Fixes(
+            blinks.moved(fit.states, steps),
+            residuals_m - along_links(steps, slopes),
+            gains,
+            own_m2[:, :3, :3],
+            shared_m2.reshape(gains.shape) @ gains.transpose(0, 2, 1),
+        )
+
+
+def offset_information(slopes: Floats, gains: Floats, weights: Floats) -> Floats:
+    """(M, M) the sum over the blinks of W - W G (G' W G)^-1 G' W."""
+    count = weights.shape[1]
+    information = (slopes * -weights[:, None]).reshape(-1, count).T @ gains.reshape(-1, count)
+    information.reshape(-1)[:: count + 1] += weights.sum(axis=0)
+    return information
