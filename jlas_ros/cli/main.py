@@ -3,26 +3,27 @@
 from __future__ import annotations
 
 import argparse
+import os
 import signal
 import sys
 from collections.abc import Sequence
 
 from jlas_ros import __version__
-from jlas_ros.cli import check_site, demo, play, replay, simulate
 from jlas_ros.errors import JlasError
-
-# Each module's register(subparsers) sets `run`: a function of the arguments that returns an
-# exit code, or None for 0.
-_COMMANDS = (replay, check_site, simulate, demo, play)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # Threads only slow small matrices, and numpy reads this as it is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from jlas_ros.cli import check_site, demo, play, replay, simulate
+
     parser = argparse.ArgumentParser(
         prog="jlas", description="Locate UWB tags with anchors whose clocks are not synchronized."
     )
     parser.add_argument("--version", action="version", version=f"jlas {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in _COMMANDS:
+    # Each sets `run`: a function of the arguments that returns an exit code, or None for 0.
+    for command in (replay, check_site, simulate, demo, play):
         command.register(subparsers)
     arguments = parser.parse_args(argv)
     # A polite kill cleans up as Ctrl-C does.

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import gc
 import math
+import time
 from collections.abc import Callable
 
 from rclpy.node import Node
@@ -10,6 +12,7 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from jlas_ros.core.engine import Engine
+from jlas_ros.core.overload import Backpressure
 from jlas_ros.core.results import Fix
 from jlas_ros.core.settings import SettingSpec
 from jlas_ros.core.site import Site
@@ -51,6 +54,7 @@ class Localizer:
             self._engine = Engine(site, settings)
         except JlasError as error:
             raise JlasError(f"{site_path}: {error}") from None
+        self._backpressure = Backpressure()
         self._quiet = QuietTime(_QUIET_POLL_S)
         self._health = self._engine.health()
 
@@ -68,6 +72,7 @@ class Localizer:
         every(node, _CLOCKS_PERIOD_S, self._publish_clocks)
         every(node, _MARKERS_PERIOD_S, self._publish_markers)
         every(node, _HEALTH_PERIOD_S, self._publish_health)
+        gc.freeze()  # or each full collection would walk through all that was imported
         node.get_logger().info(
             f"ready: {len(site.anchors)} anchors, method {settings.method}, "
             f"frame {self._frame.name}"
@@ -84,6 +89,8 @@ class Localizer:
 
     def _feed(self, add: Callable[..., list[Fix]], *reports: object) -> None:
         before_s = self._engine.now_s
+        clocks = time.monotonic(), time.process_time(), before_s
+        self._engine.shed(self._backpressure.must_shed(*clocks))
         self._publish(add(*reports))
         if self._engine.now_s != before_s:  # refused reports must not hold time still
             self._quiet.restart(self._engine.now_s)

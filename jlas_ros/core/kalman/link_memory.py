@@ -8,7 +8,7 @@ from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.robust_fit import Fit
 from jlas_ros.core.kalman.watch import Links
 
-_KEPT = 0.93  # of the statistics, at each call of `learn`
+_KEPT = 0.88  # of the statistics, at each call of `learn`
 _MOST_LASTING = 0.9
 _MOST_BLINKS = 40  # that one call learns from
 # Residuals that last are bias. It leaks into the clocks and is shared between links, so it moves

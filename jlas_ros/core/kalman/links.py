@@ -60,7 +60,9 @@ class LinkModel:
         clear = self.clear_chance(residuals_m, variances_m2)
         early = clear * (residuals_m < 0)  # only this side is free of small blockages
         excess = early @ (residuals_m * residuals_m / variances_m2 - 1)
-        memory = min(self._links_seen, _NOISE_MEMORY_LINKS) / 2 + early.sum()
+        # The smaller the noise's part of the variances, the further it must move to matter.
+        leverage = min(max(early @ variances_m2 / (early.sum() + 1) / self.noise_m**2, 1.0), 3.0)
+        memory = min(self._links_seen, _NOISE_MEMORY_LINKS) / (2 * leverage) + early.sum()
         self.noise_m = max(self.noise_m * math.sqrt(1 + excess / memory), LEAST_NOISE_M)
 
         blocked = (1 - clear) * (residuals_m > 0)

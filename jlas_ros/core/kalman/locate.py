@@ -86,7 +86,9 @@ class Locator:
         shared_m2 = (gains.reshape(-1, len(whole_m2)) @ self.clocks_m2).reshape(gains.shape)
         shift_m2 = shared_m2 @ gains.transpose(0, 2, 1)
         visible_m2 = whole_m2 + np.einsum("bim,bim->bm", shift_m2 @ slopes - 2 * shared_m2, slopes)
-        return np.clip(visible_m2, 0.0, whole_m2)
+        # The fit takes a link's leverage off its variance once more, so it is put back here.
+        others_share = np.maximum(1 - np.einsum("bim,bim->bm", gains, slopes), 0.05)
+        return np.clip(visible_m2 / others_share, 0.0, whole_m2)
 
     def _search(
         self, blinks: Blinks, hints: Hints, noise_m2: Floats, followed: Floats

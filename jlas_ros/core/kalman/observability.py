@@ -9,7 +9,8 @@ from jlas_ros.core.kalman.batch import Batch, clock_information
 
 _LINK_BIAS_M = 0.05  # of a real link at one place; more blinks from there do not average it out
 _PLACE_M = 1.0
-_WIDEST_M = 0.3
+_WIDEST_M = 0.25
+_FEWEST_SPARE_LINKS = 2  # where there is no reference
 
 
 def observable(batch: Batch, tags: Ints, clear: Floats, noise_m: float) -> Mask:
@@ -30,8 +31,12 @@ def observable(batch: Batch, tags: Ints, clear: Floats, noise_m: float) -> Mask:
     gains, own_m2 = blinks.gains(slopes, weights)
     offsets_m2 = np.linalg.inv(clock_information(np.ones((len(firsts), 1)), slopes, gains, weights))
     shares_m2 = np.einsum("bim,bim->b", gains[:, :2] @ offsets_m2, gains[:, :2])
-    sure: Mask = shares_m2 < np.maximum(_WIDEST_M**2, 4 * (own_m2[:, 0, 0] + own_m2[:, 1, 1]))
-    return sure[places]
+    allowed_m2 = 4 * (own_m2[:, 0, 0] + own_m2[:, 1, 1])
+    sure = shares_m2 < np.clip(allowed_m2, _WIDEST_M**2, (_WIDEST_M + 2 * noise_m) ** 2)
+    # With too few links to spare, a blockage and a wrong place can explain each other.
+    seen = counts >= 0.5 * members.sum(axis=1, keepdims=True)
+    spare = seen.sum() - (blinks.dimensions + 1).sum() - (seen.any(axis=0).sum() - 1)
+    return sure[places] & (spare >= _FEWEST_SPARE_LINKS or not blinks.dimensions.all())
 
 
 def _places(positions: Floats, tags: Ints, radius_m: float) -> Ints:

@@ -20,6 +20,8 @@ from jlas_ros.core.kalman.tracks import Tracks
 from jlas_ros.core.kalman.watch import Links, Watch
 
 _LONGEST_COAST_M = 2.0  # of the offsets' growth in one silence
+_REPORTED_AS_CLEAR = 0.25  # a link is named as blocked only at odds of 3 to 1
+_MOST_ADRIFT_BLINKS = 3
 _WIDEST_WITNESS_M2 = 2.0
 
 
@@ -33,7 +35,7 @@ class Part:
         self.model = model
         self.history = History()
         self.troubled = False  # since `learn`, a link has come that no blockage explains
-        self.adrift_blinks = 0  # in a row, whose position could not be told from the clocks
+        self._adrift_blinks = 0  # in a row, whose position could not be told from the clocks
         self.blinks_since_split = 0
         self.split_s = ensemble.epoch_host_s
         self._layout = layout
@@ -43,7 +45,9 @@ class Part:
         self._unlearned: list[Links] = []
 
     def has_lapsed(self, now_s: float) -> bool:
-        """Whether the clocks have run unobserved for too long to be picked up again."""
+        """Whether the clocks have run unobserved for so long that they must be acquired again."""
+        if self.ensemble.spec.free_running and self._adrift_blinks >= _MOST_ADRIFT_BLINKS:
+            return True
         silence_s = now_s - self.ensemble.epoch_host_s
         if silence_s < 1.5:
             return False
@@ -90,13 +94,13 @@ class Part:
             ensemble, blinks, fit, pivots, fit.clear / noise_m2, located.certain
         )
         spread = spread_of(blinks, located, fixes, self.model, tracks.links.inflation, self._layout)
-        places = fixes.states[:, :3], pivots, spread.solved_m2
+        places = fixes.states[:, :3], pivots, spread.solved_m2, fixes.own_m2.trace(axis1=1, axis2=2)
         tracks.record(raw.tags, raw.host_s, hints, *places, located.sound)
 
         self._fill(solution, rows, readings, located, fixes, spread)
         self._take_note(raw, readings, located, last)
         served = located.sound & ~spread.adrift
-        self.adrift_blinks = 0 if served.any() else self.adrift_blinks + int(spread.adrift.sum())
+        self._adrift_blinks = 0 if served.any() else self._adrift_blinks + int(spread.adrift.sum())
         self.blinks_since_split += len(rows)
         if self.history.wants(raw.host_s[-1]):
             good = located.certain & served & (spread.level_m2 < _WIDEST_WITNESS_M2)
@@ -124,7 +128,7 @@ class Part:
         columns, sound = self.ensemble.columns, located.sound
         cells = (rows if isinstance(columns, slice) else rows[:, None]), columns
         published, judged = sound & spread.described & ~spread.adrift, sound[:, None]
-        clear = (located.fit.clear > 0.5) & judged
+        clear = (located.fit.clear > _REPORTED_AS_CLEAR) & judged
         solution.located[rows] = published
         solution.positions[rows] = fixes.states[:, :3]
         solution.covariances[rows] = spread.covariances

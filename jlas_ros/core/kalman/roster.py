@@ -19,7 +19,6 @@ from jlas_ros.core.kalman.watch import Watch
 
 _SPLIT_S, _SPLIT_BLINKS = 3.0, 20
 _SURVEY_S = 2.0
-_MOST_ADRIFT_BLINKS = 10
 _JOINING_S = 8.0  # the oldest fix that may introduce an anchor
 
 
@@ -64,7 +63,6 @@ class Roster:
                 self._suspicion[anchors] += 0.3
                 self._keep(part, ~wrong)
         if self._layout.site.clock.free_running:
-            self.parts = [p for p in self.parts if p.adrift_blinks < _MOST_ADRIFT_BLINKS]
             for part in list(self.parts):
                 if now_s > part.split_s + _SPLIT_S and part.blinks_since_split > _SPLIT_BLINKS:
                     self._split(part, now_s)

@@ -13,9 +13,9 @@ from jlas_ros.core.site import Site
 _SPEED_M_S = 2.0  # a hint only: a faster tag costs a search, and no accuracy
 _LEAST_MARGIN_M = 15.0
 _JUMP_MEMORY = 0.2
-_PIVOT_SIGMAS2 = 16.0
+_PIVOT_SIGMAS2 = 12.0
 # The columns of a track.
-_PLACE, _PIVOT, _TIME, _VARIANCE, _JUMPS, _SPEED = slice(0, 3), slice(3, 6), 6, 7, 8, 9
+_PLACE, _PIVOT, _TIME, _VARIANCE, _JUMPS, _JITTER, _SPEED = slice(0, 3), slice(3, 6), *range(6, 11)
 
 
 @dataclass(slots=True)
@@ -26,7 +26,7 @@ class Hints:
     variances_m2: Floats  # (B,) along each axis
     jump_chances: Floats  # (B,) that the tag is somewhere else altogether
     last_pivots: Floats  # (B, 3) m
-    last_m2: Floats  # (B,) the variance of the last fix
+    jitters_m2: Floats  # (B,) the last fix's variance for known clocks
 
     @classmethod
     def near(cls, positions: Floats, variances_m2: Floats) -> Hints:
@@ -43,7 +43,7 @@ class Hints:
         grow sure of what it cannot see.
         """
         away_m2 = ((positions - self.last_pivots) ** 2).sum(axis=1)
-        still = (away_m2 < _PIVOT_SIGMAS2 * self.last_m2) & (self.last_m2 < 4.0)
+        still = away_m2 < np.minimum(_PIVOT_SIGMAS2 * self.jitters_m2, 4.0)
         return np.where(still[:, None], self.last_pivots, positions)
 
 
@@ -73,9 +73,9 @@ class Tracks:
     def hints(self, rows: Ints, times_s: Floats) -> Hints:
         tracks = self._table.take(rows, axis=0)
         travel_m = (times_s - tracks[:, _TIME]) * tracks[:, _SPEED]
-        last_m2 = tracks[:, _VARIANCE]
-        variances_m2 = last_m2 + np.minimum(travel_m * travel_m, 1e8)
-        return Hints(tracks[:, _PLACE], variances_m2, tracks[:, _JUMPS], tracks[:, _PIVOT], last_m2)
+        variances_m2 = tracks[:, _VARIANCE] + np.minimum(travel_m * travel_m, 1e8)
+        pivots, jitters_m2 = tracks[:, _PIVOT], tracks[:, _JITTER]
+        return Hints(tracks[:, _PLACE], variances_m2, tracks[:, _JUMPS], pivots, jitters_m2)
 
     def record(
         self,
@@ -85,13 +85,14 @@ class Tracks:
         positions: Floats,
         pivots: Floats,
         variances_m2: Floats,
+        jitters_m2: Floats,
         sound: Mask,
     ) -> None:
         away_m2 = ((positions - hints.positions) ** 2).sum(axis=1)
         jumped = away_m2 > 16 * (hints.variances_m2 + variances_m2)
         news = np.empty((len(rows), _SPEED))
         news[:, _PLACE], news[:, _PIVOT] = positions, pivots
-        news[:, _TIME], news[:, _VARIANCE] = times_s, variances_m2
+        news[:, _TIME], news[:, _VARIANCE], news[:, _JITTER] = times_s, variances_m2, jitters_m2
         news[:, _JUMPS] = hints.jump_chances + _JUMP_MEMORY * (jumped - hints.jump_chances)
         self._table[rows[sound], :_SPEED] = news[sound]
 
@@ -105,7 +106,7 @@ class Tracks:
         row = self._rows[agent_id] = self._spare_rows.pop()
         self._boxes[row] = box = _box(self._site, agent_id)
         centre, mobile = box.mean(axis=0), box[0, 0] < box[1, 0]
-        self._table[row] = [*centre, *centre, 0.0, 1e8 * mobile, 0.1, _SPEED_M_S * mobile]
+        self._table[row] = [*centre, *centre, 0.0, 1e8 * mobile, 0.1, 0.0, _SPEED_M_S * mobile]
         return row
 
 

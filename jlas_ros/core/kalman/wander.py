@@ -9,11 +9,11 @@ import numpy as np
 from jlas_ros.core.arrays import Floats, Ints
 
 # Of the skew's random walk, in m^2/s^3. An Allan deviation of 1e-9 at 1 s is 0.27.
-FIRST_LEVEL = 2.0
+FIRST_LEVEL = 4.0
 _LEVELS = 1e-4, 1e3
 _MEMORY_S = 0.7
-_SHARED_RATE = 1.5  # per second, in the level's logarithm
-_OWN_RATE = 0.25
+_SHARED_RATE = 1.2  # per second, in the level's logarithm
+_OWN_RATE = 0.15
 _KINSHIP_RATE = 0.05  # at which a clock's level returns to that of the others
 
 
@@ -54,8 +54,8 @@ class Wander:
         if not seen.any():
             return
         ratios = self._sums[seen] ** 2 / self._expected[seen]
-        shared = math.log(np.minimum(ratios, 9.0).mean() + 0.05)
-        own = np.minimum(ratios, 25.0) - math.exp(shared)
+        mean = np.minimum(ratios, 9.0).mean()
+        shared, own = min(mean - 1, 1.5), np.minimum(ratios, 25.0) - mean
         logs = np.log(self.levels)
         logs -= _KINSHIP_RATE * step_s * (logs - logs.mean())
         logs[seen] += step_s * (_SHARED_RATE * shared + _OWN_RATE * own)

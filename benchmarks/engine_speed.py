@@ -1,0 +1,75 @@
+"""The engine's CPU for each fix, beside GTSAM and SciPy on the same data.
+
+pip install gtsam && python benchmarks/engine_speed.py
+"""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import checkout  # noqa: F401
+import numpy as np
+from peers import corrected_ranges, follow, gtsam_fix, scipy_fix
+from processes import replay, write_log
+from sites import accuracy, crowd, errors_m, grid_site
+
+from jlas_ros.core.engine import Engine
+from jlas_ros.sim.simulation import record
+
+_ACQUIRED_S = 3.0
+_PEER_FIXES = 800
+
+
+def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+    start_s = time.process_time()
+    result = function(*arguments)
+    return time.process_time() - start_s, result
+
+
+def compare(tags: int, seconds: float, rounds: int) -> float:
+    """The contenders take turns, and each one's best round counts. Returns GTSAM's seconds a fix."""
+    scenario = crowd(grid_site(5, 5), tags, seconds, in_step=True)
+    site, (reports, truths) = scenario.site, record(scenario)
+    cut = next(i for i, report in enumerate(reports) if report[0] > _ACQUIRED_S)
+    late = [truth for truth in truths if truth.time_s > _ACQUIRED_S][:_PEER_FIXES]
+    ranges_m = list(corrected_ranges(site, reports, late))
+    costs_s: dict[str, list[float]] = {"jlas": [], "GTSAM": [], "SciPy": []}
+    errors = {}
+    for _ in range(rounds):
+        engine = Engine(site)
+        engine.add_many(reports[:cut])
+        cpu_s, fixes = timed(engine.add_many, reports[cut:])
+        costs_s["jlas"].append(cpu_s / len(fixes))
+        errors["jlas"] = errors_m(fixes, truths)
+        for name, solve in (("GTSAM", gtsam_fix), ("SciPy", scipy_fix)):
+            cpu_s, places = timed(follow, solve, site, ranges_m, late)
+            costs_s[name].append(cpu_s / len(late))
+            errors[name] = np.linalg.norm(np.array(places) - [t.position for t in late], axis=1)
+    print(f"25 anchors, {tags} tags in an instant")
+    for name, each in costs_s.items():
+        cost = f"{min(each) * 1e6:5.0f} us a fix (median round {np.median(each) * 1e6:.0f})"
+        print(f"  {name:6}{cost}; {accuracy(errors[name])}")
+    return min(costs_s["GTSAM"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=7)
+    rounds = parser.parse_args().rounds
+    compare(4, 24, rounds)
+    gtsam_s = compare(50, 12, rounds)
+    with tempfile.TemporaryDirectory() as folder:
+        write_log(Path(folder), crowd(grid_site(5, 5), 50, 60))
+        best = min((replay(Path(folder)) for _ in range(3)), key=lambda run: run.cpu_s)
+    cost_s = best.cpu_s / best.fixes
+    print("A whole jlas replay process, 50 tags out of step for 60 s")
+    print(f"  {cost_s * 1e6:.0f} us a fix, {cost_s / gtsam_s:.2f} of GTSAM's; {best.accuracy}")
+
+
+if __name__ == "__main__":
+    main()

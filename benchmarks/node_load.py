@@ -1,0 +1,140 @@
+"""The localizer over DDS, on one core: batches, single messages and overload. Needs Linux.
+
+source scripts/environment.sh && python benchmarks/node_load.py
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import checkout  # noqa: F401
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from rclpy.serialization import deserialize_message, serialize_message
+from sites import crowd, ring_site
+
+from jlas_ros.io.site_file import site_to_yaml
+from jlas_ros.msg import Toa, ToaBatch
+from jlas_ros.nodes.messages import batch_message, stamp_s, toa_message
+from jlas_ros.nodes.qos import REPORT_QUEUE, reliable_publisher
+from jlas_ros.nodes.spinning import Executor, ros_node
+from jlas_ros.sim.simulation import simulate
+
+_WARM_UP_S = 10.0  # for acquisition, and for DDS to connect each tag's topic
+_STAMP_ORIGIN_S = 1000.0
+_BATCH_S = 0.005
+Phase = tuple[int, float]  # tags that blink, and until when
+
+
+def messages(phases: list[Phase], single: bool) -> Iterator[tuple[float, int, bytes]]:
+    """When to send, how many reports, and the bytes; made beforehand to keep the sender light."""
+    scenario = crowd(ring_site(), max(tags for tags, _ in phases), phases[-1][1], nlos_share=0.05)
+    for step in simulate(scenario):
+        tags = next((tags for tags, until_s in phases if step.time_s < until_s), phases[-1][0])
+        reports = [report for report in step.reports if int(report[2][1:]) < tags]
+        if single:
+            for report in reports:
+                yield report[0], 1, serialize_message(toa_message(report, _STAMP_ORIGIN_S))
+            continue
+        early = sum(report[0] < step.time_s - _BATCH_S for report in reports)
+        for batch in filter(None, (reports[:early], reports[early:])):
+            yield batch[-1][0], len(batch), serialize_message(batch_message(batch, _STAMP_ORIGIN_S))
+
+
+@contextmanager
+def localizer(core: int) -> Iterator[int]:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "site.yaml").write_text(site_to_yaml(ring_site()))
+        node = [sys.executable, "-m", "jlas_ros.nodes.localizer", "--ros-args"]
+        process = subprocess.Popen(
+            ["taskset", "-c", str(core), *node, "-p", f"site:={folder}/site.yaml"]
+        )
+        try:
+            yield process.pid
+        finally:
+            process.terminate()
+            process.wait()
+
+
+def usage(pid: int) -> tuple[float, float]:
+    """CPU seconds and resident megabytes."""
+    fields = Path(f"/proc/{pid}/stat").read_text().split()
+    return (int(fields[13]) + int(fields[14])) / 100, int(fields[23]) * 4096 / 2**20
+
+
+def measure(node: Any, core: int, phases: list[Phase], watched: int, single: bool = False) -> None:
+    plan, executor = list(messages(phases, single)), Executor()
+    poses: list[tuple[float, bytes]] = []
+    counts: dict[str, str] = {}
+
+    def on_pose(data: bytes) -> None:
+        poses.append((time.monotonic(), data))
+
+    def on_diagnostics(array: DiagnosticArray) -> None:
+        counts.update({pair.key: pair.value for pair in array.status[0].values})
+
+    for tag in range(watched):
+        node.create_subscription(PoseStamped, f"agents/tag_t{tag}/pose", on_pose, 100, raw=True)
+    node.create_subscription(DiagnosticArray, "/diagnostics", on_diagnostics, 10)
+    kind, topic = (Toa, "toa") if single else (ToaBatch, "toa_batch")
+    publisher = reliable_publisher(node, kind, topic, REPORT_QUEUE)
+    executor.add_node(node)
+    with localizer(core) as pid:
+        while not counts:
+            executor.spin_once(timeout_sec=0.1)
+        start_s, marks = time.monotonic() + 1.0, []
+        ends_s = [_WARM_UP_S, *(until_s - 0.1 for _, until_s in phases)]
+        for due_s, _, data in plan:
+            while (wait_s := start_s + due_s - time.monotonic()) > 0:
+                executor.spin_once(timeout_sec=wait_s)
+            publisher.publish(data)
+            if len(marks) < len(ends_s) and due_s > ends_s[len(marks)]:
+                marks.append((*usage(pid), int(counts["overload"])))
+        while time.monotonic() < start_s + phases[-1][1] + 3:
+            executor.spin_once(timeout_sec=0.1)
+    executor.shutdown()
+
+    stamps = (deserialize_message(data, PoseStamped).header.stamp for _, data in poses)
+    blinks_s = np.array(list(map(stamp_s, stamps))) - _STAMP_ORIGIN_S
+    latencies_ms = (np.array([at_s for at_s, _ in poses]) - start_s - blinks_s) * 1e3
+    print(f"  {sum(count for _, count, _ in plan)} reports sent, {counts['reports']} received")
+    for i, (tags, _) in enumerate(phases):
+        span_s, (before, after) = ends_s[i + 1] - ends_s[i], marks[i : i + 2]
+        own = latencies_ms[(blinks_s > ends_s[i]) & (blinks_s < ends_s[i + 1])]
+        print(
+            f"  {tags} tags for {span_s:.0f} s: {len(own) / span_s / watched:.2f} poses a second for"
+            f" each watched tag, {after[2] - before[2]} blinks dropped,"
+            f" {(after[0] - before[0]) / span_s:.0%} CPU, {after[1]:.0f} MB; from the first report"
+            f" {np.median(own):.1f} ms (median), {np.percentile(own, 99):.1f} ms (99%),"
+            f" {own.max():.0f} ms (most)"
+        )
+
+
+RUNS: dict[str, tuple[list[Phase], int, bool]] = {
+    "batches": ([(330, _WARM_UP_S + 60)], 330, False),
+    "singles": ([(125, _WARM_UP_S + 20)], 125, True),
+    "overload": ([(330, 15.0), (3000, 20.0), (3000, 40.0), (330, 42.0), (330, 50.0)], 30, False),
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("runs", nargs="*", default=list(RUNS), help=", ".join(RUNS))
+    names = parser.parse_args().runs
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
+    own_core, *others = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, others or [own_core])
+    for name in names:
+        print(name)
+        with ros_node("load", []) as sender:
+            measure(sender, own_core, *RUNS[name])

@@ -1,0 +1,56 @@
+"""Measures `jlas replay` as a whole process."""
+
+from __future__ import annotations
+
+import csv
+import math
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from sites import accuracy
+
+from jlas_ros.io.log_file import LOG_HEADER, format_reports
+from jlas_ros.io.site_file import site_to_yaml
+from jlas_ros.io.truth_file import TruePaths
+from jlas_ros.sim.scenario import Scenario
+from jlas_ros.sim.simulation import simulate
+
+# The process reports on itself, since a child's peak memory otherwise starts from its parent's.
+_REPLAY = """
+import sys, time
+from jlas_ros.cli.main import main
+main(sys.argv[1:])
+print(time.process_time(), next(l for l in open("/proc/self/status") if "VmHWM" in l).split()[1])
+"""
+
+
+@dataclass
+class Replay:
+    cpu_s: float
+    peak_mb: float
+    fixes: int
+    accuracy: str
+
+
+def write_log(folder: Path, scenario: Scenario) -> None:
+    (folder / "site.yaml").write_text(site_to_yaml(scenario.site))
+    with (folder / "toa.csv").open("w") as log, (folder / "truth.csv").open("w") as truth:
+        log.write(LOG_HEADER)
+        truth.write("time_s,agent_id,x,y,z\n")
+        for step in simulate(scenario):
+            log.write(format_reports(step.reports))
+            csv.writer(truth).writerows((t.time_s, t.agent_id, *t.position) for t in step.truths)
+
+
+def replay(folder: Path) -> Replay:
+    command = [sys.executable, "-c", _REPLAY, "replay", "toa.csv", "--site", "site.yaml"]
+    run = subprocess.run([*command, "--out", "."], cwd=folder, capture_output=True, check=True)
+    cpu_s, peak_kb = map(float, run.stdout.split())
+    truth, errors_m = TruePaths(folder / "truth.csv"), []
+    with (folder / "poses.csv").open() as poses:
+        for pose in csv.DictReader(poses):
+            place = truth.at(pose["agent_id"], float(pose["time_s"]))
+            errors_m.append(math.dist(place, [float(pose[axis]) for axis in "xyz"]))
+    return Replay(cpu_s, peak_kb / 1024, len(errors_m), accuracy(errors_m))

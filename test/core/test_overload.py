@@ -1,0 +1,51 @@
+from dataclasses import replace
+
+import numpy as np
+from worlds import HALL
+
+from jlas_ros.core.engine import Engine
+from jlas_ros.core.overload import Backpressure
+from jlas_ros.sim.simulation import record
+
+
+def serve(loads, stamp_pace=1.0):
+    """A queue with a message each 10 ms, which takes `load` times that unless it is shed."""
+    backpressure, wall_s, cpu_s, rows = Backpressure(), 0.0, 0.0, []
+    for number, load in enumerate(loads):
+        sent_s = number * 0.01
+        wall_s = max(wall_s, sent_s)
+        shed = backpressure.must_shed(wall_s, cpu_s, sent_s * stamp_pace)
+        work_s = 0.01 * load * (0.1 if shed else 1.0)
+        wall_s, cpu_s = wall_s + work_s, cpu_s + work_s
+        rows.append((shed, wall_s - sent_s))
+    return np.array(rows).T
+
+
+def test_three_times_the_capacity_is_shed_with_bounded_latency_and_then_all_is_served():
+    shed, latency_s = serve([3.0] * 3000 + [0.5] * 1000)
+    assert latency_s.max() < 2
+    assert latency_s[500:3000].max() < 0.6
+    assert 0.7 < shed[500:3000].mean() < 0.8
+    assert not shed[3050:].any() and latency_s[-1] < 0.01
+
+
+def test_one_slow_step_loses_nothing():
+    assert not serve([0.5] * 100 + [100.0] + [0.5] * 500)[0].any()
+
+
+def test_a_bag_that_plays_slowly_is_no_overload():
+    assert not serve([0.1] * 3000, stamp_pace=0.2)[0].any()
+
+
+def test_the_engine_sheds_whole_blinks_and_counts_them():
+    reports, truths = record(replace(HALL, seconds=6))
+    engine, fixes = Engine(HALL.site), []
+    for first in range(0, len(reports), 37):
+        engine.shed(first > 1500 and first % 3 > 0)
+        fixes += engine.add_many(reports[first : first + 37])
+    fixes += engine.flush()
+    health = engine.health()
+    assert {fix.links for fix in fixes} == {16}
+    assert health.counts["overload"] > 60
+    assert health.counts["overload"] + health.counts["blinks"] == len(truths)
+    assert [notice.kind for notice in health.notices] == ["overload"]
