@@ -32,7 +32,7 @@ def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
 
 
 def compare(tags: int, seconds: float, rounds: int) -> float:
-    """The contenders take turns, and each one's best round counts. Returns GTSAM's seconds a fix."""
+    """The contenders take turns, and each one's best round counts. Returns GTSAM's cost in s."""
     scenario = crowd(grid_site(5, 5), tags, seconds, in_step=True)
     site, (reports, truths) = scenario.site, record(scenario)
     cut = next(i for i, report in enumerate(reports) if report[0] > _ACQUIRED_S)

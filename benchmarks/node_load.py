@@ -6,6 +6,7 @@ source scripts/environment.sh && python benchmarks/node_load.py
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import subprocess
 import sys
@@ -23,6 +24,8 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import deserialize_message, serialize_message
 from sites import crowd, ring_site
 
+from jlas_ros.core.arrays import Floats
+from jlas_ros.core.timeline import Report
 from jlas_ros.io.site_file import site_to_yaml
 from jlas_ros.msg import Toa, ToaBatch
 from jlas_ros.nodes.messages import batch_message, stamp_s, toa_message
@@ -36,28 +39,48 @@ _BATCH_S = 0.005
 Phase = tuple[int, float]  # tags that blink, and until when
 
 
-def messages(phases: list[Phase], single: bool) -> Iterator[tuple[float, int, bytes]]:
-    """When to send, how many reports, and the bytes; made beforehand to keep the sender light."""
-    scenario = crowd(ring_site(), max(tags for tags, _ in phases), phases[-1][1], nlos_share=0.05)
-    for step in simulate(scenario):
-        tags = next((tags for tags, until_s in phases if step.time_s < until_s), phases[-1][0])
-        reports = [report for report in step.reports if int(report[2][1:]) < tags]
-        if single:
-            for report in reports:
-                yield report[0], 1, serialize_message(toa_message(report, _STAMP_ORIGIN_S))
-            continue
-        early = sum(report[0] < step.time_s - _BATCH_S for report in reports)
-        for batch in filter(None, (reports[:early], reports[early:])):
-            yield batch[-1][0], len(batch), serialize_message(batch_message(batch, _STAMP_ORIGIN_S))
+class Traffic:
+    """The messages, made beforehand to keep the sender light."""
+
+    def __init__(self, phases: list[Phase], single: bool) -> None:
+        self.messages: list[tuple[float, bytes]] = []  # when to send each
+        self.reports = 0
+        self._blinks: list[list[float]] = []  # the times of its first report and last message
+        self._latest: dict[tuple[str, int], list[float]] = {}
+        most, end_s = max(tags for tags, _ in phases), phases[-1][1]
+        for step in simulate(crowd(ring_site(), most, end_s, nlos_share=0.05)):
+            tags = next((tags for tags, until_s in phases if step.time_s < until_s), phases[-1][0])
+            reports = [report for report in step.reports if int(report[2][1:]) < tags]
+            early = sum(report[0] < step.time_s - _BATCH_S for report in reports)
+            groups = [[r] for r in reports] if single else [reports[:early], reports[early:]]
+            for group in filter(None, groups):
+                self._add(group, single)
+
+    def _add(self, group: list[Report], single: bool) -> None:
+        origin_s, due_s = _STAMP_ORIGIN_S, group[-1][0]
+        message = toa_message(group[0], origin_s) if single else batch_message(group, origin_s)
+        self.messages.append((due_s, serialize_message(message)))
+        self.reports += len(group)
+        for time_s, _, agent_id, seq, _ in group:
+            blink = self._latest.get((agent_id, seq))
+            if blink is None or blink[0] < time_s - 1:
+                blink = self._latest[agent_id, seq] = [time_s, due_s]
+                self._blinks.append(blink)
+            blink[1] = due_s
+
+    def last_sent_s(self, firsts_s: Floats) -> Floats:
+        """When the last report was sent of each blink whose first report has this time."""
+        table = np.array(sorted(self._blinks))
+        return table[table[:, 0].searchsorted(firsts_s - 1e-8), 1]
 
 
 @contextmanager
-def localizer(core: int) -> Iterator[int]:
+def localizer(cores: str) -> Iterator[int]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "site.yaml").write_text(site_to_yaml(ring_site()))
         node = [sys.executable, "-m", "jlas_ros.nodes.localizer", "--ros-args"]
         process = subprocess.Popen(
-            ["taskset", "-c", str(core), *node, "-p", f"site:={folder}/site.yaml"]
+            ["taskset", "-c", cores, *node, "-p", f"site:={folder}/site.yaml"]
         )
         try:
             yield process.pid
@@ -72,8 +95,9 @@ def usage(pid: int) -> tuple[float, float]:
     return (int(fields[13]) + int(fields[14])) / 100, int(fields[23]) * 4096 / 2**20
 
 
-def measure(node: Any, core: int, phases: list[Phase], watched: int, single: bool = False) -> None:
-    plan, executor = list(messages(phases, single)), Executor()
+def measure(node: Any, cores: str, phases: list[Phase], watched: int, single: bool = False) -> None:
+    traffic, executor = Traffic(phases, single), Executor()
+    gc.disable()  # the sender's own pauses would count as latency
     poses: list[tuple[float, bytes]] = []
     counts: dict[str, str] = {}
 
@@ -89,12 +113,12 @@ def measure(node: Any, core: int, phases: list[Phase], watched: int, single: boo
     kind, topic = (Toa, "toa") if single else (ToaBatch, "toa_batch")
     publisher = reliable_publisher(node, kind, topic, REPORT_QUEUE)
     executor.add_node(node)
-    with localizer(core) as pid:
+    with localizer(cores) as pid:
         while not counts:
             executor.spin_once(timeout_sec=0.1)
         start_s, marks = time.monotonic() + 1.0, []
         ends_s = [_WARM_UP_S, *(until_s - 0.1 for _, until_s in phases)]
-        for due_s, _, data in plan:
+        for due_s, data in traffic.messages:
             while (wait_s := start_s + due_s - time.monotonic()) > 0:
                 executor.spin_once(timeout_sec=wait_s)
             publisher.publish(data)
@@ -106,15 +130,17 @@ def measure(node: Any, core: int, phases: list[Phase], watched: int, single: boo
 
     stamps = (deserialize_message(data, PoseStamped).header.stamp for _, data in poses)
     blinks_s = np.array(list(map(stamp_s, stamps))) - _STAMP_ORIGIN_S
-    latencies_ms = (np.array([at_s for at_s, _ in poses]) - start_s - blinks_s) * 1e3
-    print(f"  {sum(count for _, count, _ in plan)} reports sent, {counts['reports']} received")
+    latencies_ms = (
+        np.array([at_s for at_s, _ in poses]) - start_s - traffic.last_sent_s(blinks_s)
+    ) * 1e3
+    print(f"  {traffic.reports} reports sent, {counts['reports']} received")
     for i, (tags, _) in enumerate(phases):
         span_s, (before, after) = ends_s[i + 1] - ends_s[i], marks[i : i + 2]
         own = latencies_ms[(blinks_s > ends_s[i]) & (blinks_s < ends_s[i + 1])]
         print(
-            f"  {tags} tags for {span_s:.0f} s: {len(own) / span_s / watched:.2f} poses a second for"
-            f" each watched tag, {after[2] - before[2]} blinks dropped,"
-            f" {(after[0] - before[0]) / span_s:.0%} CPU, {after[1]:.0f} MB; from the first report"
+            f"  {tags} tags for {span_s:.0f} s: {len(own) / span_s / watched:.2f} poses a second"
+            f" for each watched tag, {after[2] - before[2]} blinks dropped,"
+            f" {(after[0] - before[0]) / span_s:.0%} CPU, {after[1]:.0f} MB; latency"
             f" {np.median(own):.1f} ms (median), {np.percentile(own, 99):.1f} ms (99%),"
             f" {own.max():.0f} ms (most)"
         )
@@ -122,8 +148,8 @@ def measure(node: Any, core: int, phases: list[Phase], watched: int, single: boo
 
 RUNS: dict[str, tuple[list[Phase], int, bool]] = {
     "batches": ([(330, _WARM_UP_S + 60)], 330, False),
-    "singles": ([(125, _WARM_UP_S + 20)], 125, True),
-    "overload": ([(330, 15.0), (3000, 20.0), (3000, 40.0), (330, 42.0), (330, 50.0)], 30, False),
+    "singles": ([(125, _WARM_UP_S + 20)], 10, True),
+    "overload": ([(330, 15.0), (1500, 25.0), (1500, 40.0), (330, 42.0), (330, 50.0)], 30, False),
 }
 
 if __name__ == "__main__":
@@ -137,4 +163,6 @@ if __name__ == "__main__":
     for name in names:
         print(name)
         with ros_node("load", []) as sender:
-            measure(sender, own_core, *RUNS[name])
+            # DDS takes in single messages on a thread of its own, so that run is not pinned.
+            cores = [own_core, *others] if name == "singles" else [own_core]
+            measure(sender, ",".join(map(str, cores)), *RUNS[name])

@@ -19,8 +19,8 @@ from jlas_ros.core.timeline import LATE_S
 
 _PATIENCE = 4  # short blinks in a row before a tag is expected to reach fewer anchors
 _ECHO_S = 1e-4  # two stamps of one anchor that are closer than this are of the same blink
-_CROWD = 32  # waiting for more blinks than this saves no work
-_CROWD_WAIT_S = 0.002
+_CROWD = 28  # waiting for more blinks than this saves little work
+_CROWD_WAIT_S = 0.005  # from the first, so that blinks in step still come together
 _OVERDUE_WAIT_S = 0.015  # a blink that has waited out the window waits little more
 _LARGEST_INSTANT = 256
 _MOST_REMEMBERED = 4 * limits.MAX_OPEN_BLINKS
@@ -64,6 +64,7 @@ class Bundler:
 
     def __init__(self, site: Site, settings: Settings, refusals: Refusals) -> None:
         self.due_s = math.inf
+        self.backlog_s = 0.0  # of reports that have come already, so that waiting for them is free
         self.shedding = False  # new blinks are counted and thrown away
         self.instants: deque[Instant] = deque()
         self._site = site
@@ -75,6 +76,7 @@ class Bundler:
         self._waiting: deque[Blink] = deque()  # by deadline; may hold closed ones
         self._open_count = 0
         self._finished: dict[str, Blink] = {}  # the next instant
+        self._begun_s = 0.0
         self._instant_due_s = math.inf
 
     def add(
@@ -177,7 +179,10 @@ class Bundler:
         if count >= min(len(self._reach), _LARGEST_INSTANT) or not self._settings.instant_s:
             self._emit()
         else:
-            wait_s = min(wait_s, _CROWD_WAIT_S) if count >= _CROWD else wait_s
+            if count == 1:
+                self._begun_s = now_s
+            elif count == _CROWD:
+                wait_s = min(wait_s, max(self._begun_s + _CROWD_WAIT_S - now_s, self.backlog_s))
             self._instant_due_s = min(self._instant_due_s, now_s + wait_s)
             self.due_s = min(self.due_s, self._instant_due_s)
 

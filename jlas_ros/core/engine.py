@@ -87,9 +87,12 @@ class Engine:
         self._bundler.advance(math.inf)
         return fixes + self._solve()
 
-    def shed(self, shedding: bool) -> None:
-        """While set, each new blink is counted and thrown away whole, at little cost."""
-        self._bundler.shedding = shedding
+    def keep_up(self, backlog_s: float, shed: bool) -> None:
+        """For a live caller that is this far behind: instants grow larger, which is cheaper.
+
+        While `shed` is set, each new blink is counted and thrown away whole.
+        """
+        self._bundler.backlog_s, self._bundler.shedding = backlog_s, shed
 
     def reset(self) -> None:
         """Forgets the clocks, the tags and the time. The counts go on."""

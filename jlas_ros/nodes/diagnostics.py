@@ -12,6 +12,8 @@ from jlas_ros.core.notice_feed import NoticeFeed
 from jlas_ros.core.results import AnchorHealth, Health, Level, Notice
 from jlas_ros.nodes.qos import reliable_publisher
 
+_MOST_LISTED_TAGS = 50  # those in trouble first; building more would hold up the poses
+
 
 class StatusPublisher:
     def __init__(self, node: Node) -> None:
@@ -67,12 +69,13 @@ def _engine(health: Health) -> DiagnosticStatus:
 
 
 def _tags(health: Health) -> DiagnosticStatus:
+    listed = sorted(health.tags, key=lambda tag: tag.level == Level.OK)[:_MOST_LISTED_TAGS]
     well = sum(tag.level == Level.OK for tag in health.tags)
     return status(
         "tags",
         Level.OK if well == len(health.tags) else Level.WARN,
         f"{well} of {len(health.tags)} tags are located",
-        [(t.agent_id, f"{t.text} ({t.fixes} fixes of {t.blinks} blinks)") for t in health.tags],
+        [(t.agent_id, f"{t.text} ({t.fixes} fixes of {t.blinks} blinks)") for t in listed],
     )
 
 

@@ -16,21 +16,24 @@ from jlas_ros.core.overload import Backpressure
 from jlas_ros.core.results import Fix
 from jlas_ros.core.settings import SettingSpec
 from jlas_ros.core.site import Site
+from jlas_ros.core.timeline import Report
 from jlas_ros.errors import JlasError
 from jlas_ros.io.site_file import load_site
 from jlas_ros.msg import ClockOffsets, Toa, ToaBatch
+from jlas_ros.nodes.cdr import decode_toa
 from jlas_ros.nodes.diagnostics import StatusPublisher, health_statuses
 from jlas_ros.nodes.frames import OutputFrame
 from jlas_ros.nodes.markers import draw_markers
-from jlas_ros.nodes.messages import clocks_message, host_times_s, stamp_s
+from jlas_ros.nodes.messages import clocks_message, host_times_s
 from jlas_ros.nodes.parameters import declare, declare_path, declare_settings, declare_triple
 from jlas_ros.nodes.poses import PosePublisher
-from jlas_ros.nodes.qos import REPORTS_IN, reliable_publisher
+from jlas_ros.nodes.qos import REPORTS_IN, SINGLE_REPORTS_IN, reliable_publisher
 from jlas_ros.nodes.quiet_time import QuietTime
 from jlas_ros.nodes.spinning import every, now_s
 from jlas_ros.scene import Scene
 
 _QUIET_POLL_S = 0.005
+_MOST_SINGLES = 200
 _CLOCKS_PERIOD_S = 0.1
 _MARKERS_PERIOD_S = 0.2
 _HEALTH_PERIOD_S = 1.0
@@ -54,6 +57,7 @@ class Localizer:
             self._engine = Engine(site, settings)
         except JlasError as error:
             raise JlasError(f"{site_path}: {error}") from None
+        self._singles: list[Report] = []
         self._backpressure = Backpressure()
         self._quiet = QuietTime(_QUIET_POLL_S)
         self._health = self._engine.health()
@@ -65,22 +69,31 @@ class Localizer:
         self._clocks = reliable_publisher(node, ClockOffsets, "clock_offsets", depth=10)
         self._markers = reliable_publisher(node, MarkerArray, "markers", depth=1)
 
-        node.create_subscription(Toa, "toa", self._on_toa, REPORTS_IN)
+        node.create_subscription(Toa, "toa", self._on_toa, SINGLE_REPORTS_IN, raw=True)
         node.create_subscription(ToaBatch, "toa_batch", self._on_batch, REPORTS_IN)
         node.create_service(Trigger, "~/reset", self._on_reset)
-        every(node, _QUIET_POLL_S, self._let_time_pass)
+        every(node, _QUIET_POLL_S, self._poll)
         every(node, _CLOCKS_PERIOD_S, self._publish_clocks)
         every(node, _MARKERS_PERIOD_S, self._publish_markers)
         every(node, _HEALTH_PERIOD_S, self._publish_health)
-        gc.freeze()  # or each full collection would walk through all that was imported
+        # A collection of garbage holds up the poses, and blinks come and go without making any.
+        gc.freeze()
+        gc.set_threshold(100_000)
         node.get_logger().info(
             f"ready: {len(site.anchors)} anchors, method {settings.method}, "
             f"frame {self._frame.name}"
         )
 
-    def _on_toa(self, toa: Toa) -> None:
-        time_s = stamp_s(toa.header.stamp) or now_s(self._node)
-        self._feed(self._engine.add, time_s, toa.anchor_id, toa.agent_id, toa.seq, toa.ticks)
+    def _on_toa(self, data: bytes) -> None:
+        """Single reports wait for the next poll, since the engine is cheaper with many."""
+        report = decode_toa(data)
+        self._singles.append(report if report[0] else (now_s(self._node), *report[1:]))
+        if len(self._singles) >= _MOST_SINGLES:
+            self._feed_singles()
+
+    def _feed_singles(self) -> None:
+        singles, self._singles = self._singles, []
+        self._feed(self._engine.add_many, singles)
 
     def _on_batch(self, batch: ToaBatch) -> None:
         times_s = host_times_s(batch, lambda: now_s(self._node))
@@ -89,19 +102,22 @@ class Localizer:
 
     def _feed(self, add: Callable[..., list[Fix]], *reports: object) -> None:
         before_s = self._engine.now_s
-        clocks = time.monotonic(), time.process_time(), before_s
-        self._engine.shed(self._backpressure.must_shed(*clocks))
+        shed = self._backpressure.must_shed(time.monotonic(), time.process_time(), before_s)
+        self._engine.keep_up(self._backpressure.lag_s, shed)
         self._publish(add(*reports))
         if self._engine.now_s != before_s:  # refused reports must not hold time still
             self._quiet.restart(self._engine.now_s)
 
-    def _let_time_pass(self) -> None:
+    def _poll(self) -> None:
+        if self._singles:
+            self._feed_singles()
         time_s = self._quiet.poll(now_s(self._node))
         if time_s > self._engine.now_s:
             self._publish(self._engine.advance(time_s))
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._engine.reset()
+        self._singles.clear()
         self._quiet.restart(-math.inf)
         self._scene.keep_only(())
         response.success = True

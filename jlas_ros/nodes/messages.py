@@ -17,12 +17,14 @@ _LAST_STAMP_S = 2.0**31 - 1
 _STATES = {getattr(ClockOffsets, state.name): state for state in ClockState}
 
 
+def split_stamp(time_s: float) -> tuple[int, int]:
+    """Seconds and nanoseconds. Times that a stamp cannot hold are clamped."""
+    whole_s, part_s = divmod(min(max(time_s, -_LAST_STAMP_S), _LAST_STAMP_S), 1)
+    return int(whole_s), min(round(part_s * 1e9), 999_999_999)
+
+
 def set_stamp(stamp: Time, time_s: float) -> None:
-    """Times that a stamp cannot hold are clamped."""
-    time_s = min(max(time_s, -_LAST_STAMP_S), _LAST_STAMP_S)
-    whole_s, part_s = divmod(time_s, 1)
-    stamp.sec = int(whole_s)
-    stamp.nanosec = min(round(part_s * 1e9), 999_999_999)
+    stamp.sec, stamp.nanosec = split_stamp(time_s)
 
 
 def stamp_s(stamp: Time) -> float:

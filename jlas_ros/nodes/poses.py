@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
 from rclpy.node import Node
 
-from jlas_ros.core.results import ORIENTATION_VARIANCE, Fix
+from jlas_ros.core.results import Fix
 from jlas_ros.errors import JlasError
 from jlas_ros.msg import Fixes
 from jlas_ros.names import tag_name
+from jlas_ros.nodes.cdr import PoseEncoder
 from jlas_ros.nodes.messages import fixes_message, set_stamp
 from jlas_ros.nodes.qos import reliable_publisher
 
@@ -22,6 +22,7 @@ class PosePublisher:
     def __init__(self, node: Node, frame_id: str, publish_tf: bool) -> None:
         self._node = node
         self._frame_id = frame_id
+        self._encoder = PoseEncoder(frame_id)
         self._tags: dict[str, _TagTopics] = {}
         self._fixes = reliable_publisher(node, Fixes, "fixes")
         self._tf = None
@@ -35,9 +36,13 @@ class PosePublisher:
 
     def publish(self, fixes: Sequence[Fix]) -> None:
         for fix in fixes:
-            if fix.agent_id not in self._tags:
-                self._tags[fix.agent_id] = _TagTopics(self._node, fix.agent_id, self._frame_id)
-            self._tags[fix.agent_id].publish(fix)
+            topics = self._tags.get(fix.agent_id)
+            if topics is None:
+                topics = self._tags[fix.agent_id] = _TagTopics(self._node, fix.agent_id)
+            if topics.plain.get_subscription_count():
+                topics.plain.publish(self._encoder.pose(fix))
+            if topics.with_covariance.get_subscription_count():
+                topics.with_covariance.publish(self._encoder.pose_with_covariance(fix))
         if self._fixes.get_subscription_count():
             self._fixes.publish(fixes_message(fixes, self._frame_id))
         if self._tf is not None and self._tf.get_subscription_count():
@@ -58,35 +63,13 @@ class PosePublisher:
 
 
 class _TagTopics:
-    """One tag's publishers, and two reused messages that share their header and pose."""
-
-    def __init__(self, node: Node, agent_id: str, frame_id: str) -> None:
+    def __init__(self, node: Node, agent_id: str) -> None:
         self.name = tag_name(agent_id)
-        self._plain = reliable_publisher(node, PoseStamped, f"agents/{self.name}/pose")
-        self._with_covariance = reliable_publisher(
+        self.plain = reliable_publisher(node, PoseStamped, f"agents/{self.name}/pose")
+        self.with_covariance = reliable_publisher(
             node, PoseWithCovarianceStamped, f"agents/{self.name}/pose_cov"
         )
-        self._pose = PoseStamped()
-        self._pose.header.frame_id = frame_id
-        self._pose_cov = PoseWithCovarianceStamped(header=self._pose.header)
-        self._pose_cov.pose.pose = self._pose.pose
-        self._covariance = self._pose_cov.pose.covariance.reshape(6, 6)  # a view
-        self._covariance[3:, 3:] = ORIENTATION_VARIANCE * np.eye(3)
-
-    def publish(self, fix: Fix) -> None:
-        plain = self._plain.get_subscription_count()
-        with_covariance = self._with_covariance.get_subscription_count()
-        if not (plain or with_covariance):
-            return
-        set_stamp(self._pose.header.stamp, fix.time_s)
-        point = self._pose.pose.position
-        point.x, point.y, point.z = fix.position.tolist()
-        if plain:
-            self._plain.publish(self._pose)
-        if with_covariance:
-            self._covariance[:3, :3] = fix.covariance
-            self._with_covariance.publish(self._pose_cov)
 
     def destroy(self, node: Node) -> None:
-        node.destroy_publisher(self._plain)
-        node.destroy_publisher(self._with_covariance)
+        node.destroy_publisher(self.plain)
+        node.destroy_publisher(self.with_covariance)

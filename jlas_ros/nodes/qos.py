@@ -16,6 +16,7 @@ REPORT_QUEUE = 5000  # messages; it rides out a slow step such as acquisition
 
 # A best-effort subscription connects to reliable and best-effort drivers alike.
 REPORTS_IN = QoSProfile(depth=REPORT_QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)
+SINGLE_REPORTS_IN = QoSProfile(depth=4 * REPORT_QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 def reliable_publisher(node: Node, message_type: Any, topic: str, depth: int = 100) -> Any:

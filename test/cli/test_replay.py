@@ -51,5 +51,5 @@ def test_bad_set_up_gives_one_line_and_no_output(replay, tmp_path, options, file
 
 
 def test_the_command_line_imports_no_ros():
-    code = "import sys, jlas_ros.cli.demo, jlas_ros.cli.play, jlas_ros.cli.replay; sys.exit('rclpy' in sys.modules)"
+    code = "import sys; from jlas_ros.cli import demo, play, replay; exit('rclpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

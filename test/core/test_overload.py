@@ -41,7 +41,7 @@ def test_the_engine_sheds_whole_blinks_and_counts_them():
     reports, truths = record(replace(HALL, seconds=6))
     engine, fixes = Engine(HALL.site), []
     for first in range(0, len(reports), 37):
-        engine.shed(first > 1500 and first % 3 > 0)
+        engine.keep_up(0.0, shed=first > 1500 and first % 3 > 0)
         fixes += engine.add_many(reports[first : first + 37])
     fixes += engine.flush()
     health = engine.health()

@@ -53,7 +53,10 @@ class Locator:
         clear, early = (fit.clear > 0.5).sum(axis=1), fit.early()
         moved_m2 = ((fit.states[:, :3] - hints.positions) ** 2).sum(axis=1)
         sure = (
-            (clear > np.maximum(dimensions + _SURE_SPARE_LINKS, 0.55 * links))
+            (
+                clear
+                > np.maximum(dimensions + _SURE_SPARE_LINKS - (slack_m2[:, 0] < 0.06), 0.55 * links)
+            )
             & ~early.any(axis=1)
             & (moved_m2 < 9 * slack_m2[:, 0])
             & (hints.variances_m2 < _WIDEST_HINT_M2)

@@ -1,0 +1,41 @@
+import itertools
+
+import numpy as np
+import pytest
+
+pytest.importorskip("jlas_ros.msg", reason="needs ROS 2 and the built messages")
+
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from rclpy.serialization import deserialize_message, serialize_message
+
+from jlas_ros.core.results import Fix
+from jlas_ros.nodes.cdr import PoseEncoder, decode_toa
+from jlas_ros.nodes.messages import toa_message
+
+FIX = Fix(17.25, "t", 0, np.array([1.5, -2.0, 3.0]), np.arange(9.0).reshape(3, 3), 8, ())
+
+
+@pytest.mark.parametrize("frame_id", ["m" * length for length in range(1, 10)] + ["Tür"])
+def test_the_bytes_are_those_of_the_real_messages(frame_id):
+    encoder = PoseEncoder(frame_id)
+    plain = deserialize_message(encoder.pose(FIX), PoseStamped)
+    full = deserialize_message(encoder.pose_with_covariance(FIX), PoseWithCovarianceStamped)
+    stamp, place = plain.header.stamp, plain.pose.position
+    assert (stamp.sec, stamp.nanosec, plain.header.frame_id) == (17, 250_000_000, frame_id)
+    assert (place.x, place.y, place.z, plain.pose.orientation.w) == (1.5, -2, 3, 1)
+    assert (full.header, full.pose.pose) == (plain.header, plain.pose)
+    expected = np.eye(6) * 1e6
+    expected[:3, :3] = FIX.covariance
+    assert np.array_equal(full.pose.covariance, expected.ravel())
+
+
+def test_a_toa_reads_as_the_real_message_whatever_its_padding():
+    for frame, anchor, agent in itertools.product(range(5), repeat=3):
+        report = (17.25, "ä" * anchor + "a", "t" * agent, 2**32 - 1, 2**64 - 2)
+        message = toa_message(report, 0.0)
+        message.header.frame_id = "f" * frame
+        assert decode_toa(serialize_message(message)) == report
+
+
+def test_a_cut_toa_names_no_anchor():
+    assert decode_toa(serialize_message(toa_message((1.0, "a", "t", 1, 2), 0.0))[:30])[1] == ""
