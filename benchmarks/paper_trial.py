@@ -56,7 +56,7 @@ def rounds(scenario: Scenario, seed: int, instants: int) -> Iterator[Round]:
 
 
 def rmse(errors: Floats) -> float:
-    """Equation (13) inside its expectation, for (N, axes) errors."""
+    """The paper's RMSE inside its expectation, for (N, axes) errors."""
     return math.sqrt(np.mean(np.sum(errors**2, axis=1)))
 
 

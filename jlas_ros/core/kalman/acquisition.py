@@ -17,7 +17,7 @@ from jlas_ros.core.kalman.ensemble import Ensemble
 from jlas_ros.core.kalman.layout import Layout
 from jlas_ros.core.kalman.links import LEAST_NOISE_M, LinkModel
 from jlas_ros.core.kalman.locate import Locator
-from jlas_ros.core.kalman.observability import observable
+from jlas_ros.core.kalman.observability import observe
 from jlas_ros.core.kalman.tracks import Hints
 from jlas_ros.core.kalman.wording import Obstacle
 
@@ -31,12 +31,20 @@ _RIVAL_MARGIN = 3.0  # in log-likelihood, for each blink of a tag
 class Acquired:
     ensemble: Ensemble
     model: LinkModel
+    frail: bool  # it should be checked against later blinks
 
 
-def acquire(window: Window, layout: Layout, attempt: int) -> Acquired | Obstacle:
-    """`attempt` varies the choices, so that one unlucky choice cannot block it for good."""
+def acquire(
+    window: Window, layout: Layout, attempt: int, believed: Floats | None = None
+) -> Acquired | Obstacle | None:
+    """`attempt` varies the choices, so that one unlucky choice cannot block it for good.
+
+    `believed`, (N, 3), is where the present clocks put the tags. None says that it is upheld.
+    """
     spec, rng = layout.site.clock, np.random.default_rng(attempt)
     received = window.heard & ~window.sent
+    if not received.any():
+        return Obstacle.COUNTERS
     reports = received.sum(axis=0)
     seed = int(rng.choice(np.flatnonzero(reports >= 0.7 * reports.max())))
     rough = align(window.ticks, received, window.host_s, seed, spec, layout.reach_m)
@@ -56,12 +64,15 @@ def acquire(window: Window, layout: Layout, attempt: int) -> Acquired | Obstacle
 
     basis = powers(readings.times_s[rows], len(rough.filter.state))
     batch = Batch(blinks, basis, np.zeros((len(rows), 4)), np.zeros_like(rough.filter.state))
-    clocks, noise_m, contested = _scout(batch, tags, rng)
+    scouted = _scout(batch, tags, rng, None if believed is None else believed[rows])
+    if scouted is None:
+        return None
+    clocks, noise_m, contested = scouted
     batch, model, clear, sound = _polish(replace(batch, clocks=clocks), noise_m, layout.mirrored)
     if sound.mean() < 0.6 or model.noise_m > _LARGEST_NOISE_M:
         return Obstacle.FIT
     batch, tags, clear = batch.take(sound), tags[sound], clear[sound]
-    sure = observable(batch, tags, clear, model.noise_m)
+    sure, frail = observe(batch, tags, clear, model.noise_m)
     kept = np.flatnonzero(clear[sure].sum(axis=0) >= FEWEST_STAMPS - 1)
     if sure.mean() < 0.4 or len(kept) < 3:
         return Obstacle.GEOMETRY
@@ -70,11 +81,16 @@ def acquire(window: Window, layout: Layout, attempt: int) -> Acquired | Obstacle
     rough.filter.state += batch.clocks
     # Doubled, since the labels and the noise were fitted to the same blinks.
     rough.filter.covariance = 2 * batch.take(sure).covariance(clear[sure] / model.noise_m**2)
-    return Acquired(rough.take(kept), model)
+    return Acquired(rough.take(kept), model, frail)
 
 
-def _scout(batch: Batch, tags: Ints, rng: np.random.Generator) -> tuple[Floats, float, bool]:
-    """The clocks and noise of the best of several starts, and whether another fits as well."""
+def _scout(
+    batch: Batch, tags: Ints, rng: np.random.Generator, believed: Floats | None
+) -> tuple[Floats, float, bool] | None:
+    """The clocks and noise of the best of several starts, and whether another fits as well.
+
+    None if no start clearly beats the believed places.
+    """
     each = max(_SCOUT_BLINKS // len(set(tags.tolist())), 3)
     rows = np.concatenate([_spread(np.flatnonzero(tags == tag), each) for tag in np.unique(tags)])
     few, tags = batch.take(rows), tags[rows]
@@ -99,6 +115,10 @@ def _scout(batch: Batch, tags: Ints, rng: np.random.Generator) -> tuple[Floats, 
     best_score, best, noise_m = results[0]
     rivals = [score for (score, _, _), agrees in zip(results, agreeing, strict=True) if not agrees]
     margin = _RIVAL_MARGIN * len(rows) / len(set(tags.tolist()))
+    if believed is not None:
+        score, held, _ = anneal(replace(few, states=few.blinks.start_at(believed[rows])), 1.0)
+        if _agree(best, held, noise_m) or score > best_score - margin:
+            return None
     clocks = np.zeros_like(batch.clocks)
     clocks[: len(best.clocks)] = best.clocks
     return clocks, noise_m, any(score > best_score - margin for score in rivals)

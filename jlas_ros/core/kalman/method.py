@@ -9,7 +9,8 @@ import numpy as np
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.instant import Instant, Solution
 from jlas_ros.core.kalman import wording
-from jlas_ros.core.kalman.acquisition import acquire
+from jlas_ros.core.kalman.acquisition import Acquired, acquire
+from jlas_ros.core.kalman.audit import Audit
 from jlas_ros.core.kalman.backlog import Backlog, Window
 from jlas_ros.core.kalman.blinks import count_dimensions
 from jlas_ros.core.kalman.ensemble import LIGHT_M_S
@@ -33,6 +34,7 @@ class KalmanMethod:
         self._tracks = Tracks(site)
         self._roster = Roster(self._layout, self._tracks)
         self._backlog = Backlog(site.clock.free_running)
+        self._audit = Audit(site.clock.free_running)
         self._columns = {name: column for column, name in enumerate(site.anchor_ids)}
         self._obstacle = Obstacle.WAITING
         self._failures = 0
@@ -47,6 +49,8 @@ class KalmanMethod:
         self._backlog.add(raw, failed)
         if (window := self._backlog.due(now_s)) is not None:
             self._acquire(window)
+        elif self._roster.parts and (window := self._audit.due(raw, now_s)) is not None:
+            self._second_opinion(window)
         self._heard |= raw.heard.any(axis=0)
         if abs(now_s - self._reviewed_s) > _REVIEW_S[self._roster.unsettled()]:
             self._roster.review(now_s, self._heard)
@@ -129,10 +133,22 @@ class KalmanMethod:
         if isinstance(result, Obstacle):
             self._obstacle, self._failed_s = result, self._now_s
             self._failures += 1
-        else:
-            self._roster.found(result.ensemble, result.model)
-            self._backlog.succeeded(result.ensemble.anchors)
-            self._obstacle, self._failures = Obstacle.WAITING, 0
+        elif result:
+            self._adopt(result)
+
+    def _second_opinion(self, window: Window) -> None:
+        window.heard[:, list(self._roster.misplaced)] = False
+        believed = self._tracks.hints(window.tags, window.host_s).positions
+        result = acquire(window, self._layout, self._audit.count, believed)
+        if isinstance(result, Acquired):
+            self._adopt(result)
+
+    def _adopt(self, acquired: Acquired) -> None:
+        self._roster.found(acquired.ensemble, acquired.model)
+        self._backlog.succeeded(acquired.ensemble.anchors)
+        self._obstacle, self._failures = Obstacle.WAITING, 0
+        if acquired.frail:
+            self._audit.begin(self._now_s)
 
     def _misplaced(self, anchor: int, place: Floats) -> Notice:
         name = self._site.anchor_ids[anchor]

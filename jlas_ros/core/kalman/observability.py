@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.batch import Batch, clock_information
+from jlas_ros.core.kalman.blinks import Blinks
 
 _LINK_BIAS_M = 0.05  # of a real link at one place; more blinks from there do not average it out
 _PLACE_M = 1.0
 _WIDEST_M = 0.25
-_FEWEST_SPARE_LINKS = 2  # where there is no reference
+# With too few links to spare, a blockage and a wrong place can explain each other.
+_FEWEST_SPARE_LINKS, _AMPLE_SPARE_LINKS = 2, 16
 
 
-def observable(batch: Batch, tags: Ints, clear: Floats, noise_m: float) -> Mask:
-    """(N,) the blinks whose position the clocks' errors could not move far.
+class Verdict(NamedTuple):
+    sure: Mask  # (N,) the blinks whose position the clocks' errors could not move far
+    frail: bool  # so few links are spare that blockages could have led to a wrong solution
 
-    Each place counts once, so that a still tag's jitter is not taken for a change of geometry.
+
+def observe(batch: Batch, tags: Ints, clear: Floats, noise_m: float) -> Verdict:
+    """Each place counts once, so that a still tag's jitter is not taken for a change of geometry.
+
     Clocks that run free can follow a moving tag, so there all of a tag's blinks are one place.
     """
     positions = batch.states[:, :3]
@@ -24,19 +32,36 @@ def observable(batch: Batch, tags: Ints, clear: Floats, noise_m: float) -> Mask:
     places = _places(positions, tags, np.inf if free_running else _PLACE_M + 5 * noise_m)
     firsts = np.unique(places, return_index=True)[1]
     members = places == np.arange(len(firsts))[:, None]
-    blinks = batch.blinks.take(firsts)
-    slopes = blinks.linearize(members @ batch.states / members.sum(axis=1, keepdims=True))[1]
-    counts = members @ clear
-    weights = counts / (counts * _LINK_BIAS_M**2 + noise_m**2)
+    sizes, counts = members.sum(axis=1, keepdims=True), members @ clear
+    blinks, states = batch.blinks.take(firsts), members @ batch.states / sizes
+
+    seen = counts >= 0.5 * sizes
+    spare = seen.sum() - (blinks.dimensions + 1).sum() - (seen.any(axis=0).sum() - 1)
+    unanchored = bool(blinks.dimensions.all())  # there is no reference
+    frail = unanchored and spare < _AMPLE_SPARE_LINKS
+    bias_m2 = _LINK_BIAS_M**2
+    if frail:
+        # Residuals that last show a larger bias, or a wrong solution; most of it is hidden.
+        sums_m = (members @ (clear * batch.residuals_m()))[seen]
+        lasting_m2 = ((sums_m / counts[seen]) ** 2).sum() / max(spare, 1)
+        bias_m2 = max(bias_m2, lasting_m2 - noise_m**2 / counts[seen].mean())
+
+    slopes, weights = blinks.linearize(states)[1], counts / (counts * bias_m2 + noise_m**2)
     gains, own_m2 = blinks.gains(slopes, weights)
     offsets_m2 = np.linalg.inv(clock_information(np.ones((len(firsts), 1)), slopes, gains, weights))
     shares_m2 = np.einsum("bim,bim->b", gains[:, :2] @ offsets_m2, gains[:, :2])
     allowed_m2 = 4 * (own_m2[:, 0, 0] + own_m2[:, 1, 1])
     sure = shares_m2 < np.clip(allowed_m2, _WIDEST_M**2, (_WIDEST_M + 2 * noise_m) ** 2)
-    # With too few links to spare, a blockage and a wrong place can explain each other.
-    seen = counts >= 0.5 * members.sum(axis=1, keepdims=True)
-    spare = seen.sum() - (blinks.dimensions + 1).sum() - (seen.any(axis=0).sum() - 1)
-    return sure[places] & (spare >= _FEWEST_SPARE_LINKS or not blinks.dimensions.all())
+    if frail and (spare < _FEWEST_SPARE_LINKS or _any_outside(blinks, states)):
+        sure[:] = False
+    return Verdict(sure[places], frail)
+
+
+def _any_outside(blinks: Blinks, states: Floats) -> bool:
+    """Wrong solutions mostly put tags out there, where many places give nearly the same ranges."""
+    low, high = blinks.anchors[:2].min(axis=1), blinks.anchors[:2].max(axis=1)
+    margin_m = 0.1 * (high - low).max() + 0.5
+    return bool(((states[:, :2] < low - margin_m) | (states[:, :2] > high + margin_m)).any())
 
 
 def _places(positions: Floats, tags: Ints, radius_m: float) -> Ints:

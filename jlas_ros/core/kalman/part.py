@@ -95,7 +95,7 @@ class Part:
         )
         spread = spread_of(blinks, located, fixes, self.model, tracks.links.inflation, self._layout)
         places = fixes.states[:, :3], pivots, spread.solved_m2, fixes.own_m2.trace(axis1=1, axis2=2)
-        tracks.record(raw.tags, raw.host_s, hints, *places, located.sound)
+        tracks.record(raw.tags, raw.host_s, hints, *places, located.certain)
 
         self._fill(solution, rows, readings, located, fixes, spread)
         self._take_note(raw, readings, located, last)

@@ -62,8 +62,12 @@ def examine(
     for _ in range(4):
         found = triples.improved(found[None], triples.agreement(found[None]) * votes)[0]
     agreeing = triples.agreement(found[None])[0] > 0.5
+    # With two tags, one delay at a time may mimic any place for some seconds.
+    few = len(np.unique(witnesses.tags)) < 3
+    if few and np.ptp(witnesses.host_s) < 12:
+        return None
     if (
-        support(found) > max(0.42, 2.5 * support(place))
+        support(found) > max(0.7 if few else 0.42, 2.5 * support(place))
         and np.mean((triples.misfits_m(found[None]) ** 2 / variances_m2)[0, agreeing]) < 1.0
         and len(np.unique(bearings[rows[agreeing]])) >= _FEWEST_BEARINGS
         and votes[agreeing].sum() >= _FEWEST_BEARINGS

@@ -86,15 +86,16 @@ class Tracks:
         pivots: Floats,
         variances_m2: Floats,
         jitters_m2: Floats,
-        sound: Mask,
+        certain: Mask,
     ) -> None:
+        """Only `certain` fixes count, or a doubtful one would vouch for the next."""
         away_m2 = ((positions - hints.positions) ** 2).sum(axis=1)
         jumped = away_m2 > 16 * (hints.variances_m2 + variances_m2)
         news = np.empty((len(rows), _SPEED))
         news[:, _PLACE], news[:, _PIVOT] = positions, pivots
         news[:, _TIME], news[:, _VARIANCE], news[:, _JITTER] = times_s, variances_m2, jitters_m2
         news[:, _JUMPS] = hints.jump_chances + _JUMP_MEMORY * (jumped - hints.jump_chances)
-        self._table[rows[sound], :_SPEED] = news[sound]
+        self._table[rows[certain], :_SPEED] = news[certain]
 
     def _add(self, agent_id: str) -> int:
         if not self._spare_rows:

@@ -1,9 +1,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from worlds import HALL, run
 
-from jlas_ros.sim.parts import BlockedLink, Channel, Faults
+from jlas_ros.sim.parts import BlockedLink, Channel, Faults, Tag
 
 CLEAR = replace(HALL, channel=Channel(noise_ns=0.15))
 
@@ -57,3 +58,11 @@ def test_few_anchors_with_many_blocked_never_mislead():
     assert outcome.misleading() <= 1
     solvable = outcome.rows(3) & [len(truth.nlos) <= 3 for truth in outcome.truths]
     assert np.isfinite(outcome.errors_m[solvable]).mean() > 0.95
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_still_tags_behind_lasting_blockages_do_not_lock_in_a_wrong_solution(seed):
+    ring = {f"a{m}": HALL.site.anchors[f"a{m}"] for m in (0, 2, 3, 4, 11, 12, 13, 15)}
+    site, tags = replace(HALL.site, anchors=ring), {"t": Tag(count=3, motion="still")}
+    channel = Channel(noise_ns=0.15, blocked_share=0.1, blockage_s=5)
+    assert run(replace(HALL, site=site, tags=tags, channel=channel), seed).misleading() == 0
