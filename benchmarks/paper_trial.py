@@ -81,7 +81,7 @@ def run_trial(
 
 
 def _bounds(site: Site, data: list[Round], noise_ns: float, rng: np.random.Generator) -> Floats:
-    """For known NLoS links. The position's is for known clocks, and the clocks' for all data so far.
+    """For known NLoS links. The position's is for known clocks; the clocks' for all data so far.
 
     The paper takes its root before its mean, which gives less than the root of the bound's trace.
     So errors are drawn from the bound, and go through the same formula.

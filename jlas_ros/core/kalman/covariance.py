@@ -46,8 +46,9 @@ def spread_of(
     ways = positions - blinks.heard @ blinks.anchors.T / blinks.links[:, None]
     bends = inflation * level_m2 / ((ways * ways).sum(axis=1) + layout.size_m**2 / 16 + 0.01)
     factors = inflation * (1 + 3 * np.sqrt(bends)) ** 2
-    # The more the clocks' share leads, the more the filter has leaned on slopes at wrong places.
-    doubts = np.minimum(np.maximum(share_m2 / (4 * own_m2), 1.0), 3.0)
+    # The clocks' share rests on a learned wander. And the more it leads, the more the filter has
+    # leaned on slopes at wrong places.
+    doubts = np.minimum(np.maximum(share_m2 / (4 * own_m2), 1.4), 3.0)
     covariances = (fixes.own_m2 + fixes.share_m2 * doubts[:, None, None]) * factors[:, None, None]
     covariances += (level_m2 * bends + 1e-8)[:, None, None] * _EYE
     covariances += _hidden_blockages_m2(located, fixes, model)
