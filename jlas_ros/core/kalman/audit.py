@@ -15,8 +15,10 @@ _MOST_TAGS = 12  # with more, a wrong solution would not last
 
 
 class Audit:
-    """A wrong solution that rests on blockages fits until they clear, and then calls clear links
-    blocked. Only a rival solution shows that."""
+    """A solution that rests on blockages outlives them by calling clear links blocked.
+
+    Only a rival solution shows that.
+    """
 
     def __init__(self, free_running: bool) -> None:
         self.count = 0

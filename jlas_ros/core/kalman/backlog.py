@@ -14,6 +14,7 @@ from jlas_ros.core.arrays import Floats, Ints, Mask, Ticks
 _SPAN_S = {True: 1.2, False: 0.6}
 _ROUNDS = 6  # blinks of a tag that a window should hold, however slowly it blinks
 _LONGEST_S = {True: 15.0, False: 60.0}
+_LONGEST_WAIT_S = 5.0
 _MOST_BLINKS = 300
 _MOST_CELLS = 1 << 21
 _PAUSES_S = 0.2, 2.0
@@ -105,7 +106,10 @@ class Backlog:
             recent = ages_s < span_s
             counts = np.bincount(window.tags[recent & (window.heard.sum(axis=1) > 2)])
             if len(counts) and np.median(counts[counts > 0]) >= _ROUNDS:
-                return recent
+                # Every other attempt waits for a slow transmitter, which may be the one it needs.
+                slow = self.attempts % 2 and counts[counts > 0].min() < _ROUNDS - 1
+                if not slow or recent.all() or span_s > _LONGEST_WAIT_S:
+                    return recent
             if recent.all():
                 break
             span_s *= 1.3

@@ -11,6 +11,7 @@ from jlas_ros.core.kalman.batch import Batch, clock_information
 from jlas_ros.core.kalman.blinks import Blinks
 
 _LINK_BIAS_M = 0.05  # of a real link at one place; more blinks from there do not average it out
+_FEWEST_BLINKS = 4
 _PLACE_M = 1.0
 _WIDEST_M = 0.25
 # With too few links to spare, a blockage and a wrong place can explain each other.
@@ -40,7 +41,7 @@ def observe(batch: Batch, tags: Ints, clear: Floats, noise_m: float) -> Verdict:
     unanchored = bool(blinks.dimensions.all())  # there is no reference
     frail = unanchored and spare < _AMPLE_SPARE_LINKS
     bias_m2 = _LINK_BIAS_M**2
-    if frail:
+    if spare < _AMPLE_SPARE_LINKS:
         # Residuals that last show a larger bias, or a wrong solution; most of it is hidden.
         sums_m = (members @ (clear * batch.residuals_m()))[seen]
         lasting_m2 = ((sums_m / counts[seen]) ** 2).sum() / max(spare, 1)
@@ -48,11 +49,16 @@ def observe(batch: Batch, tags: Ints, clear: Floats, noise_m: float) -> Verdict:
 
     slopes, weights = blinks.linearize(states)[1], counts / (counts * bias_m2 + noise_m**2)
     gains, own_m2 = blinks.gains(slopes, weights)
+    if free_running:  # a transmitter must have been heard often enough to tell skews and drifts
+        weights = weights * (sizes >= _FEWEST_BLINKS)
     offsets_m2 = np.linalg.inv(clock_information(np.ones((len(firsts), 1)), slopes, gains, weights))
     shares_m2 = np.einsum("bim,bim->b", gains[:, :2] @ offsets_m2, gains[:, :2])
     allowed_m2 = 4 * (own_m2[:, 0, 0] + own_m2[:, 1, 1])
     sure = shares_m2 < np.clip(allowed_m2, _WIDEST_M**2, (_WIDEST_M + 2 * noise_m) ** 2)
     if frail and (spare < _FEWEST_SPARE_LINKS or _any_outside(blinks, states)):
+        sure[:] = False
+    rejected = (members @ (batch.blinks.heard * 1.0) >= 0.5 * sizes).sum() - seen.sum()
+    if spare < min(_AMPLE_SPARE_LINKS, rejected):  # so few of so many may agree by chance
         sure[:] = False
     return Verdict(sure[places], frail)
 

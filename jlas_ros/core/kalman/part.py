@@ -22,6 +22,7 @@ from jlas_ros.core.kalman.watch import Links, Watch
 _LONGEST_COAST_M = 2.0  # of the offsets' growth in one silence
 _REPORTED_AS_CLEAR = 0.25  # a link is named as blocked only at odds of 3 to 1
 _MOST_ADRIFT_BLINKS = 3
+_REFERENCE_WAIT_S = 2.5
 _WIDEST_WITNESS_M2 = 2.0
 
 
@@ -38,6 +39,7 @@ class Part:
         self._adrift_blinks = 0  # in a row, whose position could not be told from the clocks
         self.blinks_since_split = 0
         self.split_s = ensemble.epoch_host_s
+        self._reference_s = -np.inf  # when one was last heard; the next will set the clocks right
         self._layout = layout
         self._tracks = tracks
         self._watch = watch
@@ -46,7 +48,8 @@ class Part:
 
     def has_lapsed(self, now_s: float) -> bool:
         """Whether the clocks have run unobserved for so long that they must be acquired again."""
-        if self.ensemble.spec.free_running and self._adrift_blinks >= _MOST_ADRIFT_BLINKS:
+        adrift = self.ensemble.spec.free_running and self._adrift_blinks >= _MOST_ADRIFT_BLINKS
+        if adrift and now_s > self._reference_s + _REFERENCE_WAIT_S:
             return True
         silence_s = now_s - self.ensemble.epoch_host_s
         if silence_s < 1.5:
@@ -102,6 +105,8 @@ class Part:
         served = located.sound & ~spread.adrift
         self._adrift_blinks = 0 if served.any() else self._adrift_blinks + int(spread.adrift.sum())
         self.blinks_since_split += len(rows)
+        if not blinks.dimensions.all() and served[blinks.dimensions == 0].any():
+            self._reference_s = float(raw.host_s[-1])
         if self.history.wants(raw.host_s[-1]):
             good = located.certain & served & (spread.level_m2 < _WIDEST_WITNESS_M2)
             figures = readings.origins, fixes.states, np.where(good, spread.level_m2, np.inf)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.alignment import LARGEST_SKEW_M_S
 from jlas_ros.core.kalman.ensemble import Ensemble
 from jlas_ros.core.kalman.history import Witnesses
 
@@ -37,6 +38,8 @@ def examine(
     if len(witnesses.host_s) < 30:
         return None
     times_s, lags_m, _ = witnesses.lags(anchor, place, ensemble)
+    if np.median(np.abs(np.diff(lags_m))) > LARGEST_SKEW_M_S * np.ptp(times_s) / len(times_s) + 100:
+        return None  # its counter is at fault
     positions = witnesses.states[:, :3]
     distances_m = np.linalg.norm(positions - place, axis=1)
     bearings = np.rint((positions - place) / (distances_m[:, None] + 1e-6) / _BEARING_STEP)

@@ -38,6 +38,10 @@ class Wander:
     def typical(self) -> float:
         return float(np.median(self.levels))
 
+    def limit(self, noise_m: float, span_s: float) -> None:
+        """To what lets a clock keep within this noise of a parabola for so long."""
+        self.levels = np.minimum(self.levels, 3500 * (noise_m**2 + 1e-3) / (span_s**3 + 1e-9))
+
     def age(self, step_s: float) -> None:
         kept = math.exp(-step_s / _MEMORY_S)
         self._sums *= kept

@@ -21,6 +21,9 @@ class Obstacle(Enum):
         "the tags are too few or too close together to tell their positions from the clocks;"
         " add a reference at a surveyed place, or another tag some metres away"
     )
+    REFERENCE = (
+        "a reference's arrival times do not fit its position in the site file; survey it again"
+    )
     FIT = (
         "no one set of clocks explains the arrival times; check the anchors' coordinates and"
         " agent_height, or add a reference or more tags in line of sight"

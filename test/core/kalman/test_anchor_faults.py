@@ -76,3 +76,9 @@ def test_lasting_blockages_get_no_anchor_accused(seed):
     outcome = run(replace(HALL, channel=channel, seconds=20), seed)
     assert not outcome.said("anchor_misplaced")
     assert outcome.rmse_m(5) < 0.08
+
+
+def test_a_stuck_counter_is_left_out_and_not_taken_for_a_wrong_position():
+    outcome = run(HALL, edit=lambda reports: [(*r[:4], 5) if r[1] == "a0" else r for r in reports])
+    assert outcome.states(11)["a0"] == "acquiring"
+    assert outcome.available(3) == 1 and outcome.rmse_m(3) < 0.05
