@@ -18,6 +18,8 @@ from jlas_ros.core.kalman.tracks import Tracks
 from jlas_ros.core.kalman.watch import Watch
 
 _SPLIT_S, _SPLIT_BLINKS = 3.0, 20
+_PATIENCE_S = {True: 10.0, False: 60.0}  # with an anchor that is always late, by free_running
+_COASTING_M = 1.5  # an anchor that no blink ties to the rest stays while its clock is this sure
 _SURVEY_S = 2.0
 _JOINING_S = 8.0  # the oldest fix that may introduce an anchor
 
@@ -54,15 +56,16 @@ class Roster:
 
     def review(self, now_s: float, heard: Mask) -> None:
         """`heard`, (M,), marks the anchors that have reported since the last review."""
+        free_running = self._layout.site.clock.free_running
         for part in list(self.parts):
             part.learn()
-            wrong = self._watch.wrong(part.ensemble.anchors)
+            wrong = self._watch.wrong(part.ensemble.anchors, now_s, _PATIENCE_S[free_running])
             if wrong.any():
                 anchors = part.ensemble.anchors[wrong]
                 self._left_s[anchors] = now_s
                 self._suspicion[anchors] += 0.3
                 self._keep(part, ~wrong)
-        if self._layout.site.clock.free_running:
+        if free_running:
             for part in list(self.parts):
                 if now_s > part.split_s + _SPLIT_S and part.blinks_since_split > _SPLIT_BLINKS:
                     self._split(part, now_s)
@@ -95,7 +98,10 @@ class Roster:
                 model = LinkModel(**vars(part.model))
                 self.parts.append(Part(ensemble, model, self._layout, self._tracks, self._watch))
                 part.history = History()  # or the other part's last fixes would join them again
-        self._keep(part, groups == sizes.argmax())
+        coasting = (sizes[groups] < 3) & (
+            part.ensemble.filter.offsets_m2.diagonal() < _COASTING_M**2
+        )
+        self._keep(part, (groups == sizes.argmax()) | coasting)
 
     def _recruit(self, part: Part, now_s: float, heard: Mask) -> None:
         """Take in the anchors that hear this part's tags, each with any part that it is in."""

@@ -11,7 +11,7 @@ from jlas_ros.core.arrays import Floats, Ints, Mask
 
 _STRIKES = 2.5
 _STRIKE_MEMORY_LINKS = 25.0
-_SHUT_OUT_LINKS = 100.0
+_SHUT_OUT_LINKS = 30.0
 
 
 class Links(NamedTuple):
@@ -36,6 +36,7 @@ class Watch:
     def __init__(self, anchor_count: int) -> None:
         self._strikes = np.zeros(anchor_count)  # recent arrivals that no blockage explains
         self._rejected_run = np.zeros(anchor_count)
+        self._trusted_s = np.zeros(anchor_count)
         self._ties = np.zeros((anchor_count, anchor_count), bool)
         self._sums = np.zeros((2, anchor_count))  # recent links, and rejected ones
 
@@ -51,9 +52,12 @@ class Watch:
         self._sums[:, anchors] += [count, count - used]
         self._ties[anchors[:, None], anchors] |= clear.T @ clear > 0
 
-    def wrong(self, anchors: Ints) -> Mask:
-        """(M,) clocks that must be learned again."""
-        return (self._strikes[anchors] > _STRIKES) | (self._rejected_run[anchors] > _SHUT_OUT_LINKS)
+    def wrong(self, anchors: Ints, now_s: float, patience_s: float) -> Mask:
+        """(M,) clocks that must be learned again. A blockage gets `patience_s` to clear."""
+        suspect = self._rejected_run[anchors] > _SHUT_OUT_LINKS
+        self._trusted_s[anchors[~suspect]] = now_s
+        shut_out = self._trusted_s[anchors] < now_s - patience_s
+        return (self._strikes[anchors] > _STRIKES) | shut_out
 
     def pardon(self, anchors: Ints) -> None:
         self._strikes[anchors] = self._rejected_run[anchors] = 0.0

@@ -66,3 +66,11 @@ def test_still_tags_behind_lasting_blockages_do_not_lock_in_a_wrong_solution(see
     site, tags = replace(HALL.site, anchors=ring), {"t": Tag(count=3, motion="still")}
     channel = Channel(noise_ns=0.15, blocked_share=0.1, blockage_s=5)
     assert run(replace(HALL, site=site, tags=tags, channel=channel), seed).misleading() == 0
+
+
+@pytest.mark.parametrize("scenario", [CLEAR, constant_offsets(CLEAR)])
+def test_an_anchor_that_is_blocked_from_every_tag_for_seconds_keeps_its_clock(scenario):
+    faults = Faults(blocked_links=[BlockedLink(anchor="a5", delay_ns=25, from_s=6, until_s=11)])
+    outcome = run(replace(scenario, faults=faults, seconds=13))
+    assert outcome.recall(2) > 0.99
+    assert outcome.worst_m(2) < 0.15
