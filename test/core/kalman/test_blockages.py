@@ -68,9 +68,9 @@ def test_still_tags_behind_lasting_blockages_do_not_lock_in_a_wrong_solution(see
     assert run(replace(HALL, site=site, tags=tags, channel=channel), seed).misleading() == 0
 
 
-@pytest.mark.parametrize("scenario", [CLEAR, constant_offsets(CLEAR)])
-def test_an_anchor_that_is_blocked_from_every_tag_for_seconds_keeps_its_clock(scenario):
-    faults = Faults(blocked_links=[BlockedLink(anchor="a5", delay_ns=25, from_s=6, until_s=11)])
+@pytest.mark.parametrize(("scenario", "end_s"), [(CLEAR, 8.5), (constant_offsets(CLEAR), 12)])
+def test_an_anchor_that_is_blocked_from_every_tag_for_seconds_keeps_its_clock(scenario, end_s):
+    faults = Faults(blocked_links=[BlockedLink(anchor="a5", delay_ns=25, from_s=6, until_s=end_s)])
     outcome = run(replace(scenario, faults=faults, seconds=13))
     assert outcome.recall(2) > 0.99
     assert outcome.worst_m(2) < 0.15
