@@ -31,8 +31,8 @@ def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
     return time.process_time() - start_s, result
 
 
-def compare(tags: int, seconds: float, rounds: int) -> float:
-    """The contenders take turns, and each one's best round counts. Returns GTSAM's cost in s."""
+def compare(tags: int, seconds: float, rounds: int, log: Path | None = None) -> None:
+    """The contenders take turns, and each one's best round counts. `log` adds a whole replay."""
     scenario = crowd(grid_site(5, 5), tags, seconds, in_step=True)
     site, (reports, truths) = scenario.site, record(scenario)
     cut = next(i for i, report in enumerate(reports) if report[0] > _ACQUIRED_S)
@@ -50,11 +50,14 @@ def compare(tags: int, seconds: float, rounds: int) -> float:
             cpu_s, places = timed(follow, solve, site, ranges_m, late)
             costs_s[name].append(cpu_s / len(late))
             errors[name] = np.linalg.norm(np.array(places) - [t.position for t in late], axis=1)
+        if log:
+            run = replay(log)
+            costs_s.setdefault("replay", []).append(run.cpu_s / run.fixes)
+            errors["replay"] = run.errors_m
     print(f"25 anchors, {tags} tags in an instant")
     for name, each in costs_s.items():
         cost = f"{min(each) * 1e6:5.0f} us a fix (median round {np.median(each) * 1e6:.0f})"
-        print(f"  {name:6}{cost}; {accuracy(errors[name])}")
-    return min(costs_s["GTSAM"])
+        print(f"  {name:7}{cost}; {accuracy(errors[name])}")
 
 
 def main() -> None:
@@ -62,13 +65,9 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=7)
     rounds = parser.parse_args().rounds
     compare(4, 24, rounds)
-    gtsam_s = compare(50, 12, rounds)
     with tempfile.TemporaryDirectory() as folder:
         write_log(Path(folder), crowd(grid_site(5, 5), 50, 60))
-        best = min((replay(Path(folder)) for _ in range(3)), key=lambda run: run.cpu_s)
-    cost_s = best.cpu_s / best.fixes
-    print("A whole jlas replay process, 50 tags out of step for 60 s")
-    print(f"  {cost_s * 1e6:.0f} us a fix, {cost_s / gtsam_s:.2f} of GTSAM's; {best.accuracy}")
+        compare(50, 12, rounds, Path(folder))
 
 
 if __name__ == "__main__":

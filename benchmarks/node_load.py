@@ -149,7 +149,7 @@ def measure(node: Any, cores: str, phases: list[Phase], watched: int, single: bo
 RUNS: dict[str, tuple[list[Phase], int, bool]] = {
     "batches": ([(330, _WARM_UP_S + 60)], 330, False),
     "singles": ([(125, _WARM_UP_S + 20)], 10, True),
-    "overload": ([(330, 15.0), (1500, 25.0), (1500, 40.0), (330, 42.0), (330, 50.0)], 30, False),
+    "overload": ([(330, 12.0), (3400, 22.0), (3400, 32.0), (330, 36.0), (330, 42.0)], 30, False),
 }
 
 if __name__ == "__main__":

@@ -9,8 +9,6 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from sites import accuracy
-
 from jlas_ros.io.log_file import LOG_HEADER, format_reports
 from jlas_ros.io.site_file import site_to_yaml
 from jlas_ros.io.truth_file import TruePaths
@@ -31,7 +29,7 @@ class Replay:
     cpu_s: float
     peak_mb: float
     fixes: int
-    accuracy: str
+    errors_m: list[float]
 
 
 def write_log(folder: Path, scenario: Scenario) -> None:
@@ -53,4 +51,4 @@ def replay(folder: Path) -> Replay:
         for pose in csv.DictReader(poses):
             place = truth.at(pose["agent_id"], float(pose["time_s"]))
             errors_m.append(math.dist(place, [float(pose[axis]) for axis in "xyz"]))
-    return Replay(cpu_s, peak_kb / 1024, len(errors_m), accuracy(errors_m))
+    return Replay(cpu_s, peak_kb / 1024, len(errors_m), errors_m)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import checkout  # noqa: F401
 from processes import replay, write_log
-from sites import crowd, grid_site
+from sites import accuracy, crowd, grid_site
 
 HALL = grid_site(5, 5)
 RUNS = {
@@ -23,5 +23,5 @@ if __name__ == "__main__":
     for name, scenario in RUNS.items():
         with tempfile.TemporaryDirectory() as folder:
             write_log(Path(folder), scenario)
-            run = min((replay(Path(folder)) for _ in range(2)), key=lambda run: run.cpu_s)
-        print(f"{name}: {run.cpu_s:.1f} s, {run.peak_mb:.0f} MB, {run.fixes} fixes; {run.accuracy}")
+            run = replay(Path(folder))
+        print(f"{name}: {run.cpu_s:.1f} s, {run.peak_mb:.0f} MB; {accuracy(run.errors_m)}")

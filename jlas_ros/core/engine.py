@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 
 from jlas_ros.core import limits
-from jlas_ros.core.brmp.method import BrmpMethod
 from jlas_ros.core.bundling import Bundler
 from jlas_ros.core.counter_check import CounterCheck
 from jlas_ros.core.instant import Instant, Method, Solution
@@ -228,4 +227,8 @@ class Engine:
 
 
 def _make_method(site: Site, settings: Settings) -> Method:
-    return BrmpMethod(site, settings) if settings.method == "brmp" else KalmanMethod(site)
+    if settings.method == "kalman":
+        return KalmanMethod(site)
+    from jlas_ros.core.brmp.method import BrmpMethod  # it brings in scipy, which is slow to import
+
+    return BrmpMethod(site, settings)

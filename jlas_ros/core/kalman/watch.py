@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
 
@@ -68,9 +67,12 @@ class Watch:
     def groups(self, anchors: Ints) -> Ints:
         """(M,) a number for each set of anchors that blinks have tied since the last call."""
         cells = anchors[:, None], anchors
-        labels: Ints = connected_components(self._ties[cells], directed=False)[1]
-        self._ties[cells] = False
-        return labels
+        ties, self._ties[cells] = self._ties[cells], False
+        if ties.all(axis=1).any():
+            return np.zeros(len(anchors), np.int64)
+        from scipy.sparse.csgraph import connected_components  # slow to import, and rarely needed
+
+        return connected_components(ties, directed=False)[1]
 
     def rejected_shares(self) -> Floats:
         """Of each of the site's anchors' links, over the last few calls."""
