@@ -137,8 +137,9 @@ def measure(node: Any, cores: str, phases: list[Phase], watched: int, single: bo
     for i, (tags, _) in enumerate(phases):
         span_s, (before, after) = ends_s[i + 1] - ends_s[i], marks[i : i + 2]
         own = latencies_ms[(blinks_s > ends_s[i]) & (blinks_s < ends_s[i + 1])]
+        rate, own = len(own) / span_s / watched, own if len(own) else np.array([np.nan])
         print(
-            f"  {tags} tags for {span_s:.0f} s: {len(own) / span_s / watched:.2f} poses a second"
+            f"  {tags} tags for {span_s:.0f} s: {rate:.2f} poses a second"
             f" for each watched tag, {after[2] - before[2]} blinks dropped,"
             f" {(after[0] - before[0]) / span_s:.0%} CPU, {after[1]:.0f} MB; latency"
             f" {np.median(own):.1f} ms (median), {np.percentile(own, 99):.1f} ms (99%),"

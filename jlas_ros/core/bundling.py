@@ -25,6 +25,8 @@ _OVERDUE_WAIT_S = 0.015  # a blink that has waited out the window waits little m
 _LARGEST_INSTANT = 256
 _MOST_REMEMBERED = 4 * limits.MAX_OPEN_BLINKS
 
+Key = tuple[str, int]  # of a blink: its tag and sequence number
+
 
 @dataclass(slots=True)
 class _Reach:
@@ -67,12 +69,13 @@ class Bundler:
         self.backlog_s = 0.0  # of reports that have come already, so that waiting for them is free
         self.shedding = False  # new blinks are counted and thrown away
         self.instants: deque[Instant] = deque()
+        self._just_shed: deque[set[Key]] = deque(maxlen=3)  # by batch
         self._site = site
         self._settings = settings
         self._refusals = refusals
         self._reach: dict[str, _Reach] = {}
         # Solved blinks stay for a while, so that their stragglers do not start new ones.
-        self.blinks: OrderedDict[tuple[str, int], Blink] = OrderedDict()
+        self.blinks: OrderedDict[Key, Blink] = OrderedDict()
         self._waiting: deque[Blink] = deque()  # by deadline; may hold closed ones
         self._open_count = 0
         self._finished: dict[str, Blink] = {}  # the next instant
@@ -121,6 +124,22 @@ class Bundler:
         while blinks and next(iter(blinks.values())).deadline_s < forgotten_s:
             blinks.popitem(last=False)
         self.due_s = min(self._instant_due_s, waiting[0].deadline_s if waiting else math.inf)
+
+    def shed_batch(self, keys: set[Key]) -> set[Key]:
+        """Drop the blinks among these that are new, all at once; return the rest."""
+        begun = {key for key in keys if key in self.blinks}
+        self._refusals.count("overload", "", len(keys.difference(begun, *self._just_shed)))
+        self._just_shed.append(keys - begun)
+        return begun
+
+    def set_shedding(self, shedding: bool, now_s: float) -> None:
+        """When it ends, the blinks that were dropped last may still have reports on the way."""
+        self.shedding = shedding
+        while self._just_shed and not shedding:
+            for key in self._just_shed.pop():
+                room = len(self._site.anchors)
+                dropped = Blink(*key, now_s, now_s, _Reach(room), {}, room, open=False, shed=True)
+                self.blinks.setdefault(key, dropped)
 
     def forget(self, agent_id: str) -> None:
         self._reach.pop(agent_id, None)

@@ -72,7 +72,15 @@ class Engine:
             self._refusals.count("batch_too_large", lengths[0])
             return []
         reports = zip(host_times_s, anchor_ids, agent_ids, seqs, ticks, strict=True)
-        return self._bundle(self._timeline.admit(self._screen(reports), one_message=True))
+        newest_s = max(host_times_s, default=math.inf) if self._bundler.shedding else math.inf
+        if not newest_s < self._timeline.in_line_until_s():
+            return self._bundle(self._timeline.admit(self._screen(reports), one_message=True))
+        begun = self._bundler.shed_batch(set(zip(agent_ids, seqs, strict=True)))
+        kept = [report for report in reports if report[2:4] in begun] if begun else []
+        self._counts["reports"] += lengths[0] - len(kept)
+        fixes = self.add_many(kept)
+        self._timeline.reach(newest_s)
+        return fixes + self.advance(newest_s)
 
     def advance(self, now_s: float) -> list[Fix]:
         """Lets time pass with no report."""
@@ -91,7 +99,8 @@ class Engine:
 
         While `shed` is set, each new blink is counted and thrown away whole.
         """
-        self._bundler.backlog_s, self._bundler.shedding = backlog_s, shed
+        self._bundler.backlog_s = backlog_s
+        self._bundler.set_shedding(shed, self.now_s)
 
     def reset(self) -> None:
         """Forgets the clocks, the tags and the time. The counts go on."""

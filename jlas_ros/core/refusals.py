@@ -33,8 +33,8 @@ class Refusals:
         self._latest: dict[str, object] = {}
         self._notices: dict[str, tuple[float, Notice]] = {}
 
-    def count(self, kind: str, culprit: object) -> None:
-        self.counts[kind] += 1
+    def count(self, kind: str, culprit: object, cases: int = 1) -> None:
+        self.counts[kind] += cases
         self._latest[kind] = culprit
 
     def notices(self, now_s: float, reports: int) -> list[Notice]:

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from worlds import HALL
 
 from jlas_ros.core.engine import Engine
@@ -37,15 +38,17 @@ def test_a_bag_that_plays_slowly_is_no_overload():
     assert not serve([0.1] * 3000, stamp_pace=0.2)[0].any()
 
 
-def test_the_engine_sheds_whole_blinks_and_counts_them():
+@pytest.mark.parametrize("batches", [False, True])
+def test_the_engine_sheds_whole_blinks_and_counts_them(batches):
     reports, truths = record(replace(HALL, seconds=6))
     engine, fixes = Engine(HALL.site), []
     for first in range(0, len(reports), 37):
         engine.keep_up(0.0, shed=first > 1500 and first % 3 > 0)
-        fixes += engine.add_many(reports[first : first + 37])
+        some = reports[first : first + 37]
+        fixes += engine.add_batch(*zip(*some, strict=True)) if batches else engine.add_many(some)
     fixes += engine.flush()
     health = engine.health()
     assert {fix.links for fix in fixes} == {16}
-    assert health.counts["overload"] > 60
+    assert health.counts["overload"] > 60 and health.counts["reports"] == len(reports)
     assert health.counts["overload"] + health.counts["blinks"] == len(truths)
     assert [notice.kind for notice in health.notices] == ["overload"]
