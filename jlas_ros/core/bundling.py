@@ -7,6 +7,7 @@ from collections import OrderedDict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import chain
+from operator import attrgetter
 
 import numpy as np
 
@@ -19,11 +20,12 @@ from jlas_ros.core.timeline import LATE_S
 
 _PATIENCE = 4  # short blinks in a row before a tag is expected to reach fewer anchors
 _ECHO_S = 1e-4  # two stamps of one anchor that are closer than this are of the same blink
-_CROWD = 28  # waiting for more blinks than this saves little work
+_CROWD = 24  # waiting for more blinks than this saves little work
 _CROWD_WAIT_S = 0.005  # from the first, so that blinks in step still come together
 _OVERDUE_WAIT_S = 0.015  # a blink that has waited out the window waits little more
 _LARGEST_INSTANT = 256
 _MOST_REMEMBERED = 4 * limits.MAX_OPEN_BLINKS
+_IN_ORDER = attrgetter("time_s", "agent_id")
 
 Key = tuple[str, int]  # of a blink: its tag and sequence number
 
@@ -58,7 +60,6 @@ class Blink:
     room: int = 0  # reports that may be put straight into `ticks`, as none of them completes it
     open: bool = True
     solved: bool = False
-    shed: bool = False
 
 
 class Bundler:
@@ -66,10 +67,7 @@ class Bundler:
 
     def __init__(self, site: Site, settings: Settings, refusals: Refusals) -> None:
         self.due_s = math.inf
-        self.backlog_s = 0.0  # of reports that have come already, so that waiting for them is free
-        self.shedding = False  # new blinks are counted and thrown away
         self.instants: deque[Instant] = deque()
-        self._just_shed: deque[set[Key]] = deque(maxlen=3)  # by batch
         self._site = site
         self._settings = settings
         self._refusals = refusals
@@ -81,6 +79,8 @@ class Bundler:
         self._finished: dict[str, Blink] = {}  # the next instant
         self._begun_s = 0.0
         self._instant_due_s = math.inf
+        self._crowd_due_s = math.inf  # sooner, since a large instant gains little by waiting
+        self._more_in_hand = False
 
     def add(
         self, now_s: float, time_s: float, anchor: int, agent_id: str, seq: int, ticks: int
@@ -94,8 +94,6 @@ class Bundler:
         if blink is None and (blink := self._open(now_s, time_s, agent_id, seq)) is None:
             return
         blink.ticks[anchor] = ticks
-        if blink.shed:
-            return
         if time_s < blink.time_s:
             blink.time_s = time_s
         reach = blink.reach
@@ -114,35 +112,29 @@ class Bundler:
         while waiting and (not waiting[0].open or waiting[0].deadline_s <= now_s):
             blink = waiting.popleft()
             if blink.open:
-                if self._instant_due_s < blink.deadline_s:
+                if self._emission_s() < blink.deadline_s:
                     self._emit()
                 blink.reach.note_short_blink(blink.ticks)
                 self._close(blink, blink.deadline_s, min(self._settings.instant_s, _OVERDUE_WAIT_S))
-        if self._instant_due_s <= now_s:
+        if self._emission_s() <= now_s:
             self._emit()
         blinks, forgotten_s = self.blinks, now_s - LATE_S
         while blinks and next(iter(blinks.values())).deadline_s < forgotten_s:
             blinks.popitem(last=False)
-        self.due_s = min(self._instant_due_s, waiting[0].deadline_s if waiting else math.inf)
+        self.due_s = min(self._emission_s(), waiting[0].deadline_s if waiting else math.inf)
 
-    def shed_batch(self, keys: set[Key]) -> set[Key]:
-        """Drop the blinks among these that are new, all at once; return the rest."""
-        begun = {key for key in keys if key in self.blinks}
-        self._refusals.count("overload", "", len(keys.difference(begun, *self._just_shed)))
-        self._just_shed.append(keys - begun)
-        return begun
-
-    def set_shedding(self, shedding: bool, now_s: float) -> None:
-        """When it ends, the blinks that were dropped last may still have reports on the way."""
-        self.shedding = shedding
-        while self._just_shed and not shedding:
-            for key in self._just_shed.pop():
-                room = len(self._site.anchors)
-                dropped = Blink(*key, now_s, now_s, _Reach(room), {}, room, open=False, shed=True)
-                self.blinks.setdefault(key, dropped)
+    def expect_more(self, in_hand: bool) -> None:
+        """While more reports have come already, even a crowd waits for them, as that is free."""
+        self._more_in_hand = in_hand
+        self.due_s = min(self.due_s, self._emission_s())
 
     def forget(self, agent_id: str) -> None:
         self._reach.pop(agent_id, None)
+
+    def _emission_s(self) -> float:
+        if self._more_in_hand:
+            return self._instant_due_s
+        return min(self._instant_due_s, self._crowd_due_s)
 
     def _same_arrival(self, ticks: int, other: int) -> bool:
         clock = self._site.clock
@@ -163,18 +155,14 @@ class Bundler:
             blinks.popitem(last=False)
         blink = Blink(agent_id, seq, time_s, now_s + self._settings.window_s, reach, {})
         blinks[agent_id, seq] = blink
-        if self.shedding:
-            self._refusals.count("overload", agent_id)
-            blink.room, blink.open, blink.shed = len(self._site.anchors), False, True
-            self.due_s = min(self.due_s, blink.deadline_s)
-            return blink
         while self._waiting and not self._waiting[0].open:
             self._waiting.popleft()
         if len(self._waiting) >= _MOST_REMEMBERED:  # host time stands still
             self._waiting = deque(b for b in self._waiting if b.open)
         self._waiting.append(blink)
         self._open_count += 1
-        self.due_s = min(self.due_s, blink.deadline_s)
+        if blink.deadline_s < self.due_s:
+            self.due_s = blink.deadline_s
         return blink
 
     def _objection(self, agent_id: str, seq: int) -> str:
@@ -195,25 +183,26 @@ class Bundler:
         self._open_count -= 1
         self._finished[blink.agent_id] = blink
         count = len(self._finished)
-        if count >= min(len(self._reach), _LARGEST_INSTANT) or not self._settings.instant_s:
+        if count >= len(self._reach) or count >= _LARGEST_INSTANT or not wait_s:
             self._emit()
-        else:
+        elif count == _CROWD or now_s + wait_s < self._instant_due_s:
             if count == 1:
                 self._begun_s = now_s
             elif count == _CROWD:
-                wait_s = min(wait_s, max(self._begun_s + _CROWD_WAIT_S - now_s, self.backlog_s))
+                self._crowd_due_s = max(self._begun_s + _CROWD_WAIT_S, now_s)
             self._instant_due_s = min(self._instant_due_s, now_s + wait_s)
-            self.due_s = min(self.due_s, self._instant_due_s)
+            self.due_s = min(self.due_s, self._emission_s())
 
     def _emit(self) -> None:
-        blinks = sorted(self._finished.values(), key=lambda b: (b.time_s, b.agent_id))
+        blinks = sorted(self._finished.values(), key=_IN_ORDER)
         self._finished = {}
-        self._instant_due_s = math.inf
+        self._instant_due_s = self._crowd_due_s = math.inf
         if not blinks:
             return
-        rows = np.repeat(np.arange(len(blinks)), [len(b.ticks) for b in blinks])
-        columns = np.fromiter(chain.from_iterable(b.ticks for b in blinks), np.intp, len(rows))
-        stamps = chain.from_iterable(b.ticks.values() for b in blinks)
+        links = [blink.ticks for blink in blinks]
+        rows = np.arange(len(blinks)).repeat(list(map(len, links)))
+        columns = np.fromiter(chain.from_iterable(links), np.intp, len(rows))
+        stamps = chain.from_iterable(map(dict.values, links))
         ticks = np.zeros((len(blinks), len(self._site.anchors)), np.uint64)
         heard = np.zeros(ticks.shape, bool)
         ticks[rows, columns] = np.fromiter(stamps, np.uint64, len(rows))

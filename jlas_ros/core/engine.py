@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import compress
 
 from jlas_ros.core import limits
@@ -12,6 +12,7 @@ from jlas_ros.core.counter_check import CounterCheck
 from jlas_ros.core.instant import Instant, Method, Solution
 from jlas_ros.core.kalman.method import KalmanMethod
 from jlas_ros.core.monitor import Monitor
+from jlas_ros.core.overload import Shedder
 from jlas_ros.core.refusals import EVENT_S, Refusals
 from jlas_ros.core.results import Clock, Fix, Health, Level, Notice
 from jlas_ros.core.settings import Settings
@@ -39,6 +40,7 @@ class Engine:
         self._shape_notices = shape_notices(site)
         self._refusals = Refusals()
         self._timeline = Timeline(self._refusals)
+        self._behind = self._shedding = False
         self._start_afresh()
 
     @property
@@ -53,7 +55,7 @@ class Engine:
 
     def add_many(self, reports: Iterable[Report]) -> list[Fix]:
         """Takes reports in order of arrival, and returns the fixes that they complete."""
-        return self._bundle(self._timeline.admit(self._screen(reports), one_message=False))
+        return self._take(reports, may_rewind=True)
 
     def add_batch(
         self,
@@ -71,16 +73,27 @@ class Engine:
         if lengths[0] > limits.MAX_BATCH_REPORTS:
             self._refusals.count("batch_too_large", lengths[0])
             return []
-        reports = zip(host_times_s, anchor_ids, agent_ids, seqs, ticks, strict=True)
-        newest_s = max(host_times_s, default=math.inf) if self._bundler.shedding else math.inf
-        if not newest_s < self._timeline.in_line_until_s():
-            return self._bundle(self._timeline.admit(self._screen(reports), one_message=True))
-        begun = self._bundler.shed_batch(set(zip(agent_ids, seqs, strict=True)))
-        kept = [report for report in reports if report[2:4] in begun] if begun else []
-        self._counts["reports"] += lengths[0] - len(kept)
-        fixes = self.add_many(kept)
-        self._timeline.reach(newest_s)
-        return fixes + self.advance(newest_s)
+        timeline = self._timeline
+        reports: Iterable[Report] = zip(
+            host_times_s, anchor_ids, agent_ids, seqs, ticks, strict=True
+        )
+        # A jump in time is never shed, since the timeline needs its reports to believe it.
+        shedding = self._shedding and any(map(timeline.is_in_line, host_times_s))
+        if shedding:
+            ours = map(self._anchor_index.__contains__, anchor_ids)
+            keys = set(compress(zip(agent_ids, seqs, strict=True), ours))
+            reports = self._shedder.shed(reports, keys, self._bundler.blinks, self.now_s)
+        else:
+            reports = self._shedder.without_stragglers(reports, self.now_s)
+        counted = self._counts["reports"] + lengths[0]
+        self._bundler.expect_more(True)
+        # One message alone does not prove that time has jumped backwards.
+        fixes = self._take(reports, may_rewind=timeline.holds_reports())
+        self._counts["reports"] = counted
+        if shedding:
+            timeline.skim(host_times_s)
+        self._bundler.expect_more(self._behind)
+        return fixes + self.advance(timeline.latest_s)
 
     def advance(self, now_s: float) -> list[Fix]:
         """Lets time pass with no report."""
@@ -94,13 +107,13 @@ class Engine:
         self._bundler.advance(math.inf)
         return fixes + self._solve()
 
-    def keep_up(self, backlog_s: float, shed: bool) -> None:
-        """For a live caller that is this far behind: instants grow larger, which is cheaper.
+    def keep_up(self, behind: bool, shed: bool) -> None:
+        """For a live caller of `add_batch`, whose instants grow larger while it is `behind`.
 
         While `shed` is set, each new blink is counted and thrown away whole.
         """
-        self._bundler.backlog_s = backlog_s
-        self._bundler.set_shedding(shed, self.now_s)
+        self._behind, self._shedding = behind, shed
+        self._bundler.expect_more(behind)
 
     def reset(self) -> None:
         """Forgets the clocks, the tags and the time. The counts go on."""
@@ -131,6 +144,7 @@ class Engine:
 
     def _start_afresh(self, rewound: bool = False) -> None:
         self._bundler = Bundler(self.site, self.settings, self._refusals)
+        self._shedder = Shedder(self._refusals, self.settings.window_s)
         self._counter_check = CounterCheck(self.site.clock, len(self.site.anchors))
         self._method = _make_method(self.site, self.settings)
         self._monitor = Monitor(self.site, self.settings.stale_s)
@@ -138,16 +152,11 @@ class Engine:
         self._started_s = math.inf
         self._tidied_s = -math.inf
 
-    def _screen(self, reports: Iterable[Report]) -> Iterator[Report]:
-        """Refuses the bad reports, and yields those that need the timeline and the bundler.
-
-        Most only add a stamp to an open blink. This is the hottest loop, so that is done here.
-        """
-        known, wrap, timeline = (
-            self._anchor_index,
-            1 << self.site.clock.counter_bits,
-            self._timeline,
-        )
+    def _take(self, reports: Iterable[Report], may_rewind: bool) -> list[Fix]:
+        """Most reports only add a stamp to an open blink. This hottest loop does that itself."""
+        fixes: list[Fix] = []
+        known, timeline = self._anchor_index, self._timeline
+        wrap = 1 << self.site.clock.counter_bits
         stranger = "unknown_anchor" if self.settings.other_anchors == "warn" else "other_zone"
         blinks, count, latest_s = self._bundler.blinks, 0, -math.inf
         quiet_until_s = min(timeline.in_line_until_s(), self._bundler.due_s)
@@ -171,11 +180,12 @@ class Engine:
                     latest_s = time_s
             else:
                 timeline.reach(latest_s)
-                yield report
+                fixes += self._bundle(timeline.admit(report, may_rewind))
                 blinks, latest_s = self._bundler.blinks, -math.inf
                 quiet_until_s = min(timeline.in_line_until_s(), self._bundler.due_s)
         timeline.reach(latest_s)
         self._counts["reports"] += count
+        return fixes
 
     def _bundle(self, reports: Iterable[Report | None]) -> list[Fix]:
         fixes: list[Fix] = []

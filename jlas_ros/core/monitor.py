@@ -54,10 +54,11 @@ class Monitor:
         self._unsummed.append((instant.heard, solution.nlos, solution.residuals_m))
         if len(self._unsummed) >= _MOST_UNSUMMED:
             self._sum_up()
-        for row, located in enumerate(solution.located.tolist()):
-            tag = self._tags.get(instant.agent_ids[row])
+        outcomes = zip(instant.agent_ids, solution.located.tolist(), strict=True)
+        for row, (agent_id, located) in enumerate(outcomes):
+            tag = self._tags.get(agent_id)
             if tag is None:
-                tag = self._tags[instant.agent_ids[row]] = _Tag(now_s)
+                tag = self._tags[agent_id] = _Tag(now_s)
             tag.heard_s = now_s
             tag.blinks += 1
             if located:
@@ -116,9 +117,11 @@ class Monitor:
             text = f"Anchor {name} {what}: it is off, cut off, or out of every tag's range."
             notices.append(Notice("anchor_silent", name, Level.WARN, text))
         troubled: dict[str, list[str]] = {}
-        for tag in self.tags(now_s):
-            if tag.level != Level.OK and self._tags[tag.agent_id].first_s < recent_s:
-                troubled.setdefault(tag.text, []).append(tag.agent_id)
+        for name, tag in self._tags.items():
+            level, text = self._verdict(tag, now_s)
+            lasting = level != Level.OK and tag.first_s < recent_s
+            if lasting and self._site.known_place(name) is None:
+                troubled.setdefault(text, []).append(name)
         for text, names in troubled.items():
             more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
             who = f"Tag{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMED])}{more}"

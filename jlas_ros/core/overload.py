@@ -1,9 +1,16 @@
-"""Tells when a live localizer has fallen behind its reports."""
+"""Tells when a live localizer has fallen behind its reports, and drops blinks to catch up."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Container, Iterable
 
+from jlas_ros.core import limits
+from jlas_ros.core.bundling import Key
+from jlas_ros.core.refusals import Refusals
+from jlas_ros.core.timeline import Report
+
+_BEHIND_S = 0.008  # any less is the jitter of a node that keeps up
 _FIRST_LAG_S = 1.5  # a single slow step, such as an acquisition, is ridden out
 _HELD_LAG_S = 0.1
 _HOLD_S = 5.0
@@ -24,6 +31,10 @@ class Backpressure:
         self._busy = 0.0
         self._shed_s = -math.inf
 
+    @property
+    def behind(self) -> bool:
+        return self.lag_s > _BEHIND_S
+
     def must_shed(self, wall_s: float, cpu_s: float, reports_s: float) -> bool:
         """Call it for each message, with a steady clock, the CPU time and the newest stamp."""
         before, self._before = self._before, (wall_s, cpu_s, reports_s)
@@ -42,3 +53,39 @@ class Backpressure:
             self._shed_s = wall_s
             return True
         return False
+
+
+class Shedder:
+    """Drops blinks whole, though their reports are spread over several batches."""
+
+    def __init__(self, refusals: Refusals, window_s: float) -> None:
+        self._refusals = refusals
+        self._window_s = window_s
+        # Dropped blinks are remembered for one or two windows.
+        self._newer: set[Key] = set()
+        self._older: set[Key] = set()
+        self._turn_s = -math.inf
+
+    def shed(
+        self, reports: Iterable[Report], keys: set[Key], begun: Container[Key], now_s: float
+    ) -> Iterable[Report]:
+        """The reports of the blinks that have `begun`. The batch's other `keys` are dropped."""
+        self._age(now_s)
+        kept = set(filter(begun.__contains__, keys))
+        new = keys - kept - self._newer - self._older
+        self._refusals.count("overload", "", len(new))
+        self._newer |= new
+        return [report for report in reports if report[2:4] in kept] if kept else []
+
+    def without_stragglers(self, reports: Iterable[Report], now_s: float) -> Iterable[Report]:
+        """The reports that are not of a dropped blink."""
+        self._age(now_s)
+        newer, older = self._newer, self._older
+        if not (newer or older):
+            return reports
+        return [r for r in reports if (key := r[2:4]) not in newer and key not in older]
+
+    def _age(self, now_s: float) -> None:
+        if now_s > self._turn_s or len(self._newer) > limits.MAX_OPEN_BLINKS:
+            self._newer, self._older = set(), self._newer
+            self._turn_s = now_s + self._window_s

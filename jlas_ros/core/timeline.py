@@ -17,6 +17,7 @@ _BEHIND_S = 2.0
 _WITNESSES = 3  # anchors that must agree on a jump
 _BACKWARD_SPAN_S = 0.5  # and how long they must keep to it, if it is backwards
 _MOST_HELD = 32768
+_SKIMMED = 16
 _LARGEST_S = 1e11
 
 
@@ -51,19 +52,24 @@ class Timeline:
         if time_s > self.latest_s:
             self.now_s = self.latest_s = time_s
 
-    def admit(self, reports: Iterable[Report], one_message: bool) -> Iterator[Report | None]:
-        """Yields the reports to use, and None where time has jumped backwards.
+    def holds_reports(self) -> bool:
+        return bool(self._held)
 
-        `one_message` says that the reports came together, so that they alone prove no such jump.
-        """
-        may_rewind = not one_message or bool(self._held)
-        for report in reports:
-            time_s = report[0]
-            if not self._held and self.latest_s - _BEHIND_S < time_s < self.now_s + _AHEAD_S:
+    def is_in_line(self, time_s: float) -> bool:
+        return self.latest_s - _BEHIND_S < time_s < self.now_s + _AHEAD_S
+
+    def skim(self, times_s: Sequence[float]) -> None:
+        """Follow a batch that was thrown away, by a few of its stamps."""
+        for time_s in reversed(times_s[:: -1 - len(times_s) // _SKIMMED]):
+            if self.is_in_line(time_s):
                 self.reach(time_s)
-                yield report
-            else:
-                yield from self._examine(report, may_rewind)
+
+    def admit(self, report: Report, may_rewind: bool) -> Iterable[Report | None]:
+        """The reports to use now, with None where time has jumped backwards."""
+        if self._held or not self.is_in_line(report[0]):
+            return self._examine(report, may_rewind)
+        self.reach(report[0])
+        return (report,)
 
     def flush(self) -> Iterator[Report]:
         """No more witnesses will come."""
@@ -78,7 +84,7 @@ class Timeline:
             time_s = report[0]
             if not abs(time_s) < _LARGEST_S:
                 self._refusals.count("bad_host_time", report[1])
-            elif self.latest_s - _BEHIND_S < time_s < self.now_s + _AHEAD_S:
+            elif self.is_in_line(time_s):
                 yield from self._release_strays()
                 self.reach(time_s)
                 yield report

@@ -7,8 +7,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
-from itertools import chain, islice
-from operator import itemgetter
+from itertools import chain, islice, repeat
 from typing import TypeVar
 
 from jlas_ros.core.limits import MAX_ID_LENGTH
@@ -23,6 +22,7 @@ LOG_HEADER = ",".join(LOG_COLUMNS) + "\n"
 
 _FIRST_WARNINGS = 5  # after these, only the 10th, 100th, 1000th ... damaged row is told
 _SAMPLE_ROWS = 20
+_BLOCK_ROWS = 256
 _MOST_REMEMBERED_IDS = 16384
 _BARE_HEX = re.compile(r"\d*[a-fA-F][0-9a-fA-F]*")
 _log_warning = logging.getLogger(__name__).warning
@@ -55,37 +55,38 @@ class LogReader:
         return self._file.share_read() if self._file else 0.0
 
     def __iter__(self) -> Iterator[Report]:
+        return chain.from_iterable(self._blocks())
+
+    def _blocks(self) -> Iterator[list[Report]]:
         with open_text(self._path) as self._file:
-            lines = self._file.stream
+            stream = self._file.stream
             try:
-                header = find_header(self._path, lines, LOG_COLUMNS)
-                sample = list(islice(lines, _SAMPLE_ROWS))
+                header = find_header(self._path, stream, LOG_COLUMNS)
+                lines = list(islice(stream, _SAMPLE_ROWS))
             except READ_ERRORS as error:
                 raise unreadable(self._path, error) from None
-            parser = _RowParser(header, sample)
-
-            # Clean rows whose ids have been seen take the short way; the parser takes all others.
-            ids, last_rows, base = parser.plain_ids, parser.last_rows, parser.tick_base
-            delimiter, width, pick = header.delimiter, header.width, itemgetter(*header.columns)
-            number = header.line
-            try:
-                for number, line in enumerate(chain(sample, lines), header.line + 1):
-                    cells = line.split(delimiter)
-                    try:
-                        time, anchor, agent, seq, ticks = pick(cells)
-                        time_s = float(time.replace(",", "."))
-                        report = (time_s, ids[anchor], ids[agent], int(seq), int(ticks, base))
-                        clean = len(cells) == width and line[-1] == "\n" and math.isfinite(time_s)
-                    except (ValueError, LookupError):
-                        clean = False
-                    if clean:
-                        last_rows[report[1]] = line
-                        yield report
-                    elif careful := self._parse_or_count(parser, number, line):
-                        yield careful
-            except READ_ERRORS as error:
+            parser, number, failure = _RowParser(header, lines), header.line + 1, None
+            while lines:
+                yield self._parse(parser, number, lines)
+                number, lines = number + len(lines), []
+                try:
+                    lines.extend(islice(stream, 0 if failure else _BLOCK_ROWS))
+                except READ_ERRORS as error:  # the lines before it are kept
+                    failure = error
+            if failure:
                 self.damaged_rows += 1
-                self._warn(f"{self._path}:{number + 1}: cannot be read past this line: {error}")
+                self._warn(f"{self._path}:{number}: cannot be read past this line: {failure}")
+
+    def _parse(self, parser: _RowParser, number: int, lines: list[str]) -> list[Report]:
+        """Plain rows are read together, which is much faster. Halving finds the others."""
+        if (reports := parser.parse_plain(lines)) is not None:
+            return reports
+        if len(lines) <= 4:
+            each = (self._parse_or_count(parser, *row) for row in enumerate(lines, number))
+            return list(filter(None, each))
+        half = len(lines) // 2
+        first = self._parse(parser, number, lines[:half])
+        return first + self._parse(parser, number + half, lines[half:])
 
     def _parse_or_count(self, parser: _RowParser, number: int, line: str) -> Report | None:
         try:
@@ -104,11 +105,34 @@ class _RowParser:
 
     def __init__(self, header: Header, sample: list[str]) -> None:
         self._header = header
-        self.plain_ids: dict[str, str] = {}  # a cell as it stands in the file -> the id
-        self.last_rows: dict[str, str] = {}  # an anchor's id -> its latest line
+        self._plain_ids: dict[str, str] = {}  # a cell as it stands in the file -> the id
+        self._last_rows: dict[str, str] = {}  # an anchor's id -> its latest line
         # Hex without 0x is told from the whole column, since one value can look decimal.
         hex_rows = sum(map(self._has_bare_hex_ticks, sample))
-        self.tick_base = 16 if hex_rows > len(sample) / 2 else 10
+        self._tick_base = 16 if hex_rows > len(sample) / 2 else 10
+
+    def parse_plain(self, lines: list[str]) -> list[Report] | None:
+        """None unless all are whole rows of bare numbers, and of ids that have been seen."""
+        delimiter, stride = self._header.delimiter, self._header.width + 1
+        # Each line's end becomes a cell, which shows whether every row has the header's width.
+        cells = "".join(lines).replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+        cells.pop()
+        if cells[stride - 1 :: stride] != ["\n"] * len(lines):
+            return None
+        times, anchors, agents, seqs, ticks = (cells[at::stride] for at in self._header.columns)
+        if delimiter != ",":
+            times = [time.replace(",", ".") for time in times]
+        id_of = self._plain_ids.__getitem__
+        try:
+            times_s, anchors = list(map(float, times)), list(map(id_of, anchors))
+            numbers = map(int, seqs), map(int, ticks, repeat(self._tick_base))
+            reports = list(zip(times_s, anchors, map(id_of, agents), *numbers, strict=True))
+        except (ValueError, KeyError):
+            return None
+        if not math.isfinite(sum(times_s)):
+            return None
+        self._last_rows.update(zip(anchors, lines, strict=True))
+        return reports
 
     def parse(self, line: str) -> Report | None:
         """None for an empty row, a comment, or the header again where logs were joined."""
@@ -131,7 +155,7 @@ class _RowParser:
         if len(cells) <= max(header.columns) or any(cells[header.width :]):
             raise ValueError(f"has {len(cells)} cells, but the header has {header.width}")
         time, anchor, agent, seq, ticks = (cells[column] for column in header.columns)
-        if self.tick_base == 16 and ticks.isalnum():
+        if self._tick_base == 16 and ticks.isalnum():
             ticks = "0x" + ticks.lower().removeprefix("0x")
         return (
             _cell("host_time_s", time, lambda text: parse_number(text, decimal_comma=True)),
@@ -143,21 +167,21 @@ class _RowParser:
 
     def _check_not_cut(self, cells: list[str], anchor_id: str) -> None:
         """A last line without an ending may be whole; a cut one has a shorter last cell."""
-        if len(cells) - 1 in self._header.columns and anchor_id in self.last_rows:
-            before = split_cells(self.last_rows[anchor_id], self._header.delimiter)
+        if len(cells) - 1 in self._header.columns and anchor_id in self._last_rows:
+            before = split_cells(self._last_rows[anchor_id], self._header.delimiter)
             if len(cells[-1]) < len(before[len(cells) - 1]):
                 raise ValueError("the last line is cut off")
 
     def _remember(self, line: str, report: Report) -> None:
-        if max(len(self.plain_ids), len(self.last_rows)) >= _MOST_REMEMBERED_IDS:
-            self.plain_ids.clear()
-            self.last_rows.clear()
-        cells = line.split(self._header.delimiter)
+        if max(len(self._plain_ids), len(self._last_rows)) >= _MOST_REMEMBERED_IDS:
+            self._plain_ids.clear()
+            self._last_rows.clear()
+        cells = line.removesuffix("\n").split(self._header.delimiter)
         if len(cells) == self._header.width:
             for column, name in zip(self._header.columns[1:3], report[1:3], strict=True):
-                if cells[column].strip(' \n"') == name and len(name) <= MAX_ID_LENGTH:
-                    self.plain_ids[cells[column]] = name
-        self.last_rows[report[1]] = line
+                if cells[column].strip(' "') == name and len(name) <= MAX_ID_LENGTH:
+                    self._plain_ids[cells[column]] = name
+        self._last_rows[report[1]] = line
 
     def _has_bare_hex_ticks(self, line: str) -> bool:
         try:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import gc
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import Any
 
 from rclpy.node import Node
 from std_srvs.srv import Trigger
@@ -93,18 +94,17 @@ class Localizer:
 
     def _feed_singles(self) -> None:
         singles, self._singles = self._singles, []
-        self._feed(self._engine.add_many, singles)
+        self._feed(*zip(*singles, strict=True))
 
     def _on_batch(self, batch: ToaBatch) -> None:
         times_s = host_times_s(batch, lambda: now_s(self._node))
-        columns = batch.anchor_ids, batch.agent_ids, batch.seqs, batch.ticks
-        self._feed(self._engine.add_batch, times_s, *columns)
+        self._feed(times_s, batch.anchor_ids, batch.agent_ids, batch.seqs, batch.ticks)
 
-    def _feed(self, add: Callable[..., list[Fix]], *reports: object) -> None:
+    def _feed(self, *columns: Sequence[Any]) -> None:
         before_s = self._engine.now_s
         shed = self._backpressure.must_shed(time.monotonic(), time.process_time(), before_s)
-        self._engine.keep_up(self._backpressure.lag_s, shed)
-        self._publish(add(*reports))
+        self._engine.keep_up(self._backpressure.behind, shed)
+        self._publish(self._engine.add_batch(*columns))
         if self._engine.now_s != before_s:  # refused reports must not hold time still
             self._quiet.restart(self._engine.now_s)
 

@@ -38,14 +38,13 @@ def test_a_bag_that_plays_slowly_is_no_overload():
     assert not serve([0.1] * 3000, stamp_pace=0.2)[0].any()
 
 
-@pytest.mark.parametrize("batches", [False, True])
-def test_the_engine_sheds_whole_blinks_and_counts_them(batches):
+@pytest.mark.parametrize("size", [3, 37])
+def test_the_engine_sheds_whole_blinks_and_counts_them(size):
     reports, truths = record(replace(HALL, seconds=6))
     engine, fixes = Engine(HALL.site), []
-    for first in range(0, len(reports), 37):
-        engine.keep_up(0.0, shed=first > 1500 and first % 3 > 0)
-        some = reports[first : first + 37]
-        fixes += engine.add_batch(*zip(*some, strict=True)) if batches else engine.add_many(some)
+    for first in range(0, len(reports), size):
+        engine.keep_up(behind=True, shed=first > 1500 and first // 37 % 3 > 0)
+        fixes += engine.add_batch(*zip(*reports[first : first + size], strict=True))
     fixes += engine.flush()
     health = engine.health()
     assert {fix.links for fix in fixes} == {16}
