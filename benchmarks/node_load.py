@@ -75,12 +75,12 @@ class Traffic:
 
 
 @contextmanager
-def localizer(cores: str) -> Iterator[int]:
+def localizer(core: int) -> Iterator[int]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "site.yaml").write_text(site_to_yaml(ring_site()))
         node = [sys.executable, "-m", "jlas_ros.nodes.localizer", "--ros-args"]
         process = subprocess.Popen(
-            ["taskset", "-c", cores, *node, "-p", f"site:={folder}/site.yaml"]
+            ["taskset", "-c", str(core), *node, "-p", f"site:={folder}/site.yaml"]
         )
         try:
             yield process.pid
@@ -95,7 +95,7 @@ def usage(pid: int) -> tuple[float, float]:
     return (int(fields[13]) + int(fields[14])) / 100, int(fields[23]) * 4096 / 2**20
 
 
-def measure(node: Any, cores: str, phases: list[Phase], watched: int, single: bool = False) -> None:
+def measure(node: Any, core: int, phases: list[Phase], watched: int, single: bool = False) -> None:
     traffic, executor = Traffic(phases, single), Executor()
     gc.disable()  # the sender's own pauses would count as latency
     poses: list[tuple[float, bytes]] = []
@@ -113,8 +113,11 @@ def measure(node: Any, cores: str, phases: list[Phase], watched: int, single: bo
     kind, topic = (Toa, "toa") if single else (ToaBatch, "toa_batch")
     publisher = reliable_publisher(node, kind, topic, REPORT_QUEUE)
     executor.add_node(node)
-    with localizer(cores) as pid:
+    with localizer(core) as pid:
+        give_up_s = time.monotonic() + 30
         while not counts:
+            if time.monotonic() > give_up_s:
+                sys.exit("The localizer did not start.")
             executor.spin_once(timeout_sec=0.1)
         start_s, marks = time.monotonic() + 1.0, []
         ends_s = [_WARM_UP_S, *(until_s - 0.1 for _, until_s in phases)]
@@ -149,7 +152,7 @@ def measure(node: Any, cores: str, phases: list[Phase], watched: int, single: bo
 
 RUNS: dict[str, tuple[list[Phase], int, bool]] = {
     "batches": ([(330, _WARM_UP_S + 60)], 330, False),
-    "singles": ([(125, _WARM_UP_S + 20)], 10, True),
+    "singles": ([(125, _WARM_UP_S + 20)], 125, True),
     "overload": ([(330, 12.0), (3400, 22.0), (3400, 32.0), (330, 36.0), (330, 42.0)], 30, False),
 }
 
@@ -164,6 +167,4 @@ if __name__ == "__main__":
     for name in names:
         print(name)
         with ros_node("load", []) as sender:
-            # DDS takes in single messages on a thread of its own, so that run is not pinned.
-            cores = [own_core, *others] if name == "singles" else [own_core]
-            measure(sender, ",".join(map(str, cores)), *RUNS[name])
+            measure(sender, own_core, *RUNS[name])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
+from functools import lru_cache
 
 # What a topic cannot hold, and an underscore that would read as the start of an escape.
 _NEEDS_ESCAPE = re.compile(r"[^A-Za-z0-9_]|_(?=x[0-9A-F]{2})")
@@ -11,6 +12,7 @@ _LONGEST = 128  # a whole topic may have about 245 characters
 _DIGEST_LENGTH = 32
 
 
+@lru_cache(maxsize=8192)
 def tag_name(agent_id: str) -> str:
     """`tag_<id>`, with `_xHH` for each UTF-8 byte that needs it. Two ids never share a name."""
     name = "tag_" + _NEEDS_ESCAPE.sub(_escape, agent_id)

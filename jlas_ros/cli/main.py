@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import argparse
-import os
 import signal
 import sys
 from collections.abc import Sequence
 
 from jlas_ros import __version__
 from jlas_ros.errors import JlasError
+from jlas_ros.tuning import use_one_blas_thread
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    # Threads only slow small matrices, and numpy reads this as it is imported.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    use_one_blas_thread()
     from jlas_ros.cli import check_site, demo, play, replay, simulate
 
     parser = argparse.ArgumentParser(

@@ -16,6 +16,7 @@ from jlas_ros.io.bag_reader import BagReader, is_bag
 from jlas_ros.io.log_file import LogReader, Report
 from jlas_ros.io.output_folder import draft_folder, text_files
 from jlas_ros.io.site_file import load_site
+from jlas_ros.tuning import collect_garbage_rarely
 
 _CHUNK_S = 0.2
 _CHUNK_REPORTS = 8192
@@ -71,6 +72,7 @@ def run(arguments: argparse.Namespace) -> None:
         progress_bar("replay") as show_progress,
     ):
         outputs = Outputs(engine, arguments, draft, poses, clocks)
+        collect_garbage_rarely()
         for chunk in _chunks(log):
             outputs.poll_if_due()
             outputs.add(engine.add_many(chunk))

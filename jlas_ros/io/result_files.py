@@ -12,6 +12,8 @@ from jlas_ros.io.table import inert
 POSES_HEADER = "time_s,agent_id,seq,x,y,z,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,nlos\n"
 CLOCKS_HEADER = "time_s,anchor_id,offset_ns,skew_ppm,offset_std_ns,state\n"
 
+# Covariances get many digits, since rounding can make a long, thin ellipse indefinite.
+_POSE_ROW = "%.6f,%s,%d," + "%.4f," * 3 + "%.13g," * 6 + "%s\n"
 _text_cell = lru_cache(maxsize=8192)(inert)
 
 
@@ -20,11 +22,8 @@ def format_fixes(fixes: Iterable[Fix]) -> str:
     for fix in fixes:
         x, y, z = fix.position.tolist()
         (xx, xy, xz), (_, yy, yz), (_, _, zz) = fix.covariance.tolist()
-        # Covariances keep every digit: rounding can make a long, thin ellipse indefinite.
-        rows.append(
-            f"{fix.time_s:.6f},{_text_cell(fix.agent_id)},{fix.seq},{x:.4f},{y:.4f},{z:.4f},"
-            f"{xx!r},{xy!r},{xz!r},{yy!r},{yz!r},{zz!r},{_text_cell('|'.join(fix.nlos))}\n"
-        )
+        tag, nlos = _text_cell(fix.agent_id), _text_cell("|".join(fix.nlos))
+        rows.append(_POSE_ROW % (fix.time_s, tag, fix.seq, x, y, z, xx, xy, xz, yy, yz, zz, nlos))
     return "".join(rows)
 
 

@@ -18,6 +18,7 @@ OtherNames = Mapping[str, Sequence[str]]
 _DELIMITERS = ",;\t| "
 _METRES = {axis: (f"{axis}_m", f"{axis}_metres", f"{axis}_meters") for axis in "xyz"}
 _MOST_TITLE_LINES = 100
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _PADDING = " \t\n\u00a0\u200b\ufeff\x1a\0"
 
 
@@ -129,7 +130,7 @@ def column_key(name: str) -> str:
 
 def quoted(text: str) -> str:
     """A cell for a comma-separated file."""
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[",\r\n]', text) else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def inert(text: str) -> str:

@@ -3,6 +3,7 @@
 from threading import Event
 
 from jlas_ros.nodes.startup import node_main
+from jlas_ros.tuning import collect_garbage_rarely, take_turns_on_one_core
 
 
 def main() -> None:
@@ -14,8 +15,10 @@ def _run(stop: Event) -> None:
     from jlas_ros.nodes.localizer_node import Localizer
     from jlas_ros.nodes.spinning import ros_node, spin
 
+    take_turns_on_one_core()
     with ros_node("localizer") as node:
         Localizer(node)
+        collect_garbage_rarely()
         spin(node, until=stop.is_set)
 
 

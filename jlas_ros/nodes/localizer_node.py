@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import math
 import time
 from collections.abc import Sequence
@@ -77,9 +76,6 @@ class Localizer:
         every(node, _CLOCKS_PERIOD_S, self._publish_clocks)
         every(node, _MARKERS_PERIOD_S, self._publish_markers)
         every(node, _HEALTH_PERIOD_S, self._publish_health)
-        # A collection of garbage holds up the poses, and blinks come and go without making any.
-        gc.freeze()
-        gc.set_threshold(100_000)
         node.get_logger().info(
             f"ready: {len(site.anchors)} anchors, method {settings.method}, "
             f"frame {self._frame.name}"
@@ -145,7 +141,7 @@ class Localizer:
         self._diagnostics.log(self._health.notices)
         self._diagnostics.publish(health_statuses(self._health))
         present = {tag.agent_id for tag in self._health.tags}
-        self._poses.keep_only(present)
+        self._poses.review(present)
         self._scene.keep_only(present)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from array import array
 from collections.abc import Callable, Sequence
 
@@ -19,8 +20,10 @@ _STATES = {getattr(ClockOffsets, state.name): state for state in ClockState}
 
 def split_stamp(time_s: float) -> tuple[int, int]:
     """Seconds and nanoseconds. Times that a stamp cannot hold are clamped."""
-    whole_s, part_s = divmod(min(max(time_s, -_LAST_STAMP_S), _LAST_STAMP_S), 1)
-    return int(whole_s), min(round(part_s * 1e9), 999_999_999)
+    if abs(time_s) > _LAST_STAMP_S:
+        time_s = math.copysign(_LAST_STAMP_S, time_s)
+    whole_s = math.floor(time_s)
+    return whole_s, min(round((time_s - whole_s) * 1e9), 999_999_999)
 
 
 def set_stamp(stamp: Time, time_s: float) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence, Set
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
 from rclpy.node import Node
@@ -15,15 +15,23 @@ from jlas_ros.nodes.cdr import PoseEncoder
 from jlas_ros.nodes.messages import fixes_message, set_stamp
 from jlas_ros.nodes.qos import reliable_publisher
 
+# A tag's topics take DDS over a millisecond to make, and 160 kB to keep.
+_MOST_MADE_AT_ONCE = 10
+_MOST_UNASKED = 500
+
 
 class PosePublisher:
-    """A tag's topics appear with its first fix. Nothing is built for a topic that nobody reads."""
+    """A tag's topics appear with its first fixes, or in a great crowd once they are subscribed to.
+
+    Nothing is built for a topic that nobody reads.
+    """
 
     def __init__(self, node: Node, frame_id: str, publish_tf: bool) -> None:
         self._node = node
         self._frame_id = frame_id
         self._encoder = PoseEncoder(frame_id)
         self._tags: dict[str, _TagTopics] = {}
+        self._subscribed: set[str] = set()  # tags that have no topics yet
         self._fixes = reliable_publisher(node, Fixes, "fixes")
         self._tf = None
         if publish_tf:
@@ -35,9 +43,13 @@ class PosePublisher:
             self._tf_message = TFMessage()
 
     def publish(self, fixes: Sequence[Fix]) -> None:
+        most_tags = len(self._tags) + _MOST_MADE_AT_ONCE
         for fix in fixes:
             topics = self._tags.get(fix.agent_id)
             if topics is None:
+                wanted = len(self._tags) < _MOST_UNASKED or fix.agent_id in self._subscribed
+                if not wanted or len(self._tags) >= most_tags:
+                    continue
                 topics = self._tags[fix.agent_id] = _TagTopics(self._node, fix.agent_id)
             if topics.plain.get_subscription_count():
                 topics.plain.publish(self._encoder.pose(fix))
@@ -49,12 +61,21 @@ class PosePublisher:
             self._tf_message.transforms = [self._transform(fix) for fix in fixes]
             self._tf.publish(self._tf_message)
 
-    def keep_only(self, agent_ids: Collection[str]) -> None:
-        for agent_id in self._tags.keys() - agent_ids:
+    def review(self, present: Set[str]) -> None:
+        """Free the topics of tags that have left, and look for subscribers that are waiting."""
+        for agent_id in self._tags.keys() - present:
             self._tags.pop(agent_id).destroy(self._node)
+        self._subscribed.clear()
+        if len(self._tags) >= _MOST_UNASKED and (without := present - self._tags.keys()):
+            topics = {topic for topic, _ in self._node.get_topic_names_and_types()}
+            root = self._node.get_namespace().rstrip("/")
+            for agent_id in without:
+                pose = f"{root}/{_pose_topic(agent_id)}"
+                if pose in topics or f"{pose}_cov" in topics:
+                    self._subscribed.add(agent_id)
 
     def _transform(self, fix: Fix) -> TransformStamped:
-        message = TransformStamped(child_frame_id=self._tags[fix.agent_id].name)
+        message = TransformStamped(child_frame_id=tag_name(fix.agent_id))
         message.header.frame_id = self._frame_id
         set_stamp(message.header.stamp, fix.time_s)
         shift = message.transform.translation
@@ -62,13 +83,15 @@ class PosePublisher:
         return message
 
 
+def _pose_topic(agent_id: str) -> str:
+    return f"agents/{tag_name(agent_id)}/pose"
+
+
 class _TagTopics:
     def __init__(self, node: Node, agent_id: str) -> None:
-        self.name = tag_name(agent_id)
-        self.plain = reliable_publisher(node, PoseStamped, f"agents/{self.name}/pose")
-        self.with_covariance = reliable_publisher(
-            node, PoseWithCovarianceStamped, f"agents/{self.name}/pose_cov"
-        )
+        topic = _pose_topic(agent_id)
+        self.plain = reliable_publisher(node, PoseStamped, topic)
+        self.with_covariance = reliable_publisher(node, PoseWithCovarianceStamped, f"{topic}_cov")
 
     def destroy(self, node: Node) -> None:
         node.destroy_publisher(self.plain)

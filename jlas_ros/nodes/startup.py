@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -11,6 +10,7 @@ from importlib import import_module
 from threading import Event
 
 from jlas_ros.errors import JlasError
+from jlas_ros.tuning import use_one_blas_thread
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _ROS_MODULES = (
@@ -50,7 +50,7 @@ def stop_on_signals() -> Iterator[Event]:
 
 def node_main(name: str, run: Callable[[Event], None]) -> None:
     """The whole life of a node's process. Bad set-up ends it with one line and status 1."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads only slow small matrices
+    use_one_blas_thread()
     try:
         with stop_on_signals() as stop:
             require_ros()

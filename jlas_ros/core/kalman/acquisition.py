@@ -10,7 +10,7 @@ from jlas_ros.core.arrays import Floats
 from jlas_ros.core.kalman.alignment import FEWEST_STAMPS, align
 from jlas_ros.core.kalman.backlog import Window
 from jlas_ros.core.kalman.batch import Batch, anneal
-from jlas_ros.core.kalman.blinks import Blinks
+from jlas_ros.core.kalman.blinks import Blinks, are_enough
 from jlas_ros.core.kalman.clock_filter import powers
 from jlas_ros.core.kalman.ensemble import Ensemble
 from jlas_ros.core.kalman.layout import Layout
@@ -52,7 +52,7 @@ def acquire(
         window.ticks[:, columns], window.heard[:, columns], window.host_s, layout.reach_m
     )
     blinks = Blinks.of(layout.anchors[:, columns], readings.ranges_m, readings.usable, window.boxes)
-    rows = np.flatnonzero(blinks.links > np.maximum(blinks.dimensions, 1))
+    rows = np.flatnonzero(are_enough(blinks.links, blinks.dimensions))
     if len(rows) < FEWEST_STAMPS:
         return Obstacle.COUNTERS
     blinks, tags = blinks.take(rows), window.tags[rows]

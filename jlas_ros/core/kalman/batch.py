@@ -10,6 +10,7 @@ import numpy as np
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.blinks import Blinks, along_links, times_vector
 from jlas_ros.core.kalman.links import LEAST_NOISE_M, LinkModel
+from jlas_ros.core.kalman.synchronize import offset_information
 
 # Per m^2, of offset, skew and drift. Only the last says anything: 30 ppb/s.
 _PRIOR_PRECISIONS = np.array([1e-6, 1e-6, 1e-2])
@@ -34,7 +35,8 @@ class Batch:
         return replace(self.blinks, ranges_m=ranges_m)
 
     def residuals_m(self) -> Floats:
-        return self.corrected().linearize(self.states)[0] * self.blinks.heard
+        expected_m = self.blinks.distances_m(self.states[:, :3]) + self.states[:, 3:]
+        return (self.blinks.ranges_m - self.basis @ self.clocks - expected_m) * self.blinks.heard
 
     def unknowns(self) -> int:
         seen = int(self.blinks.heard.any(axis=0).sum())
@@ -66,16 +68,16 @@ class Batch:
 
 
 def clock_information(basis: Floats, slopes: Floats, gains: Floats, weights: Floats) -> Floats:
-    """(order * M, order * M) the sum over the blinks of W - W G (G' W G)^-1 G' W, and a prior."""
+    """(order * M, order * M) what the blinks and a prior say of polynomial clocks."""
     order, count = basis.shape[1], weights.shape[1]
-    weighted, flat_gains = slopes * weights[:, None], gains.reshape(-1, count)
     blocks = np.empty((order, count, order, count))
     for i in range(order):
         for j in range(i + 1):
-            factors = basis[:, i] * basis[:, j]
-            taken = (weighted * factors[:, None, None]).reshape(-1, count).T @ flat_gains
-            own = factors @ weights + _PRIOR_PRECISIONS[i] * (i == j)
-            blocks[i, :, j] = blocks[j, :, i] = np.diag(own) - (taken + taken.T) / 2
+            block = offset_information(
+                slopes, gains, weights * (basis[:, i] * basis[:, j])[:, None]
+            )
+            prior = np.eye(count) * _PRIOR_PRECISIONS[i] * (i == j)
+            blocks[i, :, j] = blocks[j, :, i] = (block + block.T) / 2 + prior
     return blocks.reshape(order * count, -1)
 
 

@@ -94,6 +94,11 @@ def count_dimensions(boxes: Floats) -> Ints:
     return (boxes[:, 0] < boxes[:, 1]).sum(axis=1)
 
 
+def are_enough(links: Ints, dimensions: Ints) -> Mask:
+    """A tag needs a link more than it has unknown coordinates, and a reference needs two."""
+    return links > np.maximum(dimensions, 1)
+
+
 def _lengths_m(ways: Floats) -> Floats:
     """(B, M) from (B, 3, M); never zero, so that they can divide."""
     return np.sqrt(_ONES @ (ways * ways) + 1e-12)

@@ -12,7 +12,7 @@ from jlas_ros.core.kalman import wording
 from jlas_ros.core.kalman.acquisition import Acquired, acquire
 from jlas_ros.core.kalman.audit import Audit
 from jlas_ros.core.kalman.backlog import Backlog, Window
-from jlas_ros.core.kalman.blinks import count_dimensions
+from jlas_ros.core.kalman.blinks import are_enough, count_dimensions
 from jlas_ros.core.kalman.ensemble import LIGHT_M_S
 from jlas_ros.core.kalman.layout import Layout
 from jlas_ros.core.kalman.roster import Roster
@@ -110,7 +110,7 @@ class KalmanMethod:
             served = self._share_out(raw, solution)
         failed = np.zeros(len(raw.tags), bool)
         if len(served) < len(failed):
-            failed = raw.heard.sum(axis=1) > np.maximum(count_dimensions(raw.boxes), 1)
+            failed = are_enough(raw.heard.sum(axis=1), count_dimensions(raw.boxes))
             failed[served] = False
             for row in np.flatnonzero(~solution.located).tolist():
                 reason = self._obstacle.value if failed[row] else wording.FEW_LINKS
@@ -128,8 +128,7 @@ class KalmanMethod:
         return np.concatenate(served)
 
     def _acquire(self, window: Window) -> None:
-        window.heard[:, list(self._roster.misplaced)] = False
-        result = acquire(window, self._layout, self._backlog.attempts)
+        result = acquire(self._trusted(window), self._layout, self._backlog.attempts)
         if isinstance(result, Obstacle):
             self._obstacle, self._failed_s = result, self._now_s
             self._failures += 1
@@ -137,11 +136,14 @@ class KalmanMethod:
             self._adopt(result)
 
     def _second_opinion(self, window: Window) -> None:
-        window.heard[:, list(self._roster.misplaced)] = False
         believed = self._tracks.hints(window.tags, window.host_s).positions
-        result = acquire(window, self._layout, self._audit.count, believed)
+        result = acquire(self._trusted(window), self._layout, self._audit.count, believed)
         if isinstance(result, Acquired):
             self._adopt(result)
+
+    def _trusted(self, window: Window) -> Window:
+        window.heard[:, list(self._roster.misplaced)] = False
+        return window
 
     def _adopt(self, acquired: Acquired) -> None:
         self._roster.found(acquired.ensemble, acquired.model)

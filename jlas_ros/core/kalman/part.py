@@ -8,7 +8,7 @@ from jlas_ros.core.arrays import Floats, Ints
 from jlas_ros.core.instant import Solution
 from jlas_ros.core.kalman import wording
 from jlas_ros.core.kalman.backlog import Window
-from jlas_ros.core.kalman.blinks import Blinks
+from jlas_ros.core.kalman.blinks import Blinks, are_enough
 from jlas_ros.core.kalman.covariance import Spread, spread_of
 from jlas_ros.core.kalman.ensemble import Ensemble, Readings
 from jlas_ros.core.kalman.history import History, Witnesses
@@ -72,7 +72,7 @@ class Part:
     def step(self, raw: Window, rows: Ints, solution: Solution) -> Ints:
         """Solve the blinks `raw`, which are these rows of `solution`; return the rows it served."""
         readings, blinks = self._read(raw)
-        enough = blinks.links > np.maximum(blinks.dimensions, 1)
+        enough = are_enough(blinks.links, blinks.dimensions)
         if not enough.all():
             if not enough.any():
                 return rows[enough]
