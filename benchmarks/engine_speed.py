@@ -22,7 +22,6 @@ from jlas_ros.core.engine import Engine
 from jlas_ros.sim.simulation import record
 
 _ACQUIRED_S = 3.0
-_PEER_FIXES = 800
 
 
 def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
@@ -32,11 +31,11 @@ def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
 
 
 def compare(tags: int, seconds: float, rounds: int, log: Path | None = None) -> None:
-    """The contenders take turns, and each one's best round counts. `log` adds a whole replay."""
+    """The contenders take turns, since a machine's speed drifts. `log` adds a whole replay."""
     scenario = crowd(grid_site(5, 5), tags, seconds, in_step=True)
     site, (reports, truths) = scenario.site, record(scenario)
     cut = next(i for i, report in enumerate(reports) if report[0] > _ACQUIRED_S)
-    late = [truth for truth in truths if truth.time_s > _ACQUIRED_S][:_PEER_FIXES]
+    late = [truth for truth in truths if truth.time_s > _ACQUIRED_S]
     ranges_m = list(corrected_ranges(site, reports, late))
     costs_s: dict[str, list[float]] = {"jlas": [], "GTSAM": [], "SciPy": []}
     errors = {}
@@ -56,15 +55,18 @@ def compare(tags: int, seconds: float, rounds: int, log: Path | None = None) -> 
             errors["replay"] = run.errors_m
     print(f"25 anchors, {tags} tags in an instant")
     for name, each in costs_s.items():
-        cost = f"{min(each) * 1e6:5.0f} us a fix (median round {np.median(each) * 1e6:.0f})"
-        print(f"  {name:7}{cost}; {accuracy(errors[name])}")
+        ratios = np.divide(costs_s["GTSAM"], each)
+        print(
+            f"  {name:7}{np.median(each) * 1e6:5.0f} us a fix; {np.median(ratios):.2f} times as"
+            f" fast as GTSAM ({ratios.min():.2f} to {ratios.max():.2f}); {accuracy(errors[name])}"
+        )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=5)
     rounds = parser.parse_args().rounds
-    compare(4, 24, rounds)
+    compare(4, 60, rounds)
     with tempfile.TemporaryDirectory() as folder:
         write_log(Path(folder), crowd(grid_site(5, 5), 50, 60))
         compare(50, 12, rounds, Path(folder))
