@@ -58,7 +58,7 @@ def test_topics():
     pattern = r'(?:reliable_publisher\(\s*node, |create_subscription\()(\w+), f?"([^"]+)"'
     used = re.findall(pattern, source("localizer_node", "poses", "diagnostics"))
     documented = {topic: cells[0] for topic, cells in table("nodes", "Topics").items()}
-    assert {topic.replace("{self.name}", "tag_<id>"): kind for kind, topic in used} == {
+    assert {topic.replace("{name}", "tag_<id>"): kind for kind, topic in used} == {
         topic: kind.strip("`").split("/")[1] for topic, kind in documented.items()
     }
 

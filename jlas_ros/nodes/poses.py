@@ -70,7 +70,7 @@ class PosePublisher:
             topics = {topic for topic, _ in self._node.get_topic_names_and_types()}
             root = self._node.get_namespace().rstrip("/")
             for agent_id in without:
-                pose = f"{root}/{_pose_topic(agent_id)}"
+                pose = f"{root}/agents/{tag_name(agent_id)}/pose"
                 if pose in topics or f"{pose}_cov" in topics:
                     self._subscribed.add(agent_id)
 
@@ -83,15 +83,13 @@ class PosePublisher:
         return message
 
 
-def _pose_topic(agent_id: str) -> str:
-    return f"agents/{tag_name(agent_id)}/pose"
-
-
 class _TagTopics:
     def __init__(self, node: Node, agent_id: str) -> None:
-        topic = _pose_topic(agent_id)
-        self.plain = reliable_publisher(node, PoseStamped, topic)
-        self.with_covariance = reliable_publisher(node, PoseWithCovarianceStamped, f"{topic}_cov")
+        name = tag_name(agent_id)
+        self.plain = reliable_publisher(node, PoseStamped, f"agents/{name}/pose")
+        self.with_covariance = reliable_publisher(
+            node, PoseWithCovarianceStamped, f"agents/{name}/pose_cov"
+        )
 
     def destroy(self, node: Node) -> None:
         node.destroy_publisher(self.plain)

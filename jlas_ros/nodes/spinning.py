@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from threading import Event, Thread
 
 import rclpy
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 
 from jlas_ros.errors import JlasError
 
@@ -19,6 +21,7 @@ except ImportError:
     from rclpy.executors import SingleThreadedExecutor as Executor
 
 _STOP_POLL_S = 0.1
+_SPIN_S = 3600.0  # without any timeout, the events executor of rclpy 9.1 runs no timers
 
 
 @contextmanager
@@ -45,13 +48,28 @@ def ros_node(
 
 
 def spin(node: Node, until: Callable[[], bool]) -> None:
-    executor = Executor()
+    """Runs the node until `until()`, which is asked from another thread.
+
+    The node needs a timer, since Python handles signals only while a callback runs.
+    """
+    executor, done, left = Executor(), Future(), Event()
+
+    # On a thread, because spin_once() is slow, and a busy events executor ignores its timeout.
+    def watch() -> None:
+        while not left.wait(_STOP_POLL_S):
+            if until():
+                done.set_result(None)
+                return
+
     executor.add_node(node)
+    watcher = Thread(target=watch)
+    watcher.start()
     try:
-        # The events executor's own spin() does not return to Python for signals.
-        while not until():
-            executor.spin_once(timeout_sec=_STOP_POLL_S)
+        while not done.done():
+            executor.spin_until_future_complete(done, timeout_sec=_SPIN_S)
     finally:
+        left.set()
+        watcher.join()
         executor.shutdown()
 
 

@@ -70,6 +70,19 @@ def test_tags_that_blink_close_together_share_an_instant(bench):
     assert ["t", "u"] in [sorted(instant.agent_ids) for instant in bench.bundler.instants]
 
 
+def test_a_crowd_waits_only_for_the_reports_that_are_in_hand(bench):
+    for tag in range(100):
+        bench.send(0.0, f"t{tag}", 0)
+    bench.bundler.advance(0.09)
+    bench.bundler.instants.clear()
+    bench.bundler.expect_more(True)
+    for tag in range(40):
+        bench.send(0.1 + tag * 0.0003, f"t{tag}", 1)
+    assert bench.blinks(0.112) == []
+    bench.bundler.expect_more(False)
+    assert len(bench.blinks(0.112)) == 40
+
+
 def test_too_many_tags_are_refused_and_counted(bench):
     for n in range(limits.MAX_TAGS + 5):
         bench.send(0.0, f"t{n}", 0, [0])

@@ -6,6 +6,7 @@ from worlds import HALL
 
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.overload import Backpressure
+from jlas_ros.core.settings import Settings
 from jlas_ros.sim.simulation import record
 
 
@@ -51,3 +52,23 @@ def test_the_engine_sheds_whole_blinks_and_counts_them(size):
     assert health.counts["overload"] > 60 and health.counts["reports"] == len(reports)
     assert health.counts["overload"] + health.counts["blinks"] == len(truths)
     assert [notice.kind for notice in health.notices] == ["overload"]
+
+
+def test_another_zones_blinks_are_no_overload():
+    reports = record(replace(HALL, seconds=1))[0]
+    engine = Engine(HALL.site, Settings(other_anchors="ignore"))
+    engine.add_many(reports)
+    engine.keep_up(behind=True, shed=True)
+    engine.add_batch([engine.now_s] * 2, ["a0", "far"], ["near", "away"], [0, 0], [1, 2])
+    assert engine.health().counts["overload"] == 1
+
+
+def test_time_passes_while_long_batches_are_shed():
+    reports = record(replace(HALL, seconds=6))[0]
+    engine = Engine(HALL.site)
+    engine.add_many(reports[:100])
+    engine.keep_up(behind=True, shed=True)
+    for first in range(100, len(reports), 1000):
+        engine.add_batch(*zip(*reports[first : first + 1000], strict=True))
+    assert engine.now_s == pytest.approx(reports[-1][0], abs=0.01)
+    assert engine.health().counts["blinks"] <= 8

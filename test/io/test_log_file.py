@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.log_file import read_log
+from jlas_ros.io.log_file import LOG_HEADER, format_reports, read_log
 
 TEXT = """\
 host_time_s,anchor_id,agent_id,seq,ticks
@@ -72,3 +72,23 @@ def test_a_cut_last_line_costs_only_that_line(tmp_path, lost):
 def test_a_misspelt_column_is_named(tmp_path):
     with pytest.raises(JlasError, match=r"toa.csv:1: the header lacks ticks \(is it 'tiks'\?\)"):
         read(tmp_path, TEXT.replace("ticks", "tiks").encode())
+
+
+@pytest.mark.parametrize(
+    "damage", ["1.0,a1,t\n", "1.0,a1,t,5,6,7\n", "nan,a1,t,5,6\n", "1.0,a1,t,5,6,1.0,a1,t,5,6\n"]
+)
+def test_a_damaged_row_among_many_plain_ones_is_found(tmp_path, damage):
+    expected = [(n / 8, "a1", "t", n, 10**9 + n) for n in range(700)]
+    lines = [LOG_HEADER, *format_reports(expected).splitlines(keepends=True)]
+    lines.insert(401, damage)
+    reports, (warning,) = read(tmp_path, "".join(lines).encode())
+    assert reports == expected
+    assert "toa.csv:402: " in warning
+
+
+def test_a_cut_gzip_file_keeps_its_whole_rows(tmp_path):
+    expected = [(n / 8, "a1", "t", n, n**3) for n in range(9000)]
+    packed = gzip.compress((LOG_HEADER + format_reports(expected)).encode())
+    reports, (warning,) = read(tmp_path, packed[: len(packed) // 2])
+    assert len(reports) > 3000 and reports == expected[: len(reports)]
+    assert f"toa.csv:{len(reports) + 2}: cannot be read past" in warning

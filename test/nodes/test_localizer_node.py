@@ -209,6 +209,24 @@ def test_simulated_time_stamps_reports_closes_blinks_and_frees_tags(probe, local
     probe.wait_for("the tag's topics to go", lambda: node.count_publishers(topic) == 0)
 
 
+def test_in_a_great_crowd_a_tag_gets_its_topics_by_a_subscription(
+    probe, localizer, namespace, monkeypatch
+):
+    monkeypatch.setattr("jlas_ros.nodes.poses._MOST_UNASKED", 0)
+    node = localizer()
+    fixes = probe.listen(Fixes, "fixes")
+    publisher, seq = blink_until(probe, lambda: fixes)
+    assert node.count_publishers(f"{namespace}/agents/tag_t/pose") == 0
+
+    poses = probe.listen(PoseStamped, "agents/tag_t/pose")
+    for later in range(seq, 250):
+        publisher.publish(batch_message(blink(probe.site, later), 0.0))
+        pause(probe, 0.1)
+        if poses:
+            break
+    assert np.allclose(xyz(poses[0].pose.position), PLACE, atol=0.02)
+
+
 def test_reset_forgets_the_clocks(probe, localizer):
     localizer()
     clocks = probe.listen(ClockOffsets, "clock_offsets")
