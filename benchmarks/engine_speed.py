@@ -66,7 +66,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
     rounds = parser.parse_args().rounds
-    compare(4, 60, rounds)
+    compare(4, 24, rounds)  # a longer run would repeat a seq, by which the peers find a blink
     with tempfile.TemporaryDirectory() as folder:
         write_log(Path(folder), crowd(grid_site(5, 5), 50, 60))
         compare(50, 12, rounds, Path(folder))
