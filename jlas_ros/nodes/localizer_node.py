@@ -58,6 +58,7 @@ class Localizer:
         except JlasError as error:
             raise JlasError(f"{site_path}: {error}") from None
         self._singles: list[Report] = []
+        self._first_single_s = 0.0
         self._backpressure = Backpressure()
         self._quiet = QuietTime(_QUIET_POLL_S)
         self._health = self._engine.health()
@@ -84,8 +85,11 @@ class Localizer:
     def _on_toa(self, data: bytes) -> None:
         """Single reports wait for the next poll, since the engine is cheaper with many."""
         report = decode_toa(data)
+        if not self._singles:
+            self._first_single_s = time.monotonic()
         self._singles.append(report if report[0] else (now_s(self._node), *report[1:]))
-        if len(self._singles) >= _MOST_SINGLES:
+        if len(self._singles) >= _MOST_SINGLES:  # so many between two polls were waiting
+            self._backpressure.add_work(time.monotonic() - self._first_single_s)
             self._feed_singles()
 
     def _feed_singles(self) -> None:
@@ -97,10 +101,11 @@ class Localizer:
         self._feed(times_s, batch.anchor_ids, batch.agent_ids, batch.seqs, batch.ticks)
 
     def _feed(self, *columns: Sequence[Any]) -> None:
-        before_s = self._engine.now_s
-        shed = self._backpressure.must_shed(time.monotonic(), time.process_time(), before_s)
+        start_s, before_s = time.monotonic(), self._engine.now_s
+        shed = self._backpressure.must_shed(start_s, time.process_time(), before_s)
         self._engine.keep_up(self._backpressure.behind, shed)
         self._publish(self._engine.add_batch(*columns))
+        self._backpressure.add_work(time.monotonic() - start_s)
         if self._engine.now_s != before_s:  # refused reports must not hold time still
             self._quiet.restart(self._engine.now_s)
 

@@ -10,25 +10,41 @@ from jlas_ros.core.settings import Settings
 from jlas_ros.sim.simulation import record
 
 
-def serve(loads, stamp_pace=1.0):
+def serve(loads, stamp_pace=1.0, core_share=1.0, queue_s=np.inf, shed_cost=0.1):
     """A queue with a message each 10 ms, which takes `load` times that unless it is shed."""
     backpressure, wall_s, cpu_s, rows = Backpressure(), 0.0, 0.0, []
     for number, load in enumerate(loads):
         sent_s = number * 0.01
         wall_s = max(wall_s, sent_s)
+        if wall_s - sent_s > queue_s:
+            continue
         shed = backpressure.must_shed(wall_s, cpu_s, sent_s * stamp_pace)
-        work_s = 0.01 * load * (0.1 if shed else 1.0)
-        wall_s, cpu_s = wall_s + work_s, cpu_s + work_s
+        work_s = 0.01 * load * (shed_cost if shed else 1.0)
+        backpressure.add_work(work_s)
+        wall_s, cpu_s = wall_s + work_s, cpu_s + work_s * core_share
         rows.append((shed, wall_s - sent_s))
     return np.array(rows).T
 
 
-def test_three_times_the_capacity_is_shed_with_bounded_latency_and_then_all_is_served():
-    shed, latency_s = serve([3.0] * 3000 + [0.5] * 1000)
+@pytest.mark.parametrize("core_share", [1.0, 0.2])
+def test_three_times_the_capacity_is_shed_with_bounded_latency_and_then_all_is_served(core_share):
+    shed, latency_s = serve([3.0] * 3000 + [0.5] * 1000, core_share=core_share)
     assert latency_s.max() < 2
     assert latency_s[500:3000].max() < 0.6
     assert 0.7 < shed[500:3000].mean() < 0.8
     assert not shed[3050:].any() and latency_s[-1] < 0.01
+
+
+def test_a_queue_too_short_for_the_first_lag_does_not_overflow_for_long():
+    shed, latency_s = serve([3.0] * 3000, queue_s=0.5)
+    assert len(shed) > 2600 and shed[-2000:].mean() > 0.7
+    assert latency_s[-2000:].max() < 0.4
+
+
+@pytest.mark.parametrize("queue_s", [0.5, 3.0])
+def test_shedding_that_cannot_catch_up_gives_way_to_serving(queue_s):
+    shed, _ = serve([3.0] * 12000, queue_s=queue_s, shed_cost=0.6)
+    assert 0 < shed[-2000:].mean() < 0.2
 
 
 def test_one_slow_step_loses_nothing():
