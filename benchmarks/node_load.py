@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -36,19 +37,37 @@ from jlas_ros.sim.simulation import simulate
 _WARM_UP_S = 10.0  # for acquisition, and for DDS to connect each tag's topic
 _STAMP_ORIGIN_S = 1000.0
 _BATCH_S = 0.005
-Phase = tuple[int, float]  # tags that blink, and until when
+
+
+@dataclass
+class Run:
+    phases: list[tuple[int, float]]  # tags that blink, and until when
+    watched: int  # tags whose poses are subscribed to
+    single: bool = False
+    rate_hz: float = 10.0
+    rivals: int = 0  # busy processes on the node's core
+
+
+RUNS = {
+    "batches": Run([(330, _WARM_UP_S + 60)], 330),
+    "singles": Run([(125, _WARM_UP_S + 20)], 125, single=True),
+    "capacity": Run([(330, 12), (1400, 18), (1700, 24), (2000, 30), (2300, 36), (2600, 42)], 30),
+    "overload": Run([(165, 12), (3200, 22), (3200, 32), (165, 36), (165, 42)], 30, rate_hz=20),
+    "shared": Run([(10, 12), (160, 22), (160, 42), (10, 46), (10, 52)], 10, single=True, rivals=3),
+}
 
 
 class Traffic:
     """The messages, made beforehand to keep the sender light."""
 
-    def __init__(self, phases: list[Phase], single: bool) -> None:
+    def __init__(self, run: Run) -> None:
+        phases, single = run.phases, run.single
         self.messages: list[tuple[float, bytes]] = []  # when to send each
         self.reports = 0
         self._blinks: list[list[float]] = []  # the times of its first report and last message
         self._latest: dict[tuple[str, int], list[float]] = {}
         most, end_s = max(tags for tags, _ in phases), phases[-1][1]
-        for step in simulate(crowd(ring_site(), most, end_s, nlos_share=0.05)):
+        for step in simulate(crowd(ring_site(), most, end_s, nlos_share=0.05, rate_hz=run.rate_hz)):
             tags = next((tags for tags, until_s in phases if step.time_s < until_s), phases[-1][0])
             reports = [report for report in step.reports if int(report[2][1:]) < tags]
             early = sum(report[0] < step.time_s - _BATCH_S for report in reports)
@@ -75,18 +94,19 @@ class Traffic:
 
 
 @contextmanager
-def localizer(core: int) -> Iterator[int]:
+def localizer(core: int, rivals: int) -> Iterator[int]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "site.yaml").write_text(site_to_yaml(ring_site()))
         node = [sys.executable, "-m", "jlas_ros.nodes.localizer", "--ros-args"]
-        process = subprocess.Popen(
-            ["taskset", "-c", str(core), *node, "-p", f"site:={folder}/site.yaml"]
-        )
+        commands = [[*node, "-p", f"site:={folder}/site.yaml"]]
+        commands += [[sys.executable, "-c", "while True: pass"]] * rivals
+        processes = [subprocess.Popen(["taskset", "-c", str(core), *each]) for each in commands]
         try:
-            yield process.pid
+            yield processes[0].pid
         finally:
-            process.terminate()
-            process.wait()
+            for process in processes:
+                process.terminate()
+                process.wait()
 
 
 def usage(pid: int) -> tuple[float, float]:
@@ -95,8 +115,8 @@ def usage(pid: int) -> tuple[float, float]:
     return (int(fields[13]) + int(fields[14])) / 100, int(fields[23]) * 4096 / 2**20
 
 
-def measure(node: Any, core: int, phases: list[Phase], watched: int, single: bool = False) -> None:
-    traffic, executor = Traffic(phases, single), Executor()
+def measure(node: Any, core: int, run: Run) -> None:
+    traffic, executor, phases = Traffic(run), Executor(), run.phases
     gc.disable()  # the sender's own pauses would count as latency
     poses: list[tuple[float, bytes]] = []
     counts: dict[str, str] = {}
@@ -107,13 +127,13 @@ def measure(node: Any, core: int, phases: list[Phase], watched: int, single: boo
     def on_diagnostics(array: DiagnosticArray) -> None:
         counts.update({pair.key: pair.value for pair in array.status[0].values})
 
-    for tag in range(watched):
+    for tag in range(run.watched):
         node.create_subscription(PoseStamped, f"agents/tag_t{tag}/pose", on_pose, 100, raw=True)
     node.create_subscription(DiagnosticArray, "/diagnostics", on_diagnostics, 10)
-    kind, topic = (Toa, "toa") if single else (ToaBatch, "toa_batch")
+    kind, topic = (Toa, "toa") if run.single else (ToaBatch, "toa_batch")
     publisher = reliable_publisher(node, kind, topic, REPORT_QUEUE)
     executor.add_node(node)
-    with localizer(core) as pid:
+    with localizer(core, run.rivals) as pid:
         give_up_s = time.monotonic() + 30
         while not counts:
             if time.monotonic() > give_up_s:
@@ -140,7 +160,7 @@ def measure(node: Any, core: int, phases: list[Phase], watched: int, single: boo
     for i, (tags, _) in enumerate(phases):
         span_s, (before, after) = ends_s[i + 1] - ends_s[i], marks[i : i + 2]
         own = latencies_ms[(blinks_s > ends_s[i]) & (blinks_s < ends_s[i + 1])]
-        rate, own = len(own) / span_s / watched, own if len(own) else np.array([np.nan])
+        rate, own = len(own) / span_s / run.watched, own if len(own) else np.array([np.nan])
         print(
             f"  {tags} tags for {span_s:.0f} s: {rate:.2f} poses a second"
             f" for each watched tag, {after[2] - before[2]} blinks dropped,"
@@ -149,12 +169,6 @@ def measure(node: Any, core: int, phases: list[Phase], watched: int, single: boo
             f" {own.max():.0f} ms (most)"
         )
 
-
-RUNS: dict[str, tuple[list[Phase], int, bool]] = {
-    "batches": ([(330, _WARM_UP_S + 60)], 330, False),
-    "singles": ([(125, _WARM_UP_S + 20)], 125, True),
-    "overload": ([(330, 12.0), (3400, 22.0), (3400, 32.0), (330, 36.0), (330, 42.0)], 30, False),
-}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -167,4 +181,4 @@ if __name__ == "__main__":
     for name in names:
         print(name)
         with ros_node("load", []) as sender:
-            measure(sender, own_core, *RUNS[name])
+            measure(sender, own_core, RUNS[name])

@@ -37,12 +37,12 @@ def crowd(
     in_step: bool = False,
     nlos_share: float = 0.12,
     range_m: float = np.inf,
+    rate_hz: float = 10.0,
 ) -> Scenario:
-    """Tags that walk at 1 m/s and blink at 10 Hz."""
+    """Tags that walk at 1 m/s."""
     channel = Channel(noise_ns=NOISE_NS, nlos_share=nlos_share, range_m=range_m, jitter_s=0.0005)
-    return Scenario(
-        site=site, tags={"t": Tag(count=tags)}, seconds=seconds, in_step=in_step, channel=channel
-    )
+    group = {"t": Tag(count=tags, rate_hz=rate_hz)}
+    return Scenario(site=site, tags=group, seconds=seconds, in_step=in_step, channel=channel)
 
 
 def errors_m(fixes: Iterable[Fix], truths: Iterable[Truth]) -> list[float]:
