@@ -108,7 +108,7 @@ class Engine:
         return fixes + self._solve()
 
     def keep_up(self, behind: bool, shed: bool) -> None:
-        """For a live caller of `add_batch`, whose instants grow larger while it is `behind`.
+        """Internal, for the node: the instants of `add_batch` grow larger while it is `behind`.
 
         While `shed` is set, each new blink is counted and thrown away whole.
         """
