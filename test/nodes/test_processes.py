@@ -2,6 +2,7 @@
 
 import re
 import signal
+import subprocess
 import time
 
 import numpy as np
@@ -15,7 +16,7 @@ from system_checks import CHECKS, PATIENCE_S, Probe, values
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.settings import Settings
 from jlas_ros.io.log_file import LOG_HEADER, format_reports, read_log
-from jlas_ros.msg import Fixes
+from jlas_ros.msg import Fixes, ToaBatch
 from jlas_ros.nodes.messages import fixes_of
 from jlas_ros.resources import config_dir
 from jlas_ros.sim.scenario import load_scenario
@@ -56,8 +57,10 @@ def test_a_played_log_gives_the_engines_own_fixes_through_a_stall(
 
     messages = probe.listen(Fixes, "fixes")
     diagnostics = probe.listen(DiagnosticArray, "/diagnostics")
-    player = python("-m", "jlas_ros.cli", "play", log, "--rate", 4, "--namespace", namespace)
     localizer = start_node("localizer", site=paper_site, method="brmp")
+    # A fix is lost to the probe if it is published before DDS has connected the two.
+    probe.wait_for("the localizer", lambda: any(map(probe.statuses, diagnostics)))
+    player = python("-m", "jlas_ros.cli", "play", log, "--rate", 4, "--namespace", namespace)
     probe.wait_for("a fix", lambda: messages)
     localizer.send_signal(signal.SIGSTOP)
     time.sleep(0.3)
@@ -75,6 +78,18 @@ def test_a_played_log_gives_the_engines_own_fixes_through_a_stall(
     ]
     assert np.allclose([f.position for f in fixes], [f.position for f in expected], atol=1e-6)
     assert np.ptp([f.time_s - e.time_s for f, e in zip(fixes, expected, strict=True)]) < 1e-5
+    assert finish(player)[0] == 0
+
+
+def test_the_player_waits_for_a_subscriber(start_node, probe, tmp_path):
+    reports = record(load_scenario("paper"), 0, 0.3)[0]
+    (tmp_path / "toa.csv").write_text(LOG_HEADER + format_reports(reports))
+    player = start_node("player", log=tmp_path / "toa.csv")
+    assert any("waiting for a subscriber" in line for line in player.stderr)
+    with pytest.raises(subprocess.TimeoutExpired):
+        player.wait(timeout=2.5)  # it would have played the log by now
+    batches = probe.listen(ToaBatch, "toa_batch")
+    probe.wait_for("every report", lambda: sum(len(b.seqs) for b in batches) == len(reports))
     assert finish(player)[0] == 0
 
 
