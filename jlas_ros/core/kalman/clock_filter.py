@@ -9,6 +9,7 @@ from jlas_ros.core.kalman.wander import Wander
 
 _CABLE_DRIFT_M2_S = 1e-7  # lets constant offsets follow the temperature of their cables
 _DRIFT_TIME_S = 15.0  # over this long, the drift's own random walk matters as much as the skew's
+_STRIP = 96  # rows of a large product that are worked out together
 
 
 class ClockFilter:
@@ -98,13 +99,26 @@ class ClockFilter:
         inverse = np.linalg.inv(system)
         change = (inverse @ pull @ shared).reshape(self.state.shape)
         solved = inverse @ information
-        shrinkage = shared.T @ ((solved + solved.T) * 0.5 @ shared)
+        shrinkage = _symmetric_product(shared, (solved + solved.T) * 0.5 @ shared)
         self.state = self.state + change
         self.covariance -= shrinkage
         if len(change) > 1:
             self.wander.observe(change[1], shrinkage.diagonal()[count : 2 * count])
         offsets_m: Floats = change[0]
         return offsets_m
+
+
+def _symmetric_product(left: Floats, right: Floats) -> Floats:
+    """`left.T @ right`, which is known to be symmetric, so that half of a large one is copied."""
+    size = left.shape[1]
+    if size < 2 * _STRIP:
+        return left.T @ right
+    product = np.empty((size, size))
+    for first in range(0, size, _STRIP):
+        last = first + _STRIP
+        product[first:last, first:] = left[:, first:last].T @ right[:, first:]
+        product[last:, first:last] = product[first:last, last:].T
+    return product
 
 
 def powers(times_s: Floats, order: int) -> Floats:

@@ -83,6 +83,17 @@ class Synchronizer:
 def offset_information(slopes: Floats, gains: Floats, weights: Floats) -> Floats:
     """(M, M) the sum over the blinks of W - W G (G' W G)^-1 G' W."""
     count = weights.shape[1]
-    information = (slopes * -weights[:, None]).reshape(-1, count).T @ gains.reshape(-1, count)
+    if count >= _MANY_ANCHORS and 0 < (most := np.count_nonzero(weights, axis=1).max()) < count / 6:
+        # Few anchors hear each blink, and the others would only add zeros.
+        links = np.argsort(weights == 0, axis=1, kind="stable")[:, None, :most]
+        slopes, gains, own = (
+            np.take_along_axis(each, links, axis=2) for each in (slopes, gains, weights[:, None])
+        )
+        blocks = (slopes * -own).transpose(0, 2, 1) @ gains
+        cells = links.transpose(0, 2, 1) * count + links
+        sums = np.bincount(cells.ravel(), blocks.ravel(), count**2)
+        information = np.asarray(sums, float).reshape(count, count)
+    else:
+        information = (slopes * -weights[:, None]).reshape(-1, count).T @ gains.reshape(-1, count)
     information.reshape(-1)[:: count + 1] += weights.sum(axis=0)
     return information

@@ -7,6 +7,7 @@ from jlas_ros.core.kalman.batch import clock_information
 from jlas_ros.core.kalman.blinks import Blinks
 from jlas_ros.core.kalman.candidates import candidate_states
 from jlas_ros.core.kalman.clock_filter import ClockFilter
+from jlas_ros.core.kalman.synchronize import offset_information
 from jlas_ros.core.kalman.wander import Wander
 
 ANCHORS = np.random.default_rng(1).uniform(0, 20, (3, 7))
@@ -50,14 +51,27 @@ def test_a_blink_says_nothing_of_offsets_that_look_like_a_shift_of_the_tag():
     assert np.linalg.eigvalsh(information)[4:] == pytest.approx(400)
 
 
-def test_the_update_is_the_textbook_kalman_update():
+@pytest.mark.parametrize("heard", [0.08, 1.0])
+def test_the_information_of_a_large_site_is_the_sum_of_its_blinks(heard):
+    rng = np.random.default_rng(3)
+    slopes = rng.normal(size=(5, 4, 150))
+    weights = rng.uniform(1, 2, (5, 150)) * (rng.random((5, 150)) < heard)
+    weighted = slopes * weights[:, None]
+    gains = np.linalg.solve(weighted @ slopes.transpose(0, 2, 1), weighted)
+    weights[0] = 0  # an uncertain blink has gains, but no say
+    plain = sum(np.diag(w) - (s * w).T @ g for s, g, w in zip(slopes, gains, weights, strict=True))
+    assert np.allclose(offset_information(slopes, gains, weights), plain)
+
+
+@pytest.mark.parametrize("count", [4, 70])
+def test_the_update_is_the_textbook_kalman_update(count):
     rng = np.random.default_rng(2)
-    root, state = rng.normal(size=(12, 12)), rng.normal(size=(3, 4))
-    covariance, rows, innovation = root @ root.T, rng.normal(size=(2, 4)), rng.normal(size=2)
-    clocks = ClockFilter(state.copy(), covariance.copy(), Wander(np.ones(4)))
+    root, state = rng.normal(size=(3 * count, 3 * count)), rng.normal(size=(3, count))
+    covariance, rows, innovation = root @ root.T, rng.normal(size=(2, count)), rng.normal(size=2)
+    clocks = ClockFilter(state.copy(), covariance.copy(), Wander(np.ones(count)))
     clocks.update(rows.T @ rows, rows.T @ innovation)
 
-    model = np.hstack([rows, np.zeros((2, 8))])
+    model = np.hstack([rows, np.zeros((2, 2 * count))])
     gain = covariance @ model.T @ np.linalg.inv(model @ covariance @ model.T + np.eye(2))
     assert np.allclose(clocks.state.ravel(), state.ravel() + gain @ innovation)
     assert np.allclose(clocks.covariance, covariance - gain @ model @ covariance)
