@@ -7,27 +7,18 @@ from __future__ import annotations
 
 import argparse
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import checkout  # noqa: F401
 import numpy as np
 from peers import corrected_ranges, follow, gtsam_fix, scipy_fix
-from processes import replay, write_log
+from processes import replay, timed, write_log
 from sites import accuracy, crowd, errors_m, grid_site
 
 from jlas_ros.core.engine import Engine
 from jlas_ros.sim.simulation import record
 
 _ACQUIRED_S = 3.0
-
-
-def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
-    start_s = time.process_time()
-    result = function(*arguments)
-    return time.process_time() - start_s, result
 
 
 def compare(tags: int, seconds: float, rounds: int, log: Path | None = None) -> None:

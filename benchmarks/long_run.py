@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import time
 from collections import deque
 from pathlib import Path
 
 import checkout  # noqa: F401
 import numpy as np
+from processes import timed
 from sites import NOISE_NS, accuracy, errors_m, ring_site
 
 from jlas_ros.core.brmp.recursion import OffsetRecursion, centred, centring_sum
@@ -33,25 +33,31 @@ def day(hours: float) -> None:
     )
     engine, reports, truths = Engine(scenario.site), list[Report](), deque[Truth](maxlen=400)
     errors, cpu_s, shown = list[float](), 0.0, 0
+    young, ratios = Engine(scenario.site), list[float]()
     for step in simulate(scenario, 0, hours * 3600):
         reports += step.reports
         truths += step.truths
         if len(reports) < 500:
             continue
         renamed = [(t + _EPOCH_S, m, _visitor(tag, t), *rest) for t, m, tag, *rest in reports]
-        start_s = time.process_time()
-        fixes = engine.add_many(renamed)
-        cpu_s += time.process_time() - start_s
+        took_s, fixes = timed(engine.add_many, renamed)
+        cpu_s += took_s
+        spans = step.time_s / (hours * 3600) * 8
+        if spans > shown + 0.9:  # a machine's speed drifts, so a new engine is the yardstick
+            ratios.append(took_s / timed(young.add_many, renamed)[0])
         for fix in fixes:
             fix.agent_id = fix.agent_id.partition("_")[0]
         errors += errors_m(fixes, truths)
         reports.clear()
-        if int(step.time_s / (hours * 3600) * 8 + 1e-3) > shown:
+        if int(spans + 1e-3) > shown:
             shown += 1
             memory_mb = int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 2**20
-            cost = f"{cpu_s / len(errors) * 1e6:.0f} us a fix, {memory_mb:.0f} MB"
+            cost = (
+                f"{cpu_s / len(errors) * 1e6:.0f} us a fix, {np.median(ratios):.2f} of a new"
+                f" engine's time, {memory_mb:.0f} MB"
+            )
             print(f"{step.time_s / 3600:4.1f} h: {len(errors)} fixes, {cost}; {accuracy(errors)}")
-            errors, cpu_s = [], 0.0
+            errors, cpu_s, young, ratios = [], 0.0, Engine(scenario.site), []
 
 
 def _visitor(agent_id: str, time_s: float) -> str:

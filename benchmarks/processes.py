@@ -1,4 +1,4 @@
-"""Measures `jlas replay` as a whole process."""
+"""Measures the CPU of a call, or of `jlas replay` as a whole process."""
 
 from __future__ import annotations
 
@@ -6,8 +6,11 @@ import csv
 import math
 import subprocess
 import sys
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from jlas_ros.io.log_file import LOG_HEADER, format_reports
 from jlas_ros.io.site_file import site_to_yaml
@@ -30,6 +33,12 @@ class Replay:
     peak_mb: float
     fixes: int
     errors_m: list[float]
+
+
+def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+    start_s = time.process_time()
+    result = function(*arguments)
+    return time.process_time() - start_s, result
 
 
 def write_log(folder: Path, scenario: Scenario) -> None:
