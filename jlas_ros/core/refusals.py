@@ -21,7 +21,7 @@ _WORDS = {
     "too_many_tags": f"tag {{}} is over the limit of {limits.MAX_TAGS} tags",
     "too_many_blinks": f"tag {{}} is over the limit of {limits.MAX_OPEN_BLINKS} open blinks",
     "late": "anchor {} reported after its blink was solved; if that is common, raise window_s",
-    "overload": "the localizer cannot keep up and drops whole blinks; split the site into zones",
+    "overload": "the localizer cannot keep up and drops whole blinks; if this lasts, use zones",
     "duplicate": "",
     "other_zone": "",
 }

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from rclpy.node import Node
@@ -16,6 +17,7 @@ from jlas_ros.core.overload import Backpressure
 from jlas_ros.core.results import Fix
 from jlas_ros.core.settings import SettingSpec
 from jlas_ros.core.site import Site
+from jlas_ros.core.stalls import StallWatch
 from jlas_ros.core.timeline import Report
 from jlas_ros.errors import JlasError
 from jlas_ros.io.site_file import load_site
@@ -60,6 +62,7 @@ class Localizer:
         self._singles: list[Report] = []
         self._first_single_s = 0.0
         self._backpressure = Backpressure()
+        self._stalls = StallWatch()
         self._quiet = QuietTime(_QUIET_POLL_S)
         self._health = self._engine.health()
 
@@ -110,6 +113,7 @@ class Localizer:
             self._quiet.restart(self._engine.now_s)
 
     def _poll(self) -> None:
+        self._stalls.tick(time.monotonic(), time.process_time())
         if self._singles:
             self._feed_singles()
         time_s = self._quiet.poll(now_s(self._node))
@@ -142,7 +146,8 @@ class Localizer:
             self._markers.publish(draw_markers(self._scene, self._health, self._frame.name))
 
     def _publish_health(self) -> None:
-        self._health = self._engine.health()
+        health, stalls = self._engine.health(), self._stalls.notices(time.monotonic())
+        self._health = replace(health, notices=stalls + health.notices)
         self._diagnostics.log(self._health.notices)
         self._diagnostics.publish(health_statuses(self._health))
         present = {tag.agent_id for tag in self._health.tags}

@@ -81,6 +81,22 @@ def test_a_played_log_gives_the_engines_own_fixes_through_a_stall(
     assert finish(player)[0] == 0
 
 
+def test_a_stopped_localizer_says_so(start_node, probe, paper_site):
+    diagnostics = probe.listen(DiagnosticArray, "/diagnostics")
+    localizer = start_node("localizer", site=paper_site)
+    probe.wait_for("the localizer", lambda: any(map(probe.statuses, diagnostics)))
+    localizer.send_signal(signal.SIGSTOP)
+    time.sleep(1.5)
+    localizer.send_signal(signal.SIGCONT)
+
+    def warned():
+        return any(
+            "did not run" in s["engine"].message for s in map(probe.statuses, diagnostics) if s
+        )
+
+    probe.wait_for("the warning", warned)
+
+
 def test_the_player_waits_for_a_subscriber(start_node, probe, tmp_path):
     reports = record(load_scenario("paper"), 0, 0.3)[0]
     (tmp_path / "toa.csv").write_text(LOG_HEADER + format_reports(reports))
