@@ -9,12 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask, Ticks
+from jlas_ros.core.kalman.blinks import count_dimensions
 
 # By whether the clocks run free. Over longer, a parabola does not fit a warming clock.
 _SPAN_S = {True: 1.2, False: 0.6}
 _ROUNDS = 6  # blinks of a tag that a window should hold, however slowly it blinks
 _LONGEST_S = {True: 15.0, False: 60.0}
 _LONGEST_WAIT_S = 5.0
+_WAIT_FOR_ROUNDS_S = 7.5
+_CROWD_LINKS = 48  # of an anchor
+_CROWD_S = {True: 6.0, False: 60.0}  # a thinner crowd would lose track of the clocks
 _MOST_BLINKS = 300
 _MOST_CELLS = 1 << 21
 _PAUSES_S = 0.2, 2.0
@@ -47,6 +51,7 @@ class Backlog:
         self._cells = 0
         self._due_s = -math.inf
         self._pause_s = _PAUSES_S[0]
+        self._wanting_s = math.inf  # since when the blinks have been too few for a window
 
     def add(self, blinks: Window, failed: Mask) -> None:
         """`failed`, (N,), marks the blinks that had links enough, but no clocks that fit them."""
@@ -70,6 +75,10 @@ class Backlog:
             failed &= ~blinks.heard[:, anchors].any(axis=1)
         self._pause_s, self._due_s = _PAUSES_S[0], -math.inf
 
+    def is_starved(self, now_s: float) -> bool:
+        """Whether blinks come so seldom that waiting longer will not make a window."""
+        return now_s > self._wanting_s + _LONGEST_S[self._free_running]
+
     def due(self, now_s: float) -> Window | None:
         """The blinks of the anchors at which most blinks fail, if it is time to try them."""
         if not self._kept or now_s < self._due_s:
@@ -79,7 +88,9 @@ class Backlog:
         failed = np.concatenate([failed for _, failed in self._kept])
         recent = self._recent(window, now_s)
         if recent is None:
+            self._wanting_s = min(self._wanting_s, now_s)
             return None
+        self._wanting_s = math.inf
         heard = window.heard[recent]
         needy = failed[recent] @ (heard * 1.0) > 0.6 * heard.sum(axis=0)
         if needy.sum() < 3:
@@ -101,8 +112,10 @@ class Backlog:
     def _recent(self, window: Window, now_s: float) -> Mask | None:
         """The latest blinks that make a long enough window, if there are so many."""
         ages_s = now_s - window.host_s
-        span_s = _SPAN_S[self._free_running]
-        while ages_s.max() >= span_s - 0.2 or self._cells > _MOST_CELLS // 2:
+        span_s, crammed = _SPAN_S[self._free_running], self._cells > _MOST_CELLS // 2
+        waited = crammed or ages_s.max() > _WAIT_FOR_ROUNDS_S
+        makeshift = None  # for a site where most tags are too slow to wait for
+        while ages_s.max() >= span_s - 0.2 or crammed:
             recent = ages_s < span_s
             counts = np.bincount(window.tags[recent & (window.heard.sum(axis=1) > 2)])
             if len(counts) and np.median(counts[counts > 0]) >= _ROUNDS:
@@ -110,10 +123,27 @@ class Backlog:
                 slow = self.attempts % 2 and counts[counts > 0].min() < _ROUNDS - 1
                 if not slow or recent.all() or span_s > _LONGEST_WAIT_S:
                     return recent
+            if waited and makeshift is None:
+                blinks, brisk = window.take(recent), span_s < _CROWD_S[self._free_running]
+                if _has_quick_transmitters(blinks) or (brisk and _has_a_crowd(blinks)):
+                    makeshift = recent
             if recent.all():
                 break
             span_s *= 1.3
-        return None
+        return makeshift
+
+
+def _has_quick_transmitters(window: Window) -> bool:
+    """A reference or two tags with all their rounds, however many others are slow."""
+    quick = np.bincount(window.tags)[window.tags] >= _ROUNDS
+    return len(np.unique(window.tags[quick])) > 1 or not count_dimensions(window.boxes[quick]).all()
+
+
+def _has_a_crowd(window: Window) -> bool:
+    """Blinks from many places make up for few blinks from each."""
+    shares = np.minimum(2 / np.bincount(window.tags)[window.tags], 1.0)
+    links = shares @ window.heard
+    return bool(links.any() and np.median(links[links > 0]) >= _CROWD_LINKS)
 
 
 def _thinned(window: Window) -> Window:
@@ -121,12 +151,11 @@ def _thinned(window: Window) -> Window:
     tags = np.unique(window.tags)
     rows_of = [np.flatnonzero(window.tags == tag) for tag in tags]
     cover, chosen = np.zeros(window.heard.shape[1]), []
-    for rows in sorted(
-        rows_of, key=lambda rows: window.boxes[rows[0], 1, 0] > window.boxes[rows[0], 0, 0]
-    ):
+    moves = count_dimensions(window.boxes) > 0
+    for rows in sorted(rows_of, key=lambda rows: (moves[rows[0]], len(rows) < _ROUNDS)):
         reached = window.heard[rows].any(axis=0)
         if cover[reached].min() < 24:
-            cover += reached
+            cover += reached * min(len(rows) / _ROUNDS, 1)
             chosen.append(rows)
     each = max(_MOST_BLINKS // len(chosen), _ROUNDS)
     picks = [rows[np.linspace(0, len(rows) - 1, each).round().astype(int)] for rows in chosen]

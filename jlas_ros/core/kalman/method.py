@@ -51,6 +51,9 @@ class KalmanMethod:
             self._acquire(window)
         elif self._roster.parts and (window := self._audit.due(raw, now_s)) is not None:
             self._second_opinion(window)
+        elif not self._roster.parts and self._backlog.is_starved(now_s):
+            self._obstacle, self._failed_s = Obstacle.SELDOM, now_s
+            self._failures = _PATIENT_ATTEMPTS
         self._heard |= raw.heard.any(axis=0)
         if abs(now_s - self._reviewed_s) > _REVIEW_S[self._roster.unsettled()]:
             self._roster.review(now_s, self._heard)

@@ -13,6 +13,10 @@ class Obstacle(Enum):
     """What keeps the clocks from being known."""
 
     WAITING = "the clocks are still being acquired"
+    SELDOM = (
+        "blinks come too seldom; add a reference that blinks once a second or more, or let a few"
+        " tags blink that fast"
+    )
     COUNTERS = (
         "too few anchors' counters keep step with each other; check clock.free_running and"
         " clock.counter_bits, and that at least 3 anchors hear the same blinks"
