@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from paper_estimators import ESTIMATORS, Round
+from processes import timed
 
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.instant import Instant
@@ -69,9 +69,7 @@ def run_trial(
     for name in names:
         estimator, rows = ESTIMATORS[name](scenario.site), []
         for each in data:
-            start_s = time.process_time()
-            positions, rejected = estimator.step(each)
-            took_s = time.process_time() - start_s
+            took_s, (positions, rejected) = timed(estimator.step, each)
             found = rejected[each.blocked].mean() if np.isfinite(positions).any() else math.nan
             clock_ns = np.std(estimator.offsets_ns() - each.offsets_ns)
             rows.append((rmse(positions - each.positions), clock_ns, found, took_s))
