@@ -84,16 +84,21 @@ def offset_information(slopes: Floats, gains: Floats, weights: Floats) -> Floats
     """(M, M) the sum over the blinks of W - W G (G' W G)^-1 G' W."""
     count = weights.shape[1]
     if count >= _MANY_ANCHORS and 0 < (most := np.count_nonzero(weights, axis=1).max()) < count / 6:
-        # Few anchors hear each blink, and the others would only add zeros.
-        links = np.argsort(weights == 0, axis=1, kind="stable")[:, None, :most]
-        slopes, gains, own = (
-            np.take_along_axis(each, links, axis=2) for each in (slopes, gains, weights[:, None])
-        )
-        blocks = (slopes * -own).transpose(0, 2, 1) @ gains
-        cells = links.transpose(0, 2, 1) * count + links
-        sums = np.bincount(cells.ravel(), blocks.ravel(), count**2)
-        information = np.asarray(sums, float).reshape(count, count)
+        information = _sparse_sum(slopes, gains, weights, most)
     else:
         information = (slopes * -weights[:, None]).reshape(-1, count).T @ gains.reshape(-1, count)
     information.reshape(-1)[:: count + 1] += weights.sum(axis=0)
     return information
+
+
+def _sparse_sum(slopes: Floats, gains: Floats, weights: Floats, most: int) -> Floats:
+    """(M, M) the second term's sum, where no blink has over `most` links: the rest add zeros."""
+    count = weights.shape[1]
+    links = np.argsort(weights == 0, axis=1, kind="stable")[:, None, :most]
+    link_slopes, link_gains, link_weights = (
+        np.take_along_axis(each, links, axis=2) for each in (slopes, gains, weights[:, None])
+    )
+    blocks = (link_slopes * -link_weights).transpose(0, 2, 1) @ link_gains
+    cells = links.transpose(0, 2, 1) * count + links
+    sums = np.bincount(cells.ravel(), blocks.ravel(), count**2)
+    return np.asarray(sums, float).reshape(count, count)
