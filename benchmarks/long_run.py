@@ -13,7 +13,7 @@ from sites import NOISE_NS, accuracy, errors_m, ring_site
 
 from jlas_ros.core.brmp.recursion import OffsetRecursion, centred, centring_sum
 from jlas_ros.core.engine import Engine
-from jlas_ros.core.timeline import Report
+from jlas_ros.core.intake.timeline import Report
 from jlas_ros.sim.parts import Channel, Tag
 from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.simulation import Truth, simulate

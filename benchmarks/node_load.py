@@ -26,7 +26,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sites import crowd, ring_site
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.timeline import Report
+from jlas_ros.core.intake.timeline import Report
 from jlas_ros.io.site_file import site_to_yaml
 from jlas_ros.msg import Toa, ToaBatch
 from jlas_ros.nodes.messages import batch_message, stamp_s, toa_message

@@ -11,12 +11,12 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.brmp.method import BrmpMethod
-from jlas_ros.core.brmp.position import Blinks, fit_positions
+from jlas_ros.core.brmp.position import CorrectedRanges, fit_positions
 from jlas_ros.core.brmp.recursion import OffsetRecursion, centred
 from jlas_ros.core.brmp.search import among_anchors, grid_start, site_boxes
 from jlas_ros.core.brmp.selection import kept_counts, trimmed_fit
-from jlas_ros.core.counters import shared_counter_ns
 from jlas_ros.core.instant import Instant, Method
+from jlas_ros.core.intake.counters import shared_counter_ns
 from jlas_ros.core.kalman.method import KalmanMethod
 from jlas_ros.core.settings import Settings
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
@@ -57,17 +57,19 @@ class Product:
         return np.array([clock.offset_ns for clock in self.method.clocks()])
 
 
-def blinks_of(site: Site, instant: Instant, offsets_ns: Floats) -> Blinks:
+def blinks_of(site: Site, instant: Instant, offsets_ns: Floats) -> CorrectedRanges:
     arrivals_ns = shared_counter_ns(instant.ticks, instant.heard, site.clock) - offsets_ns
     boxes = site_boxes(site, instant.agent_ids)
-    return Blinks(site.anchor_positions, arrivals_ns * LIGHT_M_PER_NS, instant.heard, *boxes)
+    return CorrectedRanges(
+        site.anchor_positions, arrivals_ns * LIGHT_M_PER_NS, instant.heard, *boxes
+    )
 
 
-def fit_to(blinks: Blinks, selected: Mask) -> tuple[Floats, Mask]:
+def fit_to(blinks: CorrectedRanges, selected: Mask) -> tuple[Floats, Mask]:
     return fit_positions(blinks, selected, grid_start(among_anchors(blinks), selected)), selected
 
 
-def as_printed(blinks: Blinks, _: Round) -> tuple[Floats, Mask]:
+def as_printed(blinks: CorrectedRanges, _: Round) -> tuple[Floats, Mask]:
     """Iteration (12) from all links, with the residuals centred on the mean of all of them."""
     (positions, selected), counts = fit_to(blinks, blinks.heard), kept_counts(blinks, _PAPER.alpha)
     for _round in range(_PAPER.max_iterations):
@@ -79,7 +81,7 @@ def as_printed(blinks: Blinks, _: Round) -> tuple[Floats, Mask]:
     return positions, selected
 
 
-def trimmed(restart: bool) -> Callable[[Blinks, Round], tuple[Floats, Mask]]:
+def trimmed(restart: bool) -> Callable[[CorrectedRanges, Round], tuple[Floats, Mask]]:
     return lambda b, _: trimmed_fit(b, _PAPER.alpha, _PAPER.max_iterations, restart=restart)
 
 
@@ -104,7 +106,7 @@ class Algorithm:
     def __init__(
         self,
         site: Site,
-        locate: Callable[[Blinks, Round], tuple[Floats, Mask]],
+        locate: Callable[[CorrectedRanges, Round], tuple[Floats, Mask]],
         solver: type[OffsetRecursion | PseudoInverse] = OffsetRecursion,
     ) -> None:
         self._site, self._locate = site, locate

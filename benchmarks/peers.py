@@ -10,8 +10,8 @@ from scipy.optimize import least_squares
 from sites import HEIGHT_M, NOISE_NS
 
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.intake.timeline import Report
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
-from jlas_ros.core.timeline import Report
 from jlas_ros.sim.simulation import Truth
 
 _NOISE_M = NOISE_NS * LIGHT_M_PER_NS

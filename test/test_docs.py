@@ -9,7 +9,7 @@ import pytest
 
 from jlas_ros.bridge.config import SourceConfig
 from jlas_ros.cli import check_site, demo, play, replay, simulate
-from jlas_ros.core import limits
+from jlas_ros.core.intake import limits
 from jlas_ros.core.settings import SETTING_SPECS
 from jlas_ros.core.site import ClockSpec, Site
 from jlas_ros.io.log_file import LOG_HEADER

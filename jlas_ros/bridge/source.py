@@ -11,8 +11,8 @@ from threading import Event, Thread
 
 from jlas_ros.bridge.config import SourceConfig
 from jlas_ros.bridge.transports import MOST_PEERS, TRANSPORTS, Piece
+from jlas_ros.core.intake.timeline import Report
 from jlas_ros.core.results import Level
-from jlas_ros.core.timeline import Report
 from jlas_ros.errors import require_module
 from jlas_ros.io.wire import FORMATS
 from jlas_ros.io.wire.decoder import Decoder, Skipped, Stamp

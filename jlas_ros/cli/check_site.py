@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from jlas_ros.cli.console import printable, say
-from jlas_ros.core.coverage import Coverage, cover, weaknesses
+from jlas_ros.core.health.coverage import Coverage, cover, weaknesses
 from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError, require_module
 from jlas_ros.io.output_folder import draft_folder

@@ -10,7 +10,7 @@ from typing import TextIO
 
 from jlas_ros.cli.console import say
 from jlas_ros.core.engine import Engine
-from jlas_ros.core.notice_feed import NoticeFeed
+from jlas_ros.core.health.notice_feed import NoticeFeed
 from jlas_ros.core.results import Fix
 from jlas_ros.errors import require_module
 from jlas_ros.io.bag_writer import BagWriter

@@ -1,11 +1,14 @@
 """Names for the array types in signatures."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray["np.floating[Any]"]  # quoted, since numpy 1.21 cannot subscript it
+if TYPE_CHECKING:
+    Floats = NDArray[np.floating[Any]]
+else:  # Humble's numpy 1.21 cannot subscript a scalar type
+    Floats = NDArray[np.floating]
 Ints = NDArray[np.int64]
 Ticks = NDArray[np.uint64]
 Mask = NDArray[np.bool_]

@@ -6,19 +6,19 @@ import math
 from collections.abc import Iterable, Sequence
 from itertools import compress
 
-from jlas_ros.core import limits
-from jlas_ros.core.bundling import Bundler
-from jlas_ros.core.counter_check import CounterCheck
+from jlas_ros.core.health.monitor import Monitor
 from jlas_ros.core.instant import Instant, Method, Solution
+from jlas_ros.core.intake import limits
+from jlas_ros.core.intake.bundling import Bundler
+from jlas_ros.core.intake.counter_check import CounterCheck
+from jlas_ros.core.intake.overload import Shedder
+from jlas_ros.core.intake.refusals import EVENT_S, Refusals
+from jlas_ros.core.intake.timeline import Report, Timeline
 from jlas_ros.core.kalman.method import KalmanMethod
-from jlas_ros.core.monitor import Monitor
-from jlas_ros.core.overload import Shedder
-from jlas_ros.core.refusals import EVENT_S, Refusals
+from jlas_ros.core.mirror_images import shape_notices
 from jlas_ros.core.results import Clock, Fix, Health, Level, Notice
 from jlas_ros.core.settings import Settings
-from jlas_ros.core.shape import shape_notices
 from jlas_ros.core.site import Site
-from jlas_ros.core.timeline import Report, Timeline
 
 _DEFAULTS = Settings()
 _REWOUND = Notice(
@@ -153,39 +153,28 @@ class Engine:
         self._tidied_s = -math.inf
 
     def _take(self, reports: Iterable[Report], may_rewind: bool) -> list[Fix]:
-        """Most reports only add a stamp to an open blink. This hottest loop does that itself."""
+        """Most reports only add a stamp to an open blink. The others take the long way."""
         fixes: list[Fix] = []
-        known, timeline = self._anchor_index, self._timeline
-        wrap = 1 << self.site.clock.counter_bits
-        stranger = "unknown_anchor" if self.settings.other_anchors == "warn" else "other_zone"
-        blinks, count, latest_s = self._bundler.blinks, 0, -math.inf
-        quiet_until_s = min(timeline.in_line_until_s(), self._bundler.due_s)
-        for report in reports:
-            count += 1
-            time_s, anchor_id, agent_id, seq, ticks = report
-            anchor = known.get(anchor_id)
-            if anchor is None:
-                self._refusals.count(stranger, anchor_id)
-            elif not 0 <= ticks < wrap:
-                self._refusals.count("ticks_out_of_range", anchor_id)
-            elif (
-                (blink := blinks.get((agent_id, seq)))
-                and blink.room > 0
-                and blink.time_s <= time_s < quiet_until_s
-                and anchor not in blink.ticks
-            ):
-                blink.ticks[anchor] = ticks
-                blink.room -= 1
-                if time_s > latest_s:
-                    latest_s = time_s
-            else:
-                timeline.reach(latest_s)
+        timeline, rest = self._timeline, iter(reports)
+        while True:
+            report, filed, latest_s = self._bundler.fill(rest, timeline.in_line_until_s())
+            timeline.reach(latest_s)
+            self._counts["reports"] += filed + (report is not None)
+            if report is None:
+                return fixes
+            if self._is_acceptable(report):
                 fixes += self._bundle(timeline.admit(report, may_rewind))
-                blinks, latest_s = self._bundler.blinks, -math.inf
-                quiet_until_s = min(timeline.in_line_until_s(), self._bundler.due_s)
-        timeline.reach(latest_s)
-        self._counts["reports"] += count
-        return fixes
+
+    def _is_acceptable(self, report: Report) -> bool:
+        _, anchor_id, _, _, ticks = report
+        if anchor_id not in self._anchor_index:
+            ignored = self.settings.other_anchors == "ignore"
+            self._refusals.count("other_zone" if ignored else "unknown_anchor", anchor_id)
+            return False
+        if not 0 <= ticks < 1 << self.site.clock.counter_bits:
+            self._refusals.count("ticks_out_of_range", anchor_id)
+            return False
+        return True
 
     def _bundle(self, reports: Iterable[Report | None]) -> list[Fix]:
         fixes: list[Fix] = []

@@ -10,10 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.limits import MAX_ANCHORS, MAX_ID_LENGTH
 from jlas_ros.errors import JlasError
 
 LIGHT_M_PER_NS = 0.299792458
+MAX_ANCHORS = 1024
+MAX_ID_LENGTH = 64
 _MAX_COORDINATE_M = 1e8  # room for UTM and Earth-centred coordinates
 
 

@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from jlas_ros.core.timeline import Report, batch_times_s
+from jlas_ros.core.intake.timeline import Report, batch_times_s
 from jlas_ros.errors import JlasError
 from jlas_ros.io.bag_types import typestore
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 from itertools import chain, islice, repeat
 from typing import TypeVar
 
-from jlas_ros.core.limits import MAX_ID_LENGTH
+from jlas_ros.core.intake.limits import MAX_ID_LENGTH
 from jlas_ros.io.numbers import parse_number, parse_whole_number
 from jlas_ros.io.table import Header, column_key, find_header, is_comment, quoted, split_cells
 from jlas_ros.io.text import READ_ERRORS, StrPath, TextFile, open_text, unreadable

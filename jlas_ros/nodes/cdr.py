@@ -8,8 +8,8 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from rclpy.serialization import deserialize_message, serialize_message
 
+from jlas_ros.core.intake.timeline import Report
 from jlas_ros.core.results import ORIENTATION_VARIANCE, Fix
-from jlas_ros.core.timeline import Report
 from jlas_ros.msg import Toa
 from jlas_ros.nodes.messages import split_stamp, stamp_s
 

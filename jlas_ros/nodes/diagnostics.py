@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from jlas_ros.core.notice_feed import NoticeFeed
+from jlas_ros.core.health.notice_feed import NoticeFeed
 from jlas_ros.core.results import AnchorHealth, Health, Level, Notice
 from jlas_ros.nodes.qos import reliable_publisher
 

@@ -13,12 +13,12 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from jlas_ros.core.engine import Engine
-from jlas_ros.core.overload import Backpressure
+from jlas_ros.core.health.stalls import StallWatch
+from jlas_ros.core.intake.overload import Backpressure
+from jlas_ros.core.intake.timeline import Report
 from jlas_ros.core.results import Fix
 from jlas_ros.core.settings import SettingSpec
 from jlas_ros.core.site import Site
-from jlas_ros.core.stalls import StallWatch
-from jlas_ros.core.timeline import Report
 from jlas_ros.errors import JlasError
 from jlas_ros.io.site_file import load_site
 from jlas_ros.msg import ClockOffsets, Toa, ToaBatch

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from builtin_interfaces.msg import Time
 
+from jlas_ros.core.intake.timeline import Report, batch_times_s
 from jlas_ros.core.results import Clock, ClockState, Fix
-from jlas_ros.core.timeline import Report, batch_times_s
 from jlas_ros.msg import ClockOffsets, Fixes, Toa, ToaBatch
 
 LARGEST_BATCH = 500  # reports that we send in one message, so that it fits a datagram

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 from rclpy.node import Node
 
+from jlas_ros.core.intake.timeline import Report
 from jlas_ros.core.settings import SettingSpec
-from jlas_ros.core.timeline import Report
 from jlas_ros.errors import JlasError
 from jlas_ros.io.log_file import read_log
 from jlas_ros.msg import ToaBatch

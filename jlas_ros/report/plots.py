@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from jlas_ros.core.coverage import Coverage
+from jlas_ros.core.health.coverage import Coverage
 from jlas_ros.core.results import Level
 from jlas_ros.core.site import Site
 from jlas_ros.report.record import Record

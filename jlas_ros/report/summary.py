@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from jlas_ros.core.limits import MAX_TAGS
+from jlas_ros.core.intake.limits import MAX_TAGS
 from jlas_ros.core.results import AnchorHealth, Health, Level, Notice, TagHealth
 
 _MOST_NOTICES_OF_A_KIND = 100  # so that one flood cannot crowd out the other kinds

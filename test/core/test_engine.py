@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from worlds import HALL
 
-from jlas_ros.core import limits
 from jlas_ros.core.engine import Engine
+from jlas_ros.core.intake import limits
 from jlas_ros.sim.simulation import record
 
 REPORTS = record(replace(HALL, seconds=4))[0]

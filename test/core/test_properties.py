@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from worlds import HALL
 
-from jlas_ros.core.bundling import Bundler
-from jlas_ros.core.counters import elapsed_ns, wrapped_difference
 from jlas_ros.core.engine import Engine
-from jlas_ros.core.refusals import Refusals
+from jlas_ros.core.intake.bundling import Bundler
+from jlas_ros.core.intake.counters import elapsed_ns, wrapped_difference
+from jlas_ros.core.intake.refusals import Refusals
 from jlas_ros.core.settings import Settings
 from jlas_ros.core.site import ClockSpec
 from jlas_ros.sim.parts import Channel

@@ -7,13 +7,13 @@ import numpy as np
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.brmp.lockout import Lockout
 from jlas_ros.core.brmp.noise import LinkNoise
-from jlas_ros.core.brmp.position import Blinks
+from jlas_ros.core.brmp.position import CorrectedRanges
 from jlas_ros.core.brmp.recursion import OffsetRecursion
 from jlas_ros.core.brmp.search import both_sides, site_boxes
 from jlas_ros.core.brmp.selection import fewest_links, trimmed_fit
 from jlas_ros.core.brmp.uncertainty import Geometry, OffsetErrors, position_covariances
-from jlas_ros.core.counters import shared_counter_ns
 from jlas_ros.core.instant import Instant, Solution
+from jlas_ros.core.intake.counters import shared_counter_ns
 from jlas_ros.core.results import Clock, ClockState, Level, Notice
 from jlas_ros.core.settings import Settings
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
@@ -88,7 +88,7 @@ class BrmpMethod:
     def forget(self, agent_id: str) -> None:
         """Nothing is kept about a tag: each blink is solved afresh."""
 
-    def _blinks(self, instant: Instant) -> Blinks:
+    def _blinks(self, instant: Instant) -> CorrectedRanges:
         heard = instant.heard.copy()
         for row, agent_id in enumerate(instant.agent_ids):
             if agent_id in self._columns:  # a transmit stamp, which has another antenna delay
@@ -96,9 +96,9 @@ class BrmpMethod:
         arrivals_ns = shared_counter_ns(instant.ticks, heard, self._site.clock)
         ranges_m = (arrivals_ns - self.offsets_ns) * LIGHT_M_PER_NS
         low, high = site_boxes(self._site, instant.agent_ids)
-        return Blinks(self._site.anchor_positions, ranges_m, heard, low, high)
+        return CorrectedRanges(self._site.anchor_positions, ranges_m, heard, low, high)
 
-    def _solve(self, blinks: Blinks, rows: Ints, solution: Solution) -> None:
+    def _solve(self, blinks: CorrectedRanges, rows: Ints, solution: Solution) -> None:
         """Locate and synchronize with `blinks`, and fill their `rows` of `solution`."""
         settings = self._settings
         positions, selected = trimmed_fit(blinks, settings.alpha, settings.max_iterations)

@@ -15,7 +15,7 @@ _LEAST_DAMPING = 1e-6
 
 
 @dataclass(frozen=True)
-class Blinks:
+class CorrectedRanges:
     """B blinks against M anchors. An axis with `low == high` is given, not solved for."""
 
     anchors: Floats  # (M, 3) m
@@ -29,8 +29,8 @@ class Blinks:
         """(B, 3) the axes that are solved for."""
         return self.low < self.high
 
-    def take(self, rows: Ints) -> Blinks:
-        return Blinks(
+    def take(self, rows: Ints) -> CorrectedRanges:
+        return CorrectedRanges(
             self.anchors, self.ranges_m[rows], self.heard[rows], self.low[rows], self.high[rows]
         )
 
@@ -49,7 +49,7 @@ def distances_m(anchors: Floats, positions: Floats) -> Floats:
     return np.asarray(np.sqrt(np.einsum("...i,...i->...", apart, apart) + 1e-24))
 
 
-def linearize(blinks: Blinks, positions: Floats, selected: Mask) -> tuple[Floats, Floats]:
+def linearize(blinks: CorrectedRanges, positions: Floats, selected: Mask) -> tuple[Floats, Floats]:
     """The (B, M) centred residuals in m, and the (B, 3, M) slopes of the centred distances."""
     distances = distances_m(blinks.anchors, positions)
     directions = (positions[:, :, None] - blinks.anchors.T) / distances[:, None]
@@ -58,7 +58,7 @@ def linearize(blinks: Blinks, positions: Floats, selected: Mask) -> tuple[Floats
     return stacked[:, 0], stacked[:, 1:]
 
 
-def fit_positions(blinks: Blinks, selected: Mask, start: Floats) -> Floats:
+def fit_positions(blinks: CorrectedRanges, selected: Mask, start: Floats) -> Floats:
     """(B, 3) minimizers of (12a) inside the boxes, by Levenberg-Marquardt from `start`."""
     positions = np.clip(start, blinks.low, blinks.high)
     residuals, slopes = linearize(blinks, positions, selected)
@@ -83,7 +83,7 @@ def fit_positions(blinks: Blinks, selected: Mask, start: Floats) -> Floats:
 
 
 def _bounded_step(
-    blinks: Blinks, positions: Floats, residuals: Floats, slopes: Floats, damping: Floats
+    blinks: CorrectedRanges, positions: Floats, residuals: Floats, slopes: Floats, damping: Floats
 ) -> Floats:
     """(B, 3) damped Gauss-Newton steps, along the axes that are not pressed against a wall."""
     downhill = slopes @ residuals[:, :, None]

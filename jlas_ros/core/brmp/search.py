@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Mask
-from jlas_ros.core.brmp.position import Blinks, distances_m, fit_positions
+from jlas_ros.core.brmp.position import CorrectedRanges, distances_m, fit_positions
 from jlas_ros.core.brmp.recursion import centred
 from jlas_ros.core.site import Site
 
@@ -33,7 +33,7 @@ def site_boxes(site: Site, agent_ids: Sequence[str]) -> tuple[Floats, Floats]:
     return low, high
 
 
-def among_anchors(blinks: Blinks) -> Blinks:
+def among_anchors(blinks: CorrectedRanges) -> CorrectedRanges:
     """The same blinks, each box shrunk to the anchors that heard it.
 
     The top lies just under the highest anchor: in the plane of level anchors a fit has no slope
@@ -46,7 +46,7 @@ def among_anchors(blinks: Blinks) -> Blinks:
     return replace(blinks, low=low, high=high)
 
 
-def grid_start(blinks: Blinks, selected: Mask) -> Floats:
+def grid_start(blinks: CorrectedRanges, selected: Mask) -> Floats:
     """(B, 3) for each blink, the centre of the best cell of a coarse grid over its box."""
     across = (np.arange(_GRID_CELLS) + 0.5) / _GRID_CELLS
     levels = [0.25, 0.75] if blinks.free[:, 2].any() else [0.5]
@@ -59,14 +59,14 @@ def grid_start(blinks: Blinks, selected: Mask) -> Floats:
     return np.asarray(points[np.arange(len(points)), np.hstack(costs).argmin(axis=1)])
 
 
-def both_sides(blinks: Blinks, positions: Floats, selected: Mask) -> tuple[Floats, Floats]:
+def both_sides(blinks: CorrectedRanges, positions: Floats, selected: Mask) -> tuple[Floats, Floats]:
     """The fits, and their rivals fitted from the mirror image; swapped if the rival is better."""
     rivals = fit_positions(blinks, selected, _mirror_images(blinks, positions, selected))
     swap = blinks.cost_m2(rivals, selected) < 0.99 * blinks.cost_m2(positions, selected) - 1e-9
     return np.where(swap[:, None], rivals, positions), np.where(swap[:, None], positions, rivals)
 
 
-def _mirror_images(blinks: Blinks, positions: Floats, selected: Mask) -> Floats:
+def _mirror_images(blinks: CorrectedRanges, positions: Floats, selected: Mask) -> Floats:
     """(B, 3) positions reflected in the plane (in 2-D, the line) nearest to their anchors.
 
     Anchors that lie in such a plane cannot tell its two sides apart.

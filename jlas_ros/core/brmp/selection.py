@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
-from jlas_ros.core.brmp.position import Blinks, fit_positions
+from jlas_ros.core.brmp.position import CorrectedRanges, fit_positions
 from jlas_ros.core.brmp.search import among_anchors, grid_start
 
 
@@ -14,7 +14,7 @@ def fewest_links(free: Mask) -> Ints:
     return np.asarray(free.sum(axis=1) + 1)
 
 
-def kept_counts(blinks: Blinks, alpha: float) -> Ints:
+def kept_counts(blinks: CorrectedRanges, alpha: float) -> Ints:
     """(B,) the size of S in (12c): alpha times the links heard, rounded down.
 
     It is raised to a majority, and to one more than the unknowns, for any smaller set fits exactly.
@@ -25,7 +25,7 @@ def kept_counts(blinks: Blinks, alpha: float) -> Ints:
     return np.asarray(np.minimum(np.maximum(share, least), heard))
 
 
-def select_los(blinks: Blinks, positions: Floats, counts: Ints) -> Mask:
+def select_los(blinks: CorrectedRanges, positions: Floats, counts: Ints) -> Mask:
     """(B, M) the `counts` links of each blink with the smallest residuals: (12b) and (12c).
 
     Residuals are centred on their median, since the mean of (12b) is pulled late by NLoS links.
@@ -37,7 +37,7 @@ def select_los(blinks: Blinks, positions: Floats, counts: Ints) -> Mask:
 
 
 def alternate(
-    blinks: Blinks, start: Floats, selected: Mask, counts: Ints, max_rounds: int
+    blinks: CorrectedRanges, start: Floats, selected: Mask, counts: Ints, max_rounds: int
 ) -> tuple[Floats, Mask]:
     """Iteration (12), from the given sets until each repeats or `max_rounds` is reached."""
     positions, selected = start.copy(), selected.copy()
@@ -54,14 +54,14 @@ def alternate(
     return positions, selected
 
 
-def earliest_links(blinks: Blinks, positions: Floats, counts: Ints) -> Mask:
+def earliest_links(blinks: CorrectedRanges, positions: Floats, counts: Ints) -> Mask:
     """(B, M) the `counts` links of each blink that came earliest, given the positions."""
     excess_m = np.where(blinks.heard, blinks.excess_m(positions), np.inf)
     return _smallest(excess_m, counts)
 
 
 def trimmed_fit(
-    blinks: Blinks, alpha: float, max_rounds: int, *, restart: bool = True
+    blinks: CorrectedRanges, alpha: float, max_rounds: int, *, restart: bool = True
 ) -> tuple[Floats, Mask]:
     """Solve (P8): (B, 3) positions and the (B, M) selected sets. No blink may be unheard.
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
-from jlas_ros.core.brmp.position import Blinks, distances_m, linearize
+from jlas_ros.core.brmp.position import CorrectedRanges, distances_m, linearize
 from jlas_ros.core.brmp.recursion import OffsetRecursion, centring_sum
 from jlas_ros.core.brmp.selection import fewest_links
 from jlas_ros.core.results import GIVEN_HEIGHT_STD_M
@@ -36,7 +36,7 @@ class Geometry:
     curvature: Floats  # (B,) mean of 1 / distance^2, in 1/m^2
 
     @classmethod
-    def of(cls, blinks: Blinks, positions: Floats, selected: Mask) -> Geometry:
+    def of(cls, blinks: CorrectedRanges, positions: Floats, selected: Mask) -> Geometry:
         residuals_m, slopes = linearize(blinks, positions, selected)
         slopes = slopes * blinks.free[:, :, None]
         normal = slopes @ slopes.transpose(0, 2, 1) + np.eye(3) / _UNSEEN_STD_M**2
@@ -108,7 +108,11 @@ class OffsetErrors:
 
 
 def position_covariances(
-    blinks: Blinks, geometry: Geometry, rivals: Floats, variances_m2: Floats, errors: OffsetErrors
+    blinks: CorrectedRanges,
+    geometry: Geometry,
+    rivals: Floats,
+    variances_m2: Floats,
+    errors: OffsetErrors,
 ) -> Floats:
     """(B, 3, 3) m^2: the noise, the offsets, a given height, and (B, 3) rivals that fit as well."""
     worse_m2 = np.maximum(blinks.cost_m2(rivals, geometry.selected) - geometry.cost_m2, 0.0)

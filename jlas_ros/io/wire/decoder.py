@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from jlas_ros.core.limits import MAX_ID_LENGTH
+from jlas_ros.core.intake.limits import MAX_ID_LENGTH
 from jlas_ros.io.text import excerpt
 
 _LONGEST_LINE = 65536  # a listener's line with a channel response has some thousand bytes

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from jlas_ros.core.kalman.batch import clock_information
-from jlas_ros.core.kalman.blinks import Blinks
-from jlas_ros.core.kalman.candidates import candidate_states
-from jlas_ros.core.kalman.clock_filter import ClockFilter
-from jlas_ros.core.kalman.synchronize import offset_information
-from jlas_ros.core.kalman.wander import Wander
+from jlas_ros.core.kalman.acquire.joint_fit import clock_information
+from jlas_ros.core.kalman.clocks.clock_filter import ClockFilter
+from jlas_ros.core.kalman.clocks.synchronize import offset_information
+from jlas_ros.core.kalman.clocks.wander import Wander
+from jlas_ros.core.kalman.locate.candidates import candidate_states
+from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges
 
 ANCHORS = np.random.default_rng(1).uniform(0, 20, (3, 7))
 STATE = np.array([[8.0, 11.0, 1.5, 40.0]])
@@ -19,7 +19,7 @@ def noiseless(dimensions, anchors=ANCHORS):
     if dimensions == 2:
         box[0, :, 2] = STATE[0, 2]
     ranges_m = np.linalg.norm(anchors.T - STATE[0, :3], axis=1)[None] + STATE[0, 3]
-    return Blinks.of(anchors, ranges_m, np.ones((1, 7), bool), box)
+    return Pseudoranges.of(anchors, ranges_m, np.ones((1, 7), bool), box)
 
 
 def test_slopes_match_finite_differences():

@@ -1,0 +1,120 @@
+"""Follows host time through the reports, and tells a real jump from a stray stamp."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from jlas_ros.core.intake.refusals import Refusals
+
+Report = tuple[float, str, str, int, int]  # host_time_s, anchor_id, agent_id, seq, ticks
+
+LATE_S = 5.0  # a stray stamp within this of the others is still of use
+_AHEAD_S = 0.5
+_BEHIND_S = 2.0
+_WITNESSES = 3  # anchors that must agree on a jump
+_BACKWARD_SPAN_S = 0.5  # and how long they must keep to it, if it is backwards
+_MOST_HELD = 32768
+_SKIMMED = 16
+_LARGEST_S = 1e11
+
+
+def batch_times_s(
+    stamp_s: float, offsets_s: Sequence[float], now_s: Callable[[], float]
+) -> list[float]:
+    """A batch's host times. With a zero stamp, its last report is taken to have come in now."""
+    if not stamp_s:
+        stamp_s = now_s() - next((t for t in reversed(offsets_s) if math.isfinite(t)), 0.0)
+    return [stamp_s + offset_s for offset_s in offsets_s]
+
+
+class Timeline:
+    """A report that is out of line is held until the next ones show which of them is right."""
+
+    def __init__(self, refusals: Refusals) -> None:
+        self.latest_s = -math.inf  # of the reports
+        self.now_s = -math.inf  # later than that while time passes with no report
+        self._refusals = refusals
+        self._held: list[Report] = []
+        self._witnesses: set[str] = set()
+
+    def advance(self, now_s: float) -> None:
+        if math.isfinite(self.latest_s) and self.now_s < now_s < _LARGEST_S:
+            self.now_s = now_s
+
+    def in_line_until_s(self) -> float:
+        """Until this time, a report that is not old needs no more than a call of `reach`."""
+        return -math.inf if self._held else self.now_s + _AHEAD_S
+
+    def reach(self, time_s: float) -> None:
+        if time_s > self.latest_s:
+            self.now_s = self.latest_s = time_s
+
+    def holds_reports(self) -> bool:
+        return bool(self._held)
+
+    def is_in_line(self, time_s: float) -> bool:
+        return self.latest_s - _BEHIND_S < time_s < self.now_s + _AHEAD_S
+
+    def skim(self, times_s: Sequence[float]) -> None:
+        """Follow a batch that was thrown away, by a few of its stamps."""
+        for time_s in reversed(times_s[:: -1 - len(times_s) // _SKIMMED]):
+            if self.is_in_line(time_s):
+                self.reach(time_s)
+
+    def admit(self, report: Report, may_rewind: bool) -> Iterable[Report | None]:
+        """The reports to use now, with None where time has jumped backwards."""
+        if self._held or not self.is_in_line(report[0]):
+            return self._examine(report, may_rewind)
+        self.reach(report[0])
+        return (report,)
+
+    def flush(self) -> Iterator[Report]:
+        """No more witnesses will come."""
+        if self._held and not math.isfinite(self.latest_s):
+            self.now_s = self.latest_s = statistics.median_low(r[0] for r in self._held)
+        yield from self._release_strays()
+
+    def _examine(self, first: Report, may_rewind: bool) -> Iterator[Report | None]:
+        queue = deque([first])
+        while queue:
+            report = queue.popleft()
+            time_s = report[0]
+            if not abs(time_s) < _LARGEST_S:
+                self._refusals.count("bad_host_time", report[1])
+            elif self.is_in_line(time_s):
+                yield from self._release_strays()
+                self.reach(time_s)
+                yield report
+            else:
+                if self._held and (time_s < self.latest_s) != (self._held[0][0] < self.latest_s):
+                    yield from self._release_strays()
+                self._held.append(report)
+                self._witnesses.add(report[1])
+                if self._jump_is_real(may_rewind):
+                    if time_s < self.latest_s:
+                        yield None
+                    self.now_s = self.latest_s = statistics.median_low(r[0] for r in self._held[:3])
+                    queue.extendleft(reversed(self._take_held()))
+
+    def _jump_is_real(self, may_rewind: bool) -> bool:
+        first_s, last_s = self._held[0][0], self._held[-1][0]
+        if len(self._held) >= _MOST_HELD:
+            return True
+        if len(self._witnesses) < _WITNESSES:
+            # With hardly an anchor left, time must still pass for the user to hear of it.
+            return last_s > self.latest_s and len(self._held) > 16 and last_s - first_s > LATE_S
+        return last_s > self.latest_s or (may_rewind and abs(last_s - first_s) >= _BACKWARD_SPAN_S)
+
+    def _release_strays(self) -> Iterator[Report]:
+        for report in self._take_held():
+            if abs(report[0] - self.latest_s) < LATE_S:
+                yield min(report[0], self.latest_s), *report[1:]
+            else:
+                self._refusals.count("bad_host_time", report[1])
+
+    def _take_held(self) -> list[Report]:
+        held, self._held, self._witnesses = self._held, [], set()
+        return held

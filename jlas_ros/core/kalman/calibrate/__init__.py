@@ -1,0 +1,1 @@
+"""The errors that last. It uses `locate` and `clocks`."""

@@ -1,0 +1,4 @@
+"""Follows the clocks: turns counters into ranges, and located blinks into corrections.
+
+It uses `locate`.
+"""

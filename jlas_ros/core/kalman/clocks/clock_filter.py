@@ -1,0 +1,130 @@
+"""The Kalman filter over a set of anchors' clocks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats, Ints
+from jlas_ros.core.kalman.clocks.wander import Wander
+
+_CABLE_DRIFT_M2_S = 1e-7  # lets constant offsets follow the temperature of their cables
+_DRIFT_TIME_S = 15.0  # over this long, the drift's own random walk matters as much as the skew's
+_STRIP = 96  # rows of a large product that are worked out together
+
+
+class ClockFilter:
+    """Offset (m), skew (m/s) and drift (m/s^2) of M clocks; the offset alone if it is constant.
+
+    What all clocks share cannot be seen, and `centre` keeps it out of the covariance.
+    """
+
+    def __init__(self, state: Floats, covariance: Floats, wander: Wander) -> None:
+        self.state = state  # (order, M)
+        self.covariance = covariance  # (order * M, order * M)
+        self.wander = wander
+        order, count = state.shape
+        own = np.arange(order)[:, None] * count + np.arange(count)
+        self._own_cells = own[:, None] * order * count + own  # (order, order, M), flat indices
+
+    @property
+    def offsets_m2(self) -> Floats:
+        """(M, M) the offsets' covariance."""
+        count = self.state.shape[1]
+        return self.covariance[:count, :count]
+
+    def take(self, columns: Ints) -> ClockFilter:
+        order, count = self.state.shape
+        kept = (np.arange(order)[:, None] * count + columns).ravel()
+        covariance = self.covariance[np.ix_(kept, kept)]
+        return ClockFilter(self.state[:, columns], covariance, self.wander.take(columns))
+
+    def joined(self, other: ClockFilter) -> ClockFilter:
+        """Both sets of clocks, with errors that are independent so far."""
+        state = np.concatenate([self.state, other.state], axis=1)
+        (order, count), own = state.shape, self.state.shape[1]
+        blocks = np.zeros((order, count, order, count))
+        blocks[:, :own, :, :own] = self.covariance.reshape(order, own, order, own)
+        blocks[:, own:, :, own:] = other.covariance.reshape(order, count - own, order, -1)
+        return ClockFilter(state, blocks.reshape(state.size, -1), self.wander.joined(other.wander))
+
+    def centre(self) -> None:
+        blocks, mean = self.covariance.reshape(self.state.shape * 2), 1 / self.state.shape[1]
+        blocks = blocks - blocks.sum(axis=1, keepdims=True) * mean
+        blocks -= blocks.sum(axis=3, keepdims=True) * mean
+        covariance = blocks.reshape(self.covariance.shape)
+        self.covariance = (covariance + covariance.T) / 2
+
+    def offsets_at(self, times_s: Floats) -> Floats:
+        """(B, M) m, at (B,) times from now."""
+        return powers(times_s, len(self.state)) @ self.state
+
+    def straying_m2(self, times_s: Floats) -> Floats:
+        """(B, M) how far the offsets at these times may be from what the present ones imply."""
+        if len(self.state) == 1:
+            return np.zeros((len(times_s), self.state.shape[1]))
+        spans_s = np.abs(times_s)[:, None]
+        skews = self.covariance.take(self._own_cells[1, 1])
+        straying_m2: Floats = spans_s * spans_s * (skews + spans_s / 3 * self.wander.levels)
+        return straying_m2
+
+    def predict(self, step_s: float) -> None:
+        h = abs(step_s)
+        if len(self.state) == 1:
+            self.covariance.reshape(-1)[self._own_cells] += _CABLE_DRIFT_M2_S * h
+            return
+        size = self.state.size
+        transition = np.array([[1, step_s, h * h / 2], [0, 1, step_s], [0, 0, 1]])
+        self.state = transition @ self.state
+        rows = (transition @ self.covariance.reshape(3, -1)).reshape(size, 3, -1)
+        covariance = (transition @ rows).reshape(-1)
+        k = 1 / _DRIFT_TIME_S**2
+        cross = h * h / 2 + k * h**4 / 8
+        noise = np.array(
+            [
+                [h**3 / 3 + k * h**5 / 20, cross, k * h**3 / 6],
+                [cross, h + k * h**3 / 3, k * h * h / 2],
+                [k * h**3 / 6, k * h * h / 2, k * h],
+            ]
+        )
+        covariance[self._own_cells] += noise[:, :, None] * self.wander.levels
+        self.covariance = covariance.reshape(size, size)
+        self.wander.age(h)
+
+    def update(self, information: Floats, pull: Floats) -> Floats:
+        """Take in (M, M) information on the offsets and its (M,) pull; return their change."""
+        count = len(pull)
+        shared = self.covariance[:count]
+        system = information @ shared[:, :count]
+        system.reshape(-1)[:: count + 1] += 1.0
+        inverse = np.linalg.inv(system)
+        change = (inverse @ pull @ shared).reshape(self.state.shape)
+        solved = inverse @ information
+        shrinkage = _symmetric_product(shared, (solved + solved.T) * 0.5 @ shared)
+        self.state = self.state + change
+        self.covariance -= shrinkage
+        if len(change) > 1:
+            self.wander.observe(change[1], shrinkage.diagonal()[count : 2 * count])
+        offsets_m: Floats = change[0]
+        return offsets_m
+
+
+def _symmetric_product(left: Floats, right: Floats) -> Floats:
+    """`left.T @ right`, which is known to be symmetric, so that half of a large one is copied."""
+    size = left.shape[1]
+    if size < 2 * _STRIP:
+        return left.T @ right
+    product = np.empty((size, size))
+    for first in range(0, size, _STRIP):
+        last = first + _STRIP
+        product[first:last, first:] = left[:, first:last].T @ right[:, first:]
+        product[last:, first:last] = product[first:last, last:].T
+    return product
+
+
+def powers(times_s: Floats, order: int) -> Floats:
+    """(B, order) what offset, skew and drift add to a clock at these times."""
+    return times_s[:, None] ** _EXPONENTS[:order] * _FACTORS[:order]
+
+
+_EXPONENTS = np.arange(3.0)
+_FACTORS = np.array([1.0, 1.0, 0.5])

@@ -1,0 +1,86 @@
+"""The covariance to publish: the linearized one, widened for what a linearization leaves out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats, Mask
+from jlas_ros.core.kalman.geometry import Geometry
+from jlas_ros.core.kalman.locate.link_model import LinkModel
+from jlas_ros.core.kalman.locate.locator import Located
+from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges
+from jlas_ros.core.results import GIVEN_HEIGHT_STD_M
+
+_EYE = np.eye(3)
+_WIDEST_SHARE = 0.3  # of the distance to the anchors; past it, no ellipse describes the error
+_WIDEST_CLOCK_SHARE_M = 0.4
+
+
+@dataclass(slots=True)
+class Fixes:
+    states: Floats  # (B, 4) m
+    residuals_m: Floats  # (B, M)
+    gains: Floats  # (B, 3, M) of the position, for each link's range
+    own_m2: Floats  # (B, 3, 3) covariance if the clocks were known
+    share_m2: Floats  # (B, 3, 3) what the clocks' errors add
+
+
+@dataclass(slots=True)
+class Spread:
+    covariances: Floats  # (B, 3, 3) m^2
+    solved_m2: Floats  # (B,) their trace over the axes that were solved for
+    level_m2: Floats  # (B,) the horizontal variance before any widening
+    adrift: Mask  # (B,) the position cannot be told from the clocks
+    described: Mask  # (B,) it is a tag's, and the covariance describes its error
+
+
+def spread_of(
+    blinks: Pseudoranges,
+    located: Located,
+    fixes: Fixes,
+    model: LinkModel,
+    inflation: float,
+    geometry: Geometry,
+) -> Spread:
+    own_m2 = fixes.own_m2[:, 0, 0] + fixes.own_m2[:, 1, 1]
+    share_m2 = fixes.share_m2[:, 0, 0] + fixes.share_m2[:, 1, 1]
+    adrift = share_m2 > np.maximum(_WIDEST_CLOCK_SHARE_M**2, 9 * own_m2)
+    level_m2 = own_m2 + share_m2
+
+    # Far from the anchors the places that fit lie along a curve, and reach further out than in.
+    positions = fixes.states[:, :3]
+    ways = positions - blinks.heard @ blinks.anchors.T / blinks.links[:, None]
+    bends = inflation * level_m2 / ((ways * ways).sum(axis=1) + geometry.size_m**2 / 16 + 0.01)
+    factors = inflation * (1 + 3 * np.sqrt(bends)) ** 2
+    # The clocks' share rests on a learned wander. And the more it leads, the more the filter has
+    # leaned on slopes at wrong places.
+    doubts = np.minimum(np.maximum(share_m2 / (4 * own_m2), 1.4), 3.0)
+    covariances = (fixes.own_m2 + fixes.share_m2 * doubts[:, None, None]) * factors[:, None, None]
+    covariances += (level_m2 * bends + 1e-8)[:, None, None] * _EYE
+    covariances += _hidden_blockages_m2(located, fixes, model)
+    if geometry.site.agent_height is None:
+        _limit_heights(covariances, blinks, geometry.size_m)
+    covariances += located.rivals_m2
+
+    solved_m2 = covariances.trace(axis1=1, axis2=2)
+    covariances[:, 2, 2] += GIVEN_HEIGHT_STD_M**2 * (blinks.dimensions < 3)
+    inside = (positions > blinks.boxes[:, 0]) & (positions < blinks.boxes[:, 1])
+    described = (bends < _WIDEST_SHARE**2) & inside[:, 0] & inside[:, 1]
+    return Spread(covariances, solved_m2, level_m2, adrift, described)
+
+
+def _hidden_blockages_m2(located: Located, fixes: Fixes, model: LinkModel) -> Floats:
+    """(B, 3, 3) for links that were used, but may be blocked by less than the others can see."""
+    unseen_m2 = np.minimum(located.fit.left_out_m2, 2 * model.delay_m**2)
+    chances = np.minimum(np.sqrt(unseen_m2) * (model.blocked_share / model.delay_m), 0.25)
+    return (fixes.gains * (chances * unseen_m2)[:, None]) @ fixes.gains.transpose(0, 2, 1)
+
+
+def _limit_heights(covariances: Floats, blinks: Pseudoranges, size_m: float) -> None:
+    """In the plane of level anchors the linearized height is boundless, but the true one is not."""
+    heights_m = np.minimum(blinks.boxes[:, 1, 2] - blinks.boxes[:, 0, 2], size_m + 1.0)
+    shrink = np.sqrt(np.minimum(heights_m**2 / covariances[:, 2, 2], 1.0))[:, None]
+    covariances[:, 2] *= shrink
+    covariances[:, :, 2] *= shrink

@@ -1,0 +1,97 @@
+"""Refines a guess of each blink's state, and settles which of its links are in line of sight."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.locate.link_model import LinkModel
+from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges, along_links, times_vector
+
+_DAMPING = np.diag([0.05, 0.05, 0.05, 0.0])  # per m^2; keeps a step short where links say little
+_ONES = np.ones(4)
+_MOST_RELABELLINGS = 4
+_LINEAR_M = 0.15  # over a step this short, ranges change linearly
+
+
+@dataclass(slots=True)
+class Fit:
+    states: Floats  # (B, 4) m
+    covariances: Floats  # (B, 4, 4) m^2, for the link variances that were given
+    residuals_m: Floats  # (B, M)
+    clear: Floats  # (B, M) the chance that a link is in line of sight
+    left_out_m: Floats  # (B, M) each link's residual against the fix of the other links
+    left_out_m2: Floats  # (B, M) and its variance in line of sight
+
+    def take(self, rows: Ints) -> Fit:
+        return Fit(*(getattr(self, name)[rows] for name in self.__slots__))
+
+    def put(self, rows: Ints, other: Fit) -> None:
+        for name in self.__slots__:
+            getattr(self, name)[rows] = getattr(other, name)
+
+    def early(self) -> Mask:
+        """(B, M) links that came too soon, which no blockage explains."""
+        return (self.clear < 0.5) & (self.left_out_m < 0)
+
+
+def refine(
+    blinks: Pseudoranges,
+    states: Floats,
+    variances_m2: Floats,
+    model: LinkModel,
+    slacks_m2: Iterable[Floats | float],
+) -> Fit:
+    """Reweighted least squares, one step for each slack that is added to the variances."""
+    damped = blinks.stiffness + _DAMPING
+    for slack_m2 in slacks_m2:
+        residuals_m, slopes = blinks.linearize(states)
+        loose_m2 = variances_m2 + slack_m2
+        clear = model.clear_chance(residuals_m, loose_m2, blinks.odds)
+        weighted = slopes * (clear / loose_m2)[:, None]
+        normal = weighted @ slopes.transpose(0, 2, 1) + damped
+        steps = np.linalg.solve(normal, weighted @ residuals_m[:, :, None])[:, :, 0]
+        states = blinks.moved(states, steps)
+    return _settle_labels(blinks, states, variances_m2, model, clear)
+
+
+def _settle_labels(
+    blinks: Pseudoranges, states: Floats, variances_m2: Floats, model: LinkModel, clear: Floats
+) -> Fit:
+    """Judge each link by the fix of the others, because a link can pull its own residual to 0."""
+    for _ in range(_MOST_RELABELLINGS):
+        residuals_m, slopes = blinks.linearize(states)
+        weights = clear / variances_m2
+        gains, covariances = blinks.gains(slopes, weights)
+        steps = times_vector(gains, residuals_m)
+        spread_m2 = _ONES @ (covariances @ slopes * slopes)
+        others_share = np.maximum(1 - weights * spread_m2, 1e-6)
+        residuals_m -= along_links(steps, slopes)
+        left_out_m = residuals_m / others_share
+        left_out_m2 = variances_m2 + spread_m2 / others_share
+        verdict = model.clear_chance(left_out_m, left_out_m2, blinks.odds)
+        # A link that no other checks is taken at its word, and the covariance allows for that.
+        verdict = np.where(others_share < 0.01, clear, verdict) * blinks.heard
+        flipped = (verdict > 0.5) != (clear > 0.5)
+        strides_m = np.abs(steps[:, :3]).max(axis=1, keepdims=True)
+        states = blinks.moved(states, steps / np.maximum(strides_m, 1.0))
+        if not flipped.any() and strides_m.max() < _LINEAR_M:
+            clear = verdict
+            break
+        clear = _drop_only_the_worst(clear, verdict, flipped, left_out_m / np.sqrt(left_out_m2))
+    else:  # where it has not settled, only the links that fit as they are count as clear
+        residuals_m = blinks.linearize(states)[0]
+        as_they_are = model.clear_chance(residuals_m, variances_m2)
+        clear = np.where(strides_m < 2 * _LINEAR_M, clear, np.minimum(clear, as_they_are))
+    return Fit(states, covariances, residuals_m, clear, left_out_m * blinks.heard, left_out_m2)
+
+
+def _drop_only_the_worst(clear: Floats, verdict: Floats, flipped: Mask, scores: Floats) -> Floats:
+    """One bad link makes its neighbours look bad too, so each round drops one, late ones first."""
+    accused = flipped & (clear > 0.5)
+    worst = (np.maximum(scores, -0.7 * scores) * accused).argmax(axis=1)
+    accused[np.arange(len(clear)), worst] = False
+    return np.where(accused, clear, verdict)

@@ -1,0 +1,127 @@
+"""Where each transmitter may be, and where it last was."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.locate.link_memory import LinkMemory
+from jlas_ros.core.site import Site
+
+_SPEED_M_S = 2.0  # a hint only: a faster tag costs a search, and no accuracy
+_LEAST_MARGIN_M = 15.0
+_JUMP_MEMORY = 0.2
+_PIVOT_SIGMAS2 = 12.0
+# The columns of a track.
+_PLACE, _PIVOT, _TIME, _VARIANCE, _JUMPS, _JITTER, _SPEED = slice(0, 3), slice(3, 6), *range(6, 11)
+
+
+@dataclass(slots=True)
+class Hints:
+    """What is expected of B blinks. It picks among fixes, and never moves one."""
+
+    positions: Floats  # (B, 3) m
+    variances_m2: Floats  # (B,) along each axis
+    jump_chances: Floats  # (B,) that the tag is somewhere else altogether
+    last_pivots: Floats  # (B, 3) m
+    jitters_m2: Floats  # (B,) the last fix's variance for known clocks
+
+    @classmethod
+    def near(cls, positions: Floats, variances_m2: Floats) -> Hints:
+        """For blinks with no past."""
+        return cls(positions, variances_m2, np.ones(len(positions)), positions, variances_m2)
+
+    def take(self, rows: Ints | Mask) -> Hints:
+        return Hints(*(getattr(self, name)[rows] for name in self.__slots__))
+
+    def pivots(self, positions: Floats) -> Floats:
+        """(B, 3) where to take the slopes for the clock filter: here, if the tag surely moved.
+
+        Slopes that follow a still tag's jitter look like a change of geometry, and the filter would
+        grow sure of what it cannot see.
+        """
+        away_m2 = ((positions - self.last_pivots) ** 2).sum(axis=1)
+        still = away_m2 < np.minimum(_PIVOT_SIGMAS2 * self.jitters_m2, 4.0)
+        return np.where(still[:, None], self.last_pivots, positions)
+
+
+class Transmitters:
+    """One row of a table for each transmitter, so that an instant is read and written at once."""
+
+    def __init__(self, site: Site) -> None:
+        self.links = LinkMemory(len(site.anchors))
+        self._site = site
+        self._rows: dict[str, int] = {}
+        self._table = np.zeros((0, _SPEED + 1))
+        self._boxes = np.zeros((0, 2, 3))
+        self._spare_rows: list[int] = []
+
+    def rows(self, agent_ids: list[str]) -> Ints:
+        known = self._rows
+        return np.array([known[name] if name in known else self._add(name) for name in agent_ids])
+
+    def forget(self, agent_id: str) -> None:
+        if agent_id in self._rows:
+            self.links.forget(self._rows[agent_id])
+            self._spare_rows.append(self._rows.pop(agent_id))
+
+    def boxes(self, rows: Ints) -> Floats:
+        return self._boxes.take(rows, axis=0)
+
+    def hints(self, rows: Ints, times_s: Floats) -> Hints:
+        transmitters = self._table.take(rows, axis=0)
+        travel_m = (times_s - transmitters[:, _TIME]) * transmitters[:, _SPEED]
+        variances_m2 = transmitters[:, _VARIANCE] + np.minimum(travel_m * travel_m, 1e8)
+        pivots, jitters_m2 = transmitters[:, _PIVOT], transmitters[:, _JITTER]
+        return Hints(
+            transmitters[:, _PLACE], variances_m2, transmitters[:, _JUMPS], pivots, jitters_m2
+        )
+
+    def record(
+        self,
+        rows: Ints,
+        times_s: Floats,
+        hints: Hints,
+        positions: Floats,
+        pivots: Floats,
+        variances_m2: Floats,
+        jitters_m2: Floats,
+        certain: Mask,
+    ) -> None:
+        """Only `certain` fixes count, or a doubtful one would vouch for the next."""
+        away_m2 = ((positions - hints.positions) ** 2).sum(axis=1)
+        jumped = away_m2 > 16 * (hints.variances_m2 + variances_m2)
+        news = np.empty((len(rows), _SPEED))
+        news[:, _PLACE], news[:, _PIVOT] = positions, pivots
+        news[:, _TIME], news[:, _VARIANCE], news[:, _JITTER] = times_s, variances_m2, jitters_m2
+        news[:, _JUMPS] = hints.jump_chances + _JUMP_MEMORY * (jumped - hints.jump_chances)
+        self._table[rows[certain], :_SPEED] = news[certain]
+
+    def _add(self, agent_id: str) -> int:
+        if not self._spare_rows:
+            size = len(self._table)
+            self._table = np.concatenate([self._table, np.zeros((size + 8, _SPEED + 1))])
+            self._boxes = np.concatenate([self._boxes, np.zeros((size + 8, 2, 3))])
+            self.links.grow(len(self._table))
+            self._spare_rows = list(range(len(self._table) - 1, size - 1, -1))
+        row = self._rows[agent_id] = self._spare_rows.pop()
+        self._boxes[row] = box = _box(self._site, agent_id)
+        centre, mobile = box.mean(axis=0), box[0, 0] < box[1, 0]
+        self._table[row] = [*centre, *centre, 0.0, 1e8 * mobile, 0.1, 0.0, _SPEED_M_S * mobile]
+        return row
+
+
+def _box(site: Site, agent_id: str) -> Floats:
+    """(2, 3) the corners of the space in which to look for a transmitter."""
+    if (place := site.known_place(agent_id)) is not None:
+        return np.array([place, place], dtype=float)
+    low, high = site.anchor_positions.min(axis=0), site.anchor_positions.max(axis=0)
+    margin_m = max((high - low).max(), _LEAST_MARGIN_M)
+    box = np.array([low - margin_m, high + margin_m])
+    if (height := site.height_of(agent_id)) is not None:
+        box[:, 2] = height
+    elif site.height_range is not None:
+        box[:, 2] = site.height_range
+    return box
