@@ -140,6 +140,7 @@ class Engine:
             tags=self._monitor.tags(now_s),
             counts=self._counts | self._refusals.counts,
             noise_ns=self._method.noise_ns(),
+            findings=tuple(self._method.findings()),
         )
 
     def _start_afresh(self, rewound: bool = False) -> None:

@@ -56,5 +56,8 @@ class Method(Protocol):
 
     def notices(self) -> list[Notice]: ...
 
+    def findings(self) -> list[Notice]:
+        """The lasting errors that it has learned, and allows for."""
+
     def forget(self, agent_id: str) -> None:
         """Free whatever is kept about a tag."""

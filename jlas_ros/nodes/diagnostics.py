@@ -13,12 +13,14 @@ from jlas_ros.core.results import AnchorHealth, Health, Level, Notice
 from jlas_ros.nodes.qos import reliable_publisher
 
 _MOST_LISTED_TAGS = 50  # those in trouble first; building more would hold up the poses
+_FINDING_REPEAT_S = 3600.0
 
 
 class StatusPublisher:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._feed = NoticeFeed()
+        self._findings = NoticeFeed(_FINDING_REPEAT_S)
         self._publisher = reliable_publisher(node, DiagnosticArray, "/diagnostics", depth=10)
 
     def publish(self, statuses: Iterable[DiagnosticStatus]) -> None:
@@ -33,10 +35,10 @@ class StatusPublisher:
             each.hardware_id = each.hardware_id or node_name
         self._publisher.publish(message)
 
-    def log(self, notices: Iterable[Notice]) -> None:
-        logger = self._node.get_logger()
+    def log(self, notices: Iterable[Notice], findings: Iterable[Notice] = ()) -> None:
+        logger, now_s = self._node.get_logger(), time.monotonic()
         # rclpy ties a severity to a line of code, hence a call for each.
-        for notice in self._feed.fresh(notices, time.monotonic()):
+        for notice in self._feed.fresh(notices, now_s) + self._findings.fresh(findings, now_s):
             if notice.level == Level.OK:
                 logger.info(notice.text)
             elif notice.level == Level.ERROR:
@@ -46,9 +48,10 @@ class StatusPublisher:
 
 
 def health_statuses(health: Health) -> Iterator[DiagnosticStatus]:
-    """One for the engine, one for the tags, and one for each anchor."""
+    """One for the engine, one for the tags, one for what was learned, and one for each anchor."""
     yield _engine(health)
     yield _tags(health)
+    yield _calibration(health)
     yield from map(_anchor, health.anchors)
 
 
@@ -77,6 +80,12 @@ def _tags(health: Health) -> DiagnosticStatus:
         f"{well} of {len(health.tags)} tags are located",
         [(t.agent_id, f"{t.text} ({t.fixes} fixes of {t.blinks} blinks)") for t in listed],
     )
+
+
+def _calibration(health: Health) -> DiagnosticStatus:
+    values = [(f"{each.kind} {each.subject}".rstrip(), each.text) for each in health.findings]
+    text = health.findings[0].text if values else "no lasting error stands out"
+    return status("calibration", Level.OK, text, values)
 
 
 def _anchor(anchor: AnchorHealth) -> DiagnosticStatus:

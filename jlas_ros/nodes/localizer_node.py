@@ -148,7 +148,7 @@ class Localizer:
     def _publish_health(self) -> None:
         health, stalls = self._engine.health(), self._stalls.notices(time.monotonic())
         self._health = replace(health, notices=stalls + health.notices)
-        self._diagnostics.log(self._health.notices)
+        self._diagnostics.log(self._health.notices, self._health.findings)
         self._diagnostics.publish(health_statuses(self._health))
         present = {tag.agent_id for tag in self._health.tags}
         self._poses.review(present)

@@ -10,7 +10,7 @@ from html import escape
 import numpy as np
 from matplotlib.figure import Figure
 
-from jlas_ros.core.results import Health, Level
+from jlas_ros.core.results import Health, Level, Notice
 from jlas_ros.report import plots
 from jlas_ros.report.record import Record
 from jlas_ros.report.summary import Summary
@@ -41,8 +41,9 @@ def render(title: str, record: Record, summary: Summary) -> str:
 def _sections(record: Record, summary: Summary, health: Health) -> Iterator[str]:
     yield _verdict(summary, health)
     yield "<h2>Warnings</h2>"
-    items = "".join(f"<li>{escape(notice.text)}</li>" for notice in summary.notices())
-    yield f"<ul>{items}</ul>" if items else "<p>None.</p>"
+    yield _list(summary.notices(), "None.")
+    yield "<h2>Learned</h2>"
+    yield _list(summary.findings(), "No lasting error stands out.")
     yield "<h2>Floor plan</h2><p>Anchors are green if they ended well, and grey if silent.</p>"
     yield _picture(plots.floor_plan(record), "The anchors and each tag's track")
     if record.truth:
@@ -97,6 +98,11 @@ def _errors(record: Record) -> Iterator[str]:
         f"{most_m:.3f} m, RMSE {record.rmse_m():.3f} m.</p>"
     )
     yield _picture(plots.errors(record), "The distribution of the error")
+
+
+def _list(notices: Iterable[Notice], otherwise: str) -> str:
+    items = "".join(f"<li>{escape(notice.text)}</li>" for notice in notices)
+    return f"<ul>{items}</ul>" if items else f"<p>{otherwise}</p>"
 
 
 def _picture(figure: Figure, description: str) -> str:

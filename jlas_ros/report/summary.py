@@ -64,6 +64,10 @@ class Summary:
         for of_kind in self._notices.values():
             yield from of_kind.values()
 
+    def findings(self) -> tuple[Notice, ...]:
+        """As they stood at the end."""
+        return self._health.findings if self._health else ()
+
     def lines(self, damaged_rows: int) -> Iterator[str]:
         if self._health is None:
             return
@@ -82,6 +86,9 @@ class Summary:
         for name, tag in sorted(self.tags.items()):
             poses = f"{tag.fixes} poses" if tag.fixes else "no pose"
             yield f"  {name}: {poses} from {tag.blinks} blinks; {tag.text}"
+        if self.findings():
+            yield "Learned:"
+        yield from (f"  {finding.text}" for finding in self.findings())
         if self._notices:
             yield "Notices:"
         yield from (f"  {n.level.name.lower()}: {n.text}" for n in self.notices())

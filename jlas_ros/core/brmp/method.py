@@ -85,6 +85,10 @@ class BrmpMethod:
         )
         return [Notice("unsettled_clocks", "", Level.WARN, text)]
 
+    def findings(self) -> list[Notice]:
+        """The paper's model has no lasting error but the offsets."""
+        return []
+
     def forget(self, agent_id: str) -> None:
         """Nothing is kept about a tag: each blink is solved afresh."""
 

@@ -1,4 +1,4 @@
-"""Decides which anchors belong to which cluster of the site, and which are not to be trusted."""
+"""Decides which anchors belong to which cluster of the site."""
 
 from __future__ import annotations
 
@@ -6,85 +6,98 @@ import math
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Ints, Mask
-from jlas_ros.core.kalman.calibrate.misplaced_anchor import examine
-from jlas_ros.core.kalman.clocks.ensemble import Ensemble
-from jlas_ros.core.kalman.clocks.fault_detector import FaultDetector
+from jlas_ros.core.arrays import Mask
+from jlas_ros.core.kalman.acquire.acquisition import Acquired
 from jlas_ros.core.kalman.clocks.joining import newcomer
 from jlas_ros.core.kalman.clocks.witnesses import WitnessLog
 from jlas_ros.core.kalman.cluster import Cluster
-from jlas_ros.core.kalman.geometry import Geometry
 from jlas_ros.core.kalman.locate.link_model import LinkModel
-from jlas_ros.core.kalman.locate.transmitters import Transmitters
+from jlas_ros.core.kalman.site_state import SiteState
 
 _SPLIT_S, _SPLIT_BLINKS = 3.0, 20
-_PATIENCE_S = {True: 10.0, False: 60.0}  # with an anchor that is always late, by free_running
+# With an anchor that is always late. A clock that something holds steady is less likely at fault.
+_PATIENCE_S, _STEADY_PATIENCE_S = 10.0, 60.0
 _COASTING_M = 1.5  # an anchor that no blink ties to the rest stays while its clock is this sure
-_SURVEY_S = 2.0
 _JOINING_S = 8.0  # the oldest fix that may introduce an anchor
 
 
 class Membership:
     """A cluster is a set of anchors whose clocks are known against each other."""
 
-    def __init__(self, geometry: Geometry, transmitters: Transmitters) -> None:
-        count = geometry.anchors.shape[1]
+    def __init__(self, site: SiteState) -> None:
         self.clusters: list[Cluster] = []
-        self.misplaced: dict[int, Floats] = {}  # anchor: where its arrivals put it
-        self._geometry = geometry
-        self._transmitters = transmitters
-        self._faults = FaultDetector(count)
-        self._left_s = np.full(count, -math.inf)  # its earlier stamps are of no use
-        self._suspicion = np.zeros(count)
-        self._surveyed_s = -math.inf
+        self._site = site
+        self._faults = site.faults
+        self._free_running = site.geometry.site.clock.free_running
+        # Its earlier stamps are of no use.
+        self._left_s = np.full(site.geometry.anchors.shape[1], -math.inf)
         self._newcomers = True  # anchors that report and are in no cluster
 
-    def found(self, ensemble: Ensemble, model: LinkModel) -> None:
+    def found(self, acquired: Acquired) -> None:
         """A new cluster, which takes its anchors from any other."""
+        site, anchors = self._site, acquired.ensemble.anchors
         for cluster in list(self.clusters):
             cluster.learn()
-            self._keep(cluster, ~np.isin(cluster.ensemble.anchors, ensemble.anchors))
-        self._faults.pardon(ensemble.anchors)
-        self.clusters.append(
-            Cluster(ensemble, model, self._geometry, self._transmitters, self._faults)
-        )
+            self._keep(cluster, ~np.isin(cluster.ensemble.anchors, anchors))
+        self._faults.pardon(anchors)
+        if acquired.jitters_m is not None:
+            site.paths.first_jitters_m[anchors] = acquired.jitters_m
+        # Known paths bring free-running clocks back to the level that they had.
+        if acquired.located or not self._free_running:
+            site.calibrator.forget(anchors)
+        site.calibrator.restart()
+        cluster = Cluster(acquired.ensemble, acquired.model, site, acquired.located is not None)
+        if acquired.located and not self._free_running:
+            cluster.recall(*acquired.located)
+        self.clusters.append(cluster)
+
+    def held(self) -> Mask:
+        """(M,) the anchors that are in a cluster, and that fixed paths hold."""
+        held = np.zeros(len(self._left_s), bool)
+        for cluster in self.clusters:
+            held[cluster.ensemble.columns] = self._site.paths.held[cluster.ensemble.columns]
+        return held
 
     def unsettled(self) -> bool:
         """Whether a review may be needed soon."""
-        return self._newcomers or any(cluster.troubled for cluster in self.clusters)
+        return self._newcomers or self._faults.troubled
 
     def drop_lapsed(self, now_s: float) -> None:
         self.clusters = [cluster for cluster in self.clusters if not cluster.has_lapsed(now_s)]
 
     def review(self, now_s: float, heard: Mask) -> None:
         """`heard`, (M,), marks the anchors that have reported since the last review."""
-        free_running = self._geometry.site.clock.free_running
+        self._site.paths.review(now_s)
+        self._faults.troubled = False
         for cluster in list(self.clusters):
             cluster.learn()
-            wrong = self._faults.wrong(cluster.ensemble.anchors, now_s, _PATIENCE_S[free_running])
-            if wrong.any():
-                anchors = cluster.ensemble.anchors[wrong]
-                self._left_s[anchors] = now_s
-                self._suspicion[anchors] += 0.3
-                self._keep(cluster, ~wrong)
-        if free_running:
-            for cluster in list(self.clusters):
-                if (
-                    now_s > cluster.split_s + _SPLIT_S
-                    and cluster.blinks_since_split > _SPLIT_BLINKS
-                ):
-                    self._split(cluster, now_s)
+            self._mend(cluster, now_s)
+        for cluster in list(self.clusters) if self._free_running else []:
+            if now_s > cluster.split_s + _SPLIT_S and cluster.blinks_since_split > _SPLIT_BLINKS:
+                self._split(cluster, now_s)
         outside = heard.copy()
         for cluster in self.clusters:
             outside[cluster.ensemble.columns] = False
-        self._newcomers = int(outside.sum()) > len(self.misplaced)
-        if now_s > self._surveyed_s + _SURVEY_S:
-            self._surveyed_s = now_s
-            self._survey(outside)
+        self._newcomers = bool(outside.any())
         for cluster in list(self.clusters) if outside.any() or len(self.clusters) > 1 else []:
             if cluster in self.clusters:
                 self._recruit(cluster, now_s, heard)
         self.clusters.sort(key=lambda cluster: -len(cluster.ensemble.anchors))
+
+    def _mend(self, cluster: Cluster, now_s: float) -> None:
+        """A wrong clock is dropped, to be learned again. If paths hold it, its level is wrong."""
+        anchors, calibrator = cluster.ensemble.anchors, self._site.calibrator
+        held, lost = self._site.paths.held[anchors], self._faults.lost(anchors)
+        steady = held | (not self._free_running)
+        wrong = self._faults.wrong(
+            anchors, now_s, np.where(steady, _STEADY_PATIENCE_S, _PATIENCE_S)
+        )
+        if (doubted := wrong & held & ~lost).any():
+            self._faults.pardon(anchors[doubted])
+            calibrator.schedule.hurry()
+        if (dropped := lost | wrong & ~held).any():
+            self._left_s[anchors[dropped]] = now_s
+            self._keep(cluster, ~dropped)
 
     def _keep(self, cluster: Cluster, kept: Mask) -> None:
         if kept.sum() < 2:
@@ -101,9 +114,7 @@ class Membership:
             if group != sizes.argmax():
                 ensemble = cluster.ensemble.take(np.flatnonzero(groups == group))
                 model = LinkModel(**vars(cluster.model))
-                self.clusters.append(
-                    Cluster(ensemble, model, self._geometry, self._transmitters, self._faults)
-                )
+                self.clusters.append(Cluster(ensemble, model, self._site))
                 # Or the other cluster's last fixes would join them again.
                 cluster.witnesses = WitnessLog()
         coasting = (sizes[groups] < 3) & (
@@ -114,7 +125,7 @@ class Membership:
     def _recruit(self, cluster: Cluster, now_s: float, heard: Mask) -> None:
         """Take in the anchors that hear this cluster's tags, each with its own cluster."""
         strangers = heard.copy()
-        strangers[[*cluster.ensemble.anchors, *self.misplaced]] = False
+        strangers[cluster.ensemble.anchors] = False
         if not strangers.any() or (lately := cluster.witnesses.since(now_s - _JOINING_S)) is None:
             return
         strangers &= lately.heard[lately.host_s > now_s - 0.5].any(axis=0)
@@ -124,7 +135,7 @@ class Membership:
             witnesses = lately.take(
                 lately.heard[:, anchor] & (lately.host_s > self._left_s[anchor])
             )
-            place = self._geometry.anchors[:, anchor]
+            place = self._site.calibrator.calibration.anchors[:, anchor]
             joining = newcomer(anchor, place, witnesses, cluster.ensemble, cluster.model)
             if joining is None:
                 continue
@@ -132,26 +143,7 @@ class Membership:
             if other := next((p for p in self.clusters if anchor in p.ensemble.anchors), None):
                 self.clusters.remove(other)
                 joining = other.ensemble.retimed(joining)
+            elif not self._free_running:
+                self._site.calibrator.forget(joining.anchors)
             cluster.ensemble = cluster.ensemble.joined(joining)
             self._faults.tie(np.append(joining.anchors, cluster.ensemble.anchors[0]))
-
-    def _survey(self, outside: Mask) -> None:
-        """Examine the anchors that fit worst, and those `outside` any cluster."""
-        shares = self._faults.rejected_shares()
-        self._suspicion += np.maximum(shares - np.median(shares) - 0.15, 0) + 0.2 * outside
-        suspects: Ints = np.argsort(-self._suspicion)[:3]
-        suspects = suspects[self._suspicion[suspects] > 0.1]
-        self._suspicion[suspects] = 0.0
-        for cluster in list(self.clusters) if len(suspects) else []:
-            if (lately := cluster.witnesses.since(-math.inf)) is None:
-                continue
-            for anchor in suspects.tolist():
-                witnesses = lately.take(lately.heard[:, anchor])
-                place = self._geometry.anchors[:, anchor]
-                verdict = examine(anchor, place, witnesses, cluster.ensemble, cluster.model.noise_m)
-                if verdict and verdict.misplaced:
-                    self.misplaced[anchor] = verdict.place
-                elif verdict:
-                    self.misplaced.pop(anchor, None)
-        for cluster in list(self.clusters) if self.misplaced else []:
-            self._keep(cluster, ~np.isin(cluster.ensemble.anchors, list(self.misplaced)))

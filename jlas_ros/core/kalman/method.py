@@ -3,27 +3,27 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.arrays import Ints, Mask
 from jlas_ros.core.instant import Instant, Solution
 from jlas_ros.core.kalman import reasons
-from jlas_ros.core.kalman.acquire.acquisition import Acquired, acquire
-from jlas_ros.core.kalman.acquire.audit import Audit
+from jlas_ros.core.kalman.acquire.acquisition import acquire
 from jlas_ros.core.kalman.acquire.buffer import StampBuffer
-from jlas_ros.core.kalman.clocks.ensemble import LIGHT_M_S
-from jlas_ros.core.kalman.geometry import Geometry
+from jlas_ros.core.kalman.calibrate.findings import faults, findings
 from jlas_ros.core.kalman.locate.pseudoranges import are_enough, count_dimensions
-from jlas_ros.core.kalman.locate.transmitters import Transmitters
 from jlas_ros.core.kalman.membership import Membership
 from jlas_ros.core.kalman.reasons import Obstacle
+from jlas_ros.core.kalman.site_state import SiteState
 from jlas_ros.core.kalman.stamps import Stamps
 from jlas_ros.core.results import Clock, ClockState, Level, Notice
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
 
 _REVIEW_S = {True: 0.2, False: 0.55}  # by whether anything seems amiss
 _PATIENT_ATTEMPTS = 3
+_FAILURE_S = 5.0  # for which a failed acquisition is told of
 
 
 class KalmanMethod:
@@ -31,11 +31,9 @@ class KalmanMethod:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._geometry = Geometry(site)
-        self._transmitters = Transmitters(site)
-        self._membership = Membership(self._geometry, self._transmitters)
+        self._state = SiteState(site)
+        self._membership = Membership(self._state)
         self._buffer = StampBuffer(site.clock.free_running)
-        self._audit = Audit(site.clock.free_running)
         self._columns = {name: column for column, name in enumerate(site.anchor_ids)}
         self._obstacle = Obstacle.WAITING
         self._failures = 0
@@ -43,43 +41,25 @@ class KalmanMethod:
         self._heard = np.zeros(len(site.anchors), bool)  # since the last review
 
     def step(self, instant: Instant) -> Solution:
-        now_s = self._now_s = float(instant.times_s[-1])
-        raw, solution = self._window(instant), Solution.empty(*instant.heard.shape)
-        self._membership.drop_lapsed(now_s)
-        failed = self._solve(raw, solution)
-        self._buffer.add(raw, failed)
-        if (window := self._buffer.due(now_s)) is not None:
-            self._acquire(window)
-        elif self._membership.clusters and (window := self._audit.due(raw, now_s)) is not None:
-            self._second_opinion(window)
-        elif not self._membership.clusters and self._buffer.is_starved(now_s):
-            self._obstacle, self._failed_s = Obstacle.SELDOM, now_s
-            self._failures = _PATIENT_ATTEMPTS
-        self._heard |= raw.heard.any(axis=0)
-        if abs(now_s - self._reviewed_s) > _REVIEW_S[self._membership.unsettled()]:
-            self._membership.review(now_s, self._heard)
-            self._reviewed_s, self._heard = now_s, np.zeros_like(self._heard)
+        self._now_s = float(instant.times_s[-1])
+        stamps, solution = self._stamps(instant), Solution.empty(*instant.heard.shape)
+        failed = self._locate_and_synchronize(stamps, solution)
+        self._acquire(stamps, failed)
+        self._review(stamps)
+        self._calibrate()
         return solution
 
     def clocks(self) -> list[Clock]:
         ids, unknown = self._site.anchor_ids, (math.nan,) * 3
+        calibration = self._state.calibrator.calibration
+        doubts_m2 = calibration.covariance_m2.diagonal()[: len(ids)] + self._state.paths.doubts_m2
         clocks = [Clock(name, ClockState.ACQUIRING, *unknown) for name in ids]
-        for anchor in self._membership.misplaced:
-            clocks[anchor] = Clock(ids[anchor], ClockState.DISTRUSTED, *unknown)
-        for cluster in self._membership.clusters:
-            ensemble, state = cluster.ensemble, cluster.ensemble.filter.state
-            offsets_m = (ensemble.bases - ensemble.bases[0]) * ensemble.tick_m + state[0]
-            skews = state[1] if len(state) > 1 else np.zeros_like(offsets_m)
-            stds_m = np.sqrt(np.maximum(ensemble.filter.offsets_m2.diagonal(), 0.0))
-            figures = np.column_stack(
-                [
-                    (offsets_m - offsets_m.mean()) / LIGHT_M_PER_NS,
-                    (skews - skews.mean()) / LIGHT_M_S * 1e6,
-                    stds_m / LIGHT_M_PER_NS,
-                ]
-            )
-            for anchor, row in zip(ensemble.anchors.tolist(), figures.tolist(), strict=True):
+        for ensemble in (each.ensemble for each in self._membership.clusters if not each.obstacle):
+            figures = ensemble.figures(doubts_m2[ensemble.columns]).tolist()
+            for anchor, row in zip(ensemble.anchors.tolist(), figures, strict=True):
                 clocks[anchor] = Clock(ids[anchor], ClockState.SYNCHRONIZED, *row)
+        for anchor in calibration.unknowns.movable:
+            clocks[anchor] = replace(clocks[anchor], state=ClockState.DISTRUSTED)
         return clocks
 
     def noise_ns(self) -> float:
@@ -87,28 +67,39 @@ class KalmanMethod:
         return float(clusters[0].model.noise_m / LIGHT_M_PER_NS) if clusters else math.nan
 
     def notices(self) -> list[Notice]:
-        notices = [self._misplaced(*accused) for accused in self._membership.misplaced.items()]
-        if self._failures >= _PATIENT_ATTEMPTS and self._now_s < self._failed_s + 5.0:
-            which = "Some anchors'" if self._membership.clusters else "The"
-            text = f"{which} clocks are not known: {self._obstacle.value}."
-            notices.append(Notice(f"acquiring_{self._obstacle.name.lower()}", "", Level.WARN, text))
+        state, clusters = self._state, self._membership.clusters
+        notices = list(faults(self._site, state.calibrator.calibration, state.paths))
+        obstacles = {each.obstacle for each in clusters} & {Obstacle.FIT}
+        if self._failures >= _PATIENT_ATTEMPTS and self._now_s < self._failed_s + _FAILURE_S:
+            obstacles.add(self._obstacle)
+        which = "The" if all(each.obstacle for each in clusters) else "Some anchors'"
+        for obstacle in (each for each in Obstacle if each in obstacles):
+            text = f"{which} clocks are not known: {obstacle.value}."
+            notices.append(Notice(f"acquiring_{obstacle.name.lower()}", "", Level.WARN, text))
         return notices
 
+    def findings(self) -> list[Notice]:
+        if all(cluster.obstacle for cluster in self._membership.clusters):
+            return []
+        return list(findings(self._site, self._state.calibrator.calibration, self._state.paths))
+
     def forget(self, agent_id: str) -> None:
-        self._transmitters.forget(agent_id)
+        self._state.transmitters.forget(agent_id)
 
-    def _window(self, instant: Instant) -> Stamps:
-        tags, heard = self._transmitters.rows(instant.agent_ids), instant.heard
+    def _stamps(self, instant: Instant) -> Stamps:
+        transmitters, heard = self._state.transmitters, instant.heard
+        tags = transmitters.rows(instant.agent_ids)
+        boxes, paths = transmitters.boxes(tags), np.full(len(tags), -1)
         sent = np.zeros(heard.shape, bool)
-        for row, agent_id in enumerate(instant.agent_ids):
-            if agent_id in self._columns:
-                sent[row, self._columns[agent_id]] = True
-        return Stamps(
-            tags, instant.times_s, instant.ticks, heard, sent, self._transmitters.boxes(tags)
-        )
+        for row in (boxes[:, 0, 0] == boxes[:, 1, 0]).nonzero()[0].tolist():
+            name = instant.agent_ids[row]
+            paths[row] = self._state.paths.row(name, boxes[row, 0], self._columns.get(name))
+            sent[row] = self._state.paths.own[paths[row]]
+        return Stamps(tags, paths, instant.times_s, instant.ticks, heard, sent, boxes)
 
-    def _solve(self, raw: Stamps, solution: Solution) -> Mask:
+    def _locate_and_synchronize(self, raw: Stamps, solution: Solution) -> Mask:
         """Fill `solution`, and return the blinks that better clocks might have served."""
+        self._membership.drop_lapsed(self._now_s)
         clusters = self._membership.clusters
         if len(clusters) == 1:
             served = clusters[0].step(raw, np.arange(len(raw.tags)), solution)
@@ -133,37 +124,34 @@ class KalmanMethod:
                 served.append(clusters[owner].step(raw.take(rows), rows, solution))
         return np.concatenate(served)
 
-    def _acquire(self, window: Stamps) -> None:
-        result = acquire(self._trusted(window), self._geometry, self._buffer.attempts)
+    def _acquire(self, stamps: Stamps, failed: Mask) -> None:
+        buffer, state, now_s = self._buffer, self._state, self._now_s
+        buffer.add(stamps, failed)
+        if (window := buffer.due(now_s, self._membership.held())) is None:
+            if not self._membership.clusters and buffer.is_starved(now_s):
+                self._obstacle, self._failed_s = Obstacle.SELDOM, now_s
+                self._failures = _PATIENT_ATTEMPTS
+            return
+        anchors = state.calibrator.calibration.anchors
+        result = acquire(window, state.geometry, anchors, buffer.attempts)
         if isinstance(result, Obstacle):
-            self._obstacle, self._failed_s = result, self._now_s
+            self._obstacle, self._failed_s = result, now_s
             self._failures += 1
-        elif result:
-            self._adopt(result)
-
-    def _second_opinion(self, window: Stamps) -> None:
-        believed = self._transmitters.hints(window.tags, window.host_s).positions
-        result = acquire(self._trusted(window), self._geometry, self._audit.count, believed)
-        if isinstance(result, Acquired):
-            self._adopt(result)
-
-    def _trusted(self, window: Stamps) -> Stamps:
-        window.heard[:, list(self._membership.misplaced)] = False
-        return window
-
-    def _adopt(self, acquired: Acquired) -> None:
-        self._membership.found(acquired.ensemble, acquired.model)
-        self._buffer.succeeded(acquired.ensemble.anchors)
+            return
+        self._membership.found(result)
+        buffer.succeeded(result.ensemble.anchors)
         self._obstacle, self._failures = Obstacle.WAITING, 0
-        if acquired.frail:
-            self._audit.begin(self._now_s)
 
-    def _misplaced(self, anchor: int, place: Floats) -> Notice:
-        name = self._site.anchor_ids[anchor]
-        gap_m = np.linalg.norm(place - self._site.anchor_positions[anchor])
-        text = (
-            f"Anchor {name} is not used: its position in the site file seems {gap_m:.1f} m off."
-            f" Its arrival times fit about [{place[0]:.1f}, {place[1]:.1f}, {place[2]:.1f}];"
-            " survey it again."
-        )
-        return Notice("anchor_misplaced", name, Level.ERROR, text)
+    def _review(self, stamps: Stamps) -> None:
+        self._heard |= stamps.heard.any(axis=0)
+        if abs(self._now_s - self._reviewed_s) > _REVIEW_S[self._membership.unsettled()]:
+            self._membership.review(self._now_s, self._heard)
+            self._reviewed_s, self._heard = self._now_s, np.zeros_like(self._heard)
+
+    def _calibrate(self) -> None:
+        if not (clusters := self._membership.clusters):
+            return
+        lasting_share = self._state.lasting_share(clusters[0].model.noise_m)
+        if correction := self._state.calibrator.step(self._now_s, clusters[0].model, lasting_share):
+            for cluster in clusters:
+                cluster.correct(correction)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from enum import Enum
 
 FEW_LINKS = "too few synchronized anchors hear it"
+FEW_HELD = "too few of the anchors that hear it also hear a reference or a beacon"
 NO_AGREEMENT = "too few of its links agree on a place; most may be blocked"
 TOO_WIDE = "the anchors that hear it cannot pin it down; it may be far outside them"
 
@@ -24,9 +25,6 @@ class Obstacle(Enum):
     GEOMETRY = (
         "the tags are too few or too close together to tell their positions from the clocks;"
         " add a reference at a surveyed place, or another tag some metres away"
-    )
-    REFERENCE = (
-        "a reference's arrival times do not fit its position in the site file; survey it again"
     )
     FIT = (
         "no one set of clocks explains the arrival times; check the anchors' coordinates and"

@@ -14,6 +14,7 @@ class Stamps:
     """N raw blinks against all of the site's anchors."""
 
     tags: Ints  # (N,) the same number for the same transmitter
+    paths: Ints  # (N,) a fixed transmitter's row of the fixed paths; -1 for a tag
     host_s: Floats  # (N,)
     ticks: Ticks  # (N, M)
     heard: Mask  # (N, M)

@@ -61,7 +61,7 @@ def test_anchors_that_warm_up_by_several_ppm():
     assert outcome.rmse_m(3) < 0.07
 
 
-def test_a_misplaced_anchor_is_named_and_dropped():
+def test_a_misplaced_anchor_is_named_and_allowed_for():
     outcome = run(replace(HALL, faults=Faults(survey_errors={"a6": (1.2, -1.0, 0)}), seconds=20))
     (accused,) = outcome.said("anchor_misplaced").items()
     assert accused[0] == "a6" and "position" in accused[1] and "[9.2, 15.0," in accused[1]

@@ -150,8 +150,10 @@ def test_a_misplaced_reference_is_named_and_misleads_no_lone_tag():
         Faults(survey_errors={"ref": (2, 1, 0)}),
     )
     outcome = run(replace(HALL, site=site, tags=walkers((5, 5)), faults=faults, seconds=5))
-    assert outcome.available() == 0
-    assert "survey it again" in outcome.said("acquiring_reference")[""]
+    assert "[12.0, 15.0, 3.0]" in outcome.said("reference_misplaced")["ref"]
+    assert outcome.available(3) == 1
+    assert outcome.rmse_m(3) < 0.25
+    assert outcome.misleading() == 0
 
 
 def test_a_beacon_that_blinks_once_a_second():

@@ -60,8 +60,11 @@ class StampBuffer:
         """Whether blinks come so seldom that waiting longer will not make a window."""
         return now_s > self._wanting_s + _LONGEST_S[self._free_running]
 
-    def due(self, now_s: float) -> Stamps | None:
-        """The blinks of the anchors at which most blinks fail, if it is time to try them."""
+    def due(self, now_s: float, held: Mask) -> Stamps | None:
+        """The blinks of the anchors at which most blinks fail, if it is time to try them.
+
+        Anchors that fixed paths have `held`, (M,), have nothing to gain from it.
+        """
         if not self._kept or now_s < self._due_s:
             return None
         self._due_s = now_s + 0.1
@@ -74,6 +77,7 @@ class StampBuffer:
         self._wanting_s = math.inf
         heard = window.heard[recent]
         needy = failed[recent] @ (heard * 1.0) > 0.6 * heard.sum(axis=0)
+        needy &= ~held
         if needy.sum() < 3:
             self.clear()
             return None

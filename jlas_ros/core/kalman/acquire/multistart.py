@@ -15,13 +15,8 @@ _TRIAL_BLINKS = 40  # the starts are tried on about this many
 _RIVAL_MARGIN = 3.0  # in log-likelihood, for each blink of a tag
 
 
-def best_start(
-    batch: JointFit, tags: Ints, rng: np.random.Generator, believed: Floats | None
-) -> tuple[Floats, float, bool] | None:
-    """The clocks and noise of the best of several starts, and whether another fits as well.
-
-    None if no start clearly beats the believed places.
-    """
+def best_start(batch: JointFit, tags: Ints, rng: np.random.Generator) -> tuple[Floats, float, bool]:
+    """The clocks and noise of the best of several starts, and whether another fits as well."""
     each = max(_TRIAL_BLINKS // len(set(tags.tolist())), 3)
     rows = np.concatenate([_spread(np.flatnonzero(tags == tag), each) for tag in np.unique(tags)])
     few, tags = batch.take(rows), tags[rows]
@@ -46,10 +41,6 @@ def best_start(
     best_score, best, noise_m = results[0]
     rivals = [score for (score, _, _), agrees in zip(results, agreeing, strict=True) if not agrees]
     margin = _RIVAL_MARGIN * len(rows) / len(set(tags.tolist()))
-    if believed is not None:
-        score, held, _ = anneal(replace(few, states=few.blinks.start_at(believed[rows])), 1.0)
-        if _agree(best, held, noise_m) or score > best_score - margin:
-            return None
     clocks = np.zeros_like(batch.clocks)
     clocks[: len(best.clocks)] = best.clocks
     return clocks, noise_m, any(score > best_score - margin for score in rivals)

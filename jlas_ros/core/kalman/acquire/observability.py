@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
@@ -19,19 +17,15 @@ _WIDEST_M = 0.25
 _FEWEST_SPARE_LINKS, _AMPLE_SPARE_LINKS = 2, 16
 
 
-class Verdict(NamedTuple):
-    sure: Mask  # (N,) the blinks whose position the clocks' errors could not move far
-    frail: bool  # so few links are spare that blockages could have led to a wrong solution
+def observe(batch: JointFit, tags: Ints, clear: Floats, noise_m: float) -> Mask:
+    """(N,) the blinks whose position the clocks' errors could not move far.
 
-
-def observe(batch: JointFit, tags: Ints, clear: Floats, noise_m: float) -> Verdict:
-    """Each place counts once, so that a still tag's jitter is not taken for a change of geometry.
-
+    Each place counts once, so that a still tag's jitter is not taken for a change of geometry.
     Clocks that run free can follow a moving tag, so there all of a tag's blinks are one place.
     Tags with few blinks are pooled, or a box full of them would pass for many places.
     """
     free_running = len(batch.clocks) > 1
-    pooled = (np.bincount(tags)[tags] < _FEWEST_BLINKS) & (batch.blinks.dimensions > 0)
+    pooled = np.bincount(tags)[tags] < _FEWEST_BLINKS
     radii_m = np.where(pooled | (not free_running), _PLACE_M + 5 * noise_m, np.inf)
     steadied = _without_common_motion(batch, pooled)
     places = _places(steadied[:, :3], np.where(pooled, -1, tags), radii_m)
@@ -42,10 +36,9 @@ def observe(batch: JointFit, tags: Ints, clear: Floats, noise_m: float) -> Verdi
 
     seen = counts >= 0.5 * sizes
     spare = seen.sum() - (blinks.dimensions + 1).sum() - (seen.any(axis=0).sum() - 1)
-    unanchored = bool(blinks.dimensions.all())  # there is no reference
-    frail = unanchored and spare < _AMPLE_SPARE_LINKS
+    frail = spare < _AMPLE_SPARE_LINKS  # blockages could have led to a wrong solution
     bias_m2 = _LINK_BIAS_M**2
-    if spare < _AMPLE_SPARE_LINKS:
+    if frail:
         # Residuals that last show a larger bias, or a wrong solution; most of it is hidden.
         sums_m = (members @ (clear * batch.residuals_m()))[seen]
         lasting_m2 = ((sums_m / counts[seen]) ** 2).sum() / max(spare, 1)
@@ -66,7 +59,7 @@ def observe(batch: JointFit, tags: Ints, clear: Floats, noise_m: float) -> Verdi
     rejected = (members @ (batch.blinks.heard * 1.0) >= 0.5 * sizes).sum() - seen.sum()
     if spare < min(_AMPLE_SPARE_LINKS, rejected):  # so few of so many may agree by chance
         sure[:] = False
-    return Verdict(sure[places], frail)
+    return sure[places]
 
 
 def _without_common_motion(batch: JointFit, pooled: Mask) -> Floats:

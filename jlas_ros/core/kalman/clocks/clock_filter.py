@@ -67,6 +67,23 @@ class ClockFilter:
         straying_m2: Floats = spans_s * spans_s * (skews + spans_s / 3 * self.wander.levels)
         return straying_m2
 
+    def against_m2(self, weights: Floats) -> Floats:
+        """(..., M) each offset's variance against their mean under (..., M) weights."""
+        weights = weights / (weights.sum(axis=-1, keepdims=True) + 1e-30)
+        shared_m2 = weights @ self.offsets_m2
+        mean_m2 = (shared_m2 * weights).sum(axis=-1, keepdims=True)
+        return np.maximum(self.offsets_m2.diagonal() - 2 * shared_m2 + mean_m2, 0.0)
+
+    def memories_s(self) -> Floats:
+        """(M,) for about how long an offset's error lasts, of clocks that run free."""
+        offsets_m2, skews = (self.covariance.take(self._own_cells[i, i]) for i in (0, 1))
+        return np.minimum(2 * np.sqrt(np.abs(offsets_m2) / (np.abs(skews) + 1e-12)), _DRIFT_TIME_S)
+
+    def loosen(self, columns: Ints, offset_m: Floats | float, skew_m_s: Floats | float) -> None:
+        """Allow for these clocks being off by so much."""
+        for order, size in enumerate((offset_m, skew_m_s)[: len(self.state)]):
+            self.covariance.reshape(-1)[self._own_cells[order, order, columns]] += np.square(size)
+
     def predict(self, step_s: float) -> None:
         h = abs(step_s)
         if len(self.state) == 1:

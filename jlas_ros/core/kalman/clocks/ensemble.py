@@ -27,8 +27,13 @@ class Arrivals:
     usable: Mask  # (B, M)
     wild: Mask  # (B, M) links that are further from their blink's others than any path explains
 
-    def take(self, rows: Mask) -> Arrivals:
+    def take(self, rows: Ints | Mask) -> Arrivals:
         return Arrivals(*(getattr(self, name)[rows] for name in self.__slots__))
+
+    def shift(self, change_m: Floats | float) -> None:
+        """The offsets have changed by so much."""
+        if isinstance(change_m, np.ndarray):
+            self.ranges_m -= change_m * self.usable
 
 
 @dataclass
@@ -60,8 +65,8 @@ class Ensemble:
         taken.centre()
         return replace(self, anchors=self.anchors[columns], bases=self.bases[columns], filter=taken)
 
-    def read(self, ticks: Ticks, heard: Mask, host_s: Floats, reach_m: float) -> Arrivals:
-        """`reach_m` is the most by which two true arrivals of one blink can differ."""
+    def read(self, ticks: Ticks, heard: Mask, host_s: Floats, reach_m: Floats) -> Arrivals:
+        """`reach_m`, (B, M), is the most by which a true stamp differs from its blink's others."""
         ticks = ticks - self.bases.view(np.uint64)
         leaders = heard.argmax(axis=1)
         origins, times_s, ranges_m = self._against(ticks, leaders, host_s)
@@ -74,6 +79,15 @@ class Ensemble:
         timely = np.abs(times_s - host_s + self.epoch_host_s) < _HOST_ERROR_S
         usable = (heard ^ wild) & timely[:, None]
         return Arrivals(origins, times_s, ranges_m * usable, usable, wild)
+
+    def figures(self, doubts_m2: Floats) -> Floats:
+        """(M, 3) offsets in ns and skews in ppm against their means, and the offsets' stds."""
+        state = self.filter.state
+        offsets_m = (self.bases - self.bases[0]) * self.tick_m + state[0]
+        skews = state[1] if len(state) > 1 else np.zeros_like(offsets_m)
+        stds_m = np.sqrt(np.maximum(self.filter.offsets_m2.diagonal() + doubts_m2, 0.0))
+        figures = offsets_m - offsets_m.mean(), skews - skews.mean(), stds_m
+        return np.column_stack(figures) / [LIGHT_M_PER_NS, LIGHT_M_S * 1e-6, LIGHT_M_PER_NS]
 
     def advance(self, step_s: float) -> None:
         self.filter.predict(step_s)

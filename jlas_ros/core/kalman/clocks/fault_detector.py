@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.clocks.connectivity import components
 from jlas_ros.core.kalman.locate.link_memory import LinkVerdicts
 
 _STRIKES = 2.5
@@ -16,11 +17,12 @@ class FaultDetector:
     """Tallies for all of the site's anchors, so that they outlast a change of members."""
 
     def __init__(self, anchor_count: int) -> None:
+        self.troubled = False  # since the last review, a link has come that no blockage explains
         self._strikes = np.zeros(anchor_count)  # recent arrivals that no blockage explains
         self._rejected_run = np.zeros(anchor_count)
         self._trusted_s = np.zeros(anchor_count)
         self._ties = np.zeros((anchor_count, anchor_count), bool)
-        self._sums = np.zeros((2, anchor_count))  # recent links, and rejected ones
+        self._wild = np.zeros(anchor_count)  # fixed blinks in a row that no path explains
 
     def record(self, anchors: Ints, links: LinkVerdicts) -> None:
         clear = (links.clear > 0.5).astype(np.float32)
@@ -31,10 +33,19 @@ class FaultDetector:
         kept = np.exp(count / -_STRIKE_MEMORY_LINKS)
         self._strikes[anchors] = self._strikes[anchors] * kept + strikes * weights
         self._rejected_run[anchors] = (self._rejected_run[anchors] + count) * (used == 0)
-        self._sums[:, anchors] += [count, count - used]
         self._ties[anchors[:, None], anchors] |= clear.T @ clear > 0
 
-    def wrong(self, anchors: Ints, now_s: float, patience_s: float) -> Mask:
+    def record_fixed(self, anchors: Ints, fitted: Mask, wild: Mask) -> None:
+        self._wild[anchors] = (self._wild[anchors] + wild.sum(axis=0)) * ~fitted.any(axis=0)
+        self.troubled |= bool(wild.any())
+        ties = fitted.astype(np.float32)
+        self._ties[anchors[:, None], anchors] |= ties.T @ ties > 0
+
+    def lost(self, anchors: Ints) -> Mask:
+        """(M,) counters that have jumped, by the word of fixed transmitters."""
+        return self._wild[anchors] > _STRIKES
+
+    def wrong(self, anchors: Ints, now_s: float, patience_s: Floats) -> Mask:
         """(M,) clocks that must be learned again. A blockage gets `patience_s` to clear."""
         suspect = self._rejected_run[anchors] > _SHUT_OUT_LINKS
         self._trusted_s[anchors[~suspect]] = now_s
@@ -42,7 +53,7 @@ class FaultDetector:
         return (self._strikes[anchors] > _STRIKES) | shut_out
 
     def pardon(self, anchors: Ints) -> None:
-        self._strikes[anchors] = self._rejected_run[anchors] = 0.0
+        self._strikes[anchors] = self._rejected_run[anchors] = self._wild[anchors] = 0.0
 
     def tie(self, anchors: Ints) -> None:
         self._ties[anchors[:, None], anchors] = True
@@ -51,14 +62,4 @@ class FaultDetector:
         """(M,) a number for each set of anchors that blinks have tied since the last call."""
         cells = anchors[:, None], anchors
         ties, self._ties[cells] = self._ties[cells], False
-        if ties.all(axis=1).any():
-            return np.zeros(len(anchors), np.int64)
-        from scipy.sparse.csgraph import connected_components  # slow to import, and rarely needed
-
-        return connected_components(ties, directed=False)[1]
-
-    def rejected_shares(self) -> Floats:
-        """Of each of the site's anchors' links, over the last few calls."""
-        shares: Floats = self._sums[1] / (self._sums[0] + 5)
-        self._sums *= 0.7
-        return shares
+        return components(ties)

@@ -1,14 +1,14 @@
-"""Updates the clocks with an instant's fixes, and moves the fixes with the clocks."""
+"""Updates the clocks with what an instant's blinks leave unexplained."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Mask
+from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.clocks.ensemble import Ensemble
-from jlas_ros.core.kalman.locate.covariance import Fixes
 from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges, along_links, times_vector
-from jlas_ros.core.kalman.locate.robust_fit import Fit
 
 # An update's cost grows with the cube of the anchors, so a large site gathers several instants.
 _MANY_ANCHORS = 100
@@ -18,56 +18,67 @@ _GATHERING_S = 0.1
 class Synchronizer:
     """Call `flush` before the ensemble's members change."""
 
-    def __init__(self) -> None:
+    def __init__(self, follow: Callable[[Ints | slice, Floats], None]) -> None:
+        """`follow` is told of each change to the offsets, with their columns."""
+        self._follow = follow
         self._gathered: tuple[Floats, Floats] | None = None
 
-    def catch_up(self, ensemble: Ensemble, time_s: float) -> tuple[float, bool]:
-        """Bring the epoch near this time. Returns its step, and whether the offsets changed."""
+    def catch_up(self, ensemble: Ensemble, time_s: float) -> tuple[float, Floats | float]:
+        """Bring the epoch near this time. Returns its step, and the offsets' change."""
         half_s = _GATHERING_S / 2 * (len(ensemble.anchors) >= _MANY_ANCHORS)
         if time_s <= half_s:
-            return 0.0, False
-        changed = self._gathered is not None
-        self.flush(ensemble)
+            return 0.0, 0.0
+        change_m = self.flush(ensemble)
         ensemble.advance(time_s + half_s)
-        return time_s + half_s, changed
+        return time_s + half_s, change_m
 
-    def flush(self, ensemble: Ensemble) -> None:
-        if self._gathered:
-            ensemble.filter.update(*self._gathered)
-            self._gathered = None
+    def flush(self, ensemble: Ensemble) -> Floats | float:
+        gathered, self._gathered = self._gathered, None
+        return self._update(ensemble, *gathered) if gathered else 0.0
 
     def update(
         self,
         ensemble: Ensemble,
         blinks: Pseudoranges,
-        fit: Fit,
-        pivots: Floats,
+        slopes: Floats,
+        residuals_m: Floats,
         weights: Floats,
         certain: Mask,
-    ) -> Fixes:
-        """The slopes are taken at the (B, 3) `pivots`. Only `certain` blinks inform the clocks."""
-        residuals_m, slopes = fit.residuals_m, blinks.slopes(pivots)[1]
-        gains, own_m2 = blinks.gains(slopes, weights)
-        if certain.any():
-            weights = weights * certain[:, None]
-            information = offset_information(slopes, gains, weights)
-            explained_m = along_links(times_vector(gains, residuals_m), slopes)
-            pull = (weights * (residuals_m - explained_m)).sum(axis=0)
-            if len(pull) < _MANY_ANCHORS:
-                residuals_m = residuals_m - ensemble.filter.update(information, pull)
-            else:
-                before = self._gathered or (0.0, 0.0)
-                self._gathered = before[0] + information, before[1] + pull
-        steps = np.minimum(np.maximum(times_vector(gains, residuals_m), -1.0), 1.0)
-        gains = gains[:, :3]
-        shared_m2 = gains.reshape(-1, gains.shape[2]) @ ensemble.filter.offsets_m2
-        return Fixes(
-            blinks.moved(fit.states, steps),
-            residuals_m - along_links(steps, slopes),
-            gains,
-            own_m2[:, :3, :3],
-            shared_m2.reshape(gains.shape) @ gains.transpose(0, 2, 1),
-        )
+    ) -> Floats | float:
+        """Take in the tags' blinks that are `certain`, and return the offsets' change."""
+        if not certain.any():
+            return 0.0
+        gains = blinks.gains(slopes, weights)[0]
+        return self._take_in(ensemble, slopes, gains, residuals_m, weights * certain[:, None])
+
+    def update_fixed(
+        self, ensemble: Ensemble, residuals_m: Floats, weights: Floats
+    ) -> Floats | float:
+        """The same for fixed transmitters, whose only unknown is the time of sending."""
+        gains = (weights / (weights.sum(axis=1, keepdims=True) + 1e-9))[:, None]
+        return self._take_in(ensemble, np.ones_like(gains), gains, residuals_m, weights)
+
+    def _take_in(
+        self,
+        ensemble: Ensemble,
+        slopes: Floats,
+        gains: Floats,
+        residuals_m: Floats,
+        weights: Floats,
+    ) -> Floats | float:
+        information = offset_information(slopes, gains, weights)
+        explained_m = along_links(times_vector(gains, residuals_m), slopes)
+        pull = (weights * (residuals_m - explained_m)).sum(axis=0)
+        if len(pull) < _MANY_ANCHORS:
+            return self._update(ensemble, information, pull)
+        before = self._gathered or (0.0, 0.0)
+        self._gathered = before[0] + information, before[1] + pull
+        return 0.0
+
+    def _update(self, ensemble: Ensemble, information: Floats, pull: Floats) -> Floats:
+        change_m = ensemble.filter.update(information, pull)
+        self._follow(ensemble.columns, change_m)
+        return change_m
 
 
 def offset_information(slopes: Floats, gains: Floats, weights: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The latest sound fixes, as witnesses of any anchor's clock and position."""
+"""The latest sound fixes, as witnesses of any anchor's clock."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask, Ticks
 from jlas_ros.core.intake.counters import elapsed_ns, wrapped_difference
-from jlas_ros.core.kalman.clocks.ensemble import Ensemble
+from jlas_ros.core.kalman.clocks.ensemble import Arrivals, Ensemble
+from jlas_ros.core.kalman.stamps import Stamps
 
 _KEPT_S = 15.0
 _LINKS_PER_ANCHOR_S = 80.0  # more add nothing but work
@@ -19,7 +20,6 @@ _LINKS_PER_ANCHOR_S = 80.0  # more add nothing but work
 class Witnesses:
     """N located blinks, with their stamps at all of the site's anchors."""
 
-    tags: Ints  # (N,)
     host_s: Floats  # (N,)
     origins: Ticks  # (N,) on the ensemble's counter
     states: Floats  # (N, 4) m; the start counts from the origin
@@ -56,9 +56,22 @@ class WitnessLog:
     def wants(self, now_s: float) -> bool:
         return now_s >= self._rested_s
 
-    def add(self, witnesses: Witnesses, anchor_count: int) -> None:
+    def add(
+        self,
+        stamps: Stamps,
+        arrivals: Arrivals,
+        states: Floats,
+        variances_m2: Floats,
+        ensemble: Ensemble,
+        detours_m: Floats | None = None,
+    ) -> None:
+        """Known `detours_m` are taken off the stamps. A transmit stamp is no witness."""
+        ticks, heard = stamps.ticks, stamps.heard & ~stamps.sent
+        if detours_m is not None:
+            ticks = ticks - np.rint(detours_m / ensemble.tick_m).astype(np.int64).view(np.uint64)
+        witnesses = Witnesses(stamps.host_s, arrivals.origins, states, variances_m2, ticks, heard)
         now_s = float(witnesses.host_s[-1])
-        cost_s = np.count_nonzero(witnesses.heard) / anchor_count / _LINKS_PER_ANCHOR_S
+        cost_s = np.count_nonzero(heard) / len(ensemble.anchors) / _LINKS_PER_ANCHOR_S
         self._rested_s = max(self._rested_s, now_s - 0.1) + min(cost_s, 0.2)
         self._kept.append(witnesses)
         while self._kept[0].host_s[-1] < now_s - _KEPT_S:

@@ -8,14 +8,18 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.kalman.geometry import Geometry
+from jlas_ros.core.kalman.locate.link_errors import LinkErrors
 from jlas_ros.core.kalman.locate.link_model import LinkModel
 from jlas_ros.core.kalman.locate.locator import Located
-from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges
+from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges, along_links, times_vector
+from jlas_ros.core.kalman.locate.robust_fit import Fit
 from jlas_ros.core.results import GIVEN_HEIGHT_STD_M
 
 _EYE = np.eye(3)
 _WIDEST_SHARE = 0.3  # of the distance to the anchors; past it, no ellipse describes the error
 _WIDEST_CLOCK_SHARE_M = 0.4
+_CLOCK_CAUTION = 1.4, 3.0
+_AVERAGED_BLINKS = 8.0  # of a tag at 10 Hz, within the filter's memory
 
 
 @dataclass(slots=True)
@@ -36,14 +40,41 @@ class Spread:
     described: Mask  # (B,) it is a tag's, and the covariance describes its error
 
 
+def final_fixes(
+    blinks: Pseudoranges,
+    fit: Fit,
+    slopes: Floats,
+    change_m: Floats | float,
+    weights: Floats,
+    errors: LinkErrors,
+    clocks_m2: Floats,
+) -> Fixes:
+    """Move the fit along with the clocks' change. Their covariance is now (M, M) `clocks_m2`."""
+    residuals_m = fit.residuals_m - change_m
+    gains, covariances = blinks.gains(slopes, weights)
+    steps = np.minimum(np.maximum(times_vector(gains, residuals_m), -1.0), 1.0)
+    gains, transposed = gains[:, :3], gains[:, :3].transpose(0, 2, 1)
+    # The weights allow for the clocks too, whose part is taken out and given exactly.
+    allowed_m2 = np.maximum(fit.clear / (weights + 1e-300) - errors.noise_m2, 0.0) / (
+        fit.clear + 1e-9
+    )
+    own_m2 = covariances[:, :3, :3] - (gains * allowed_m2[:, None]) @ transposed
+    share_m2 = (gains.reshape(-1, gains.shape[2]) @ clocks_m2).reshape(gains.shape) @ transposed
+    residuals_m -= along_links(steps, slopes)
+    return Fixes(blinks.moved(fit.states, steps), residuals_m, gains, own_m2, share_m2)
+
+
 def spread_of(
     blinks: Pseudoranges,
     located: Located,
     fixes: Fixes,
+    lasting_m2: Floats,
+    errors: LinkErrors,
     model: LinkModel,
     inflation: float,
     geometry: Geometry,
 ) -> Spread:
+    """`lasting_m2`, (B, 3, 3), is the calibration's share."""
     own_m2 = fixes.own_m2[:, 0, 0] + fixes.own_m2[:, 1, 1]
     share_m2 = fixes.share_m2[:, 0, 0] + fixes.share_m2[:, 1, 1]
     adrift = share_m2 > np.maximum(_WIDEST_CLOCK_SHARE_M**2, 9 * own_m2)
@@ -54,21 +85,36 @@ def spread_of(
     ways = positions - blinks.heard @ blinks.anchors.T / blinks.links[:, None]
     bends = inflation * level_m2 / ((ways * ways).sum(axis=1) + geometry.size_m**2 / 16 + 0.01)
     factors = inflation * (1 + 3 * np.sqrt(bends)) ** 2
-    # The clocks' share rests on a learned wander. And the more it leads, the more the filter has
-    # leaned on slopes at wrong places.
-    doubts = np.minimum(np.maximum(share_m2 / (4 * own_m2), 1.4), 3.0)
-    covariances = (fixes.own_m2 + fixes.share_m2 * doubts[:, None, None]) * factors[:, None, None]
+    covariances = fixes.own_m2 * factors[:, None, None]
+    factors *= _clock_caution(share_m2 / own_m2, errors) / inflation
+    covariances += fixes.share_m2 * factors[:, None, None]
     covariances += (level_m2 * bends + 1e-8)[:, None, None] * _EYE
+    solved_m2 = (covariances + located.rivals_m2).trace(axis1=1, axis2=2)
+    covariances += lasting_m2
     covariances += _hidden_blockages_m2(located, fixes, model)
     if geometry.site.agent_height is None:
         _limit_heights(covariances, blinks, geometry.size_m)
     covariances += located.rivals_m2
+    covariances[:, [0, 1, 2], [0, 1, 2]] += located.doubts_m2[:, None] * (
+        blinks.dimensions[:, None] > [0, 1, 2]
+    )
 
-    solved_m2 = covariances.trace(axis1=1, axis2=2)
     covariances[:, 2, 2] += GIVEN_HEIGHT_STD_M**2 * (blinks.dimensions < 3)
     inside = (positions > blinks.boxes[:, 0]) & (positions < blinks.boxes[:, 1])
     described = (bends < _WIDEST_SHARE**2) & inside[:, 0] & inside[:, 1]
     return Spread(covariances, solved_m2, level_m2, adrift, described)
+
+
+def _clock_caution(leads: Floats, errors: LinkErrors) -> Floats:
+    """(B,) factors on the clocks' share, which is `leads` times a fix's own variance.
+
+    Where only tags hold the clocks, the share rests on a wander that was learned from them. The
+    more it leads, the more the filter has leaned on slopes at wrong places. And the filter has
+    averaged the tags' lasting errors as if they were noise.
+    """
+    caution = np.minimum(np.maximum(leads / 4, _CLOCK_CAUTION[0]), _CLOCK_CAUTION[1])
+    caution *= 1 + _AVERAGED_BLINKS * errors.lasting_share
+    return 1 + (caution - 1) * (1 - np.count_nonzero(errors.held) / len(errors.held))
 
 
 def _hidden_blockages_m2(located: Located, fixes: Fixes, model: LinkModel) -> Floats:

@@ -41,6 +41,7 @@ class LinkMemory:
 
     def __init__(self, anchor_count: int) -> None:
         self.inflation = 1.0  # of a fix's covariance
+        self.lasting_share = 0.0  # of a residual's variance
         self._last = np.zeros((0, anchor_count, 2))  # by track and anchor
         self._lasting = 0.0  # the correlation of blockages from one blink to the next
         self._share = 0.1
@@ -86,4 +87,5 @@ class LinkMemory:
         lasting = (products - sums * means) / (squares - sums * means + 2)
         self._share = min(max(float(means[0]), 0.02), 0.6)
         self._lasting = min(float(lasting[0]), _MOST_LASTING)
-        self.inflation = 1 + _BIAS_FACTOR * min(max(float(lasting[1]) - 0.1, 0.0), 1.0)
+        self.lasting_share = min(max(float(lasting[1]) - 0.1, 0.0), 1.0)
+        self.inflation = 1 + _BIAS_FACTOR * self.lasting_share

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats
+from jlas_ros.core.arrays import Floats, Mask
 
 LEAST_NOISE_M = 0.005  # about one tick of a DW1000
+LARGEST_NOISE_M = 1.5  # far over any UWB radio's
 # Densities per metre of the residuals that neither kind of link explains.
 _STRAY_EARLY = 1e-4
 _STRAY_LATE = 5e-4
@@ -51,14 +52,18 @@ class LinkModel:
         late += scale * _STRAY_LATE
         return clear / np.sqrt(variances_m2), np.where(residuals_m > 0, late, scale * _STRAY_EARLY)
 
-    def learn(self, residuals_m: Floats, variances_m2: Floats) -> None:
-        """Take in residuals that had no say in their own fix, with their expected variances."""
+    def learn(self, residuals_m: Floats, variances_m2: Floats, ample: Mask) -> None:
+        """Take in residuals that had no say in their own fix, with their expected variances.
+
+        Only those of blinks with `ample` links tell the noise. With one link to spare, a late link
+        makes the others seem early.
+        """
         count = len(residuals_m)
         if not count:
             return
         self._links_seen += count
         clear = self.clear_chance(residuals_m, variances_m2)
-        early = clear * (residuals_m < 0)  # only this side is free of small blockages
+        early = clear * (ample & (residuals_m < 0))  # only this side is free of small blockages
         excess = early @ (residuals_m * residuals_m / variances_m2 - 1)
         # The smaller the noise's part of the variances, the further it must move to matter.
         leverage = min(max(early @ variances_m2 / (early.sum() + 1) / self.noise_m**2, 1.0), 3.0)

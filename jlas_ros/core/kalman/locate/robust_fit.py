@@ -62,6 +62,7 @@ def _settle_labels(
     blinks: Pseudoranges, states: Floats, variances_m2: Floats, model: LinkModel, clear: Floats
 ) -> Fit:
     """Judge each link by the fix of the others, because a link can pull its own residual to 0."""
+    unchecked = (blinks.links <= blinks.dimensions + 1)[:, None]
     for _ in range(_MOST_RELABELLINGS):
         residuals_m, slopes = blinks.linearize(states)
         weights = clear / variances_m2
@@ -74,7 +75,8 @@ def _settle_labels(
         left_out_m2 = variances_m2 + spread_m2 / others_share
         verdict = model.clear_chance(left_out_m, left_out_m2, blinks.odds)
         # A link that no other checks is taken at its word, and the covariance allows for that.
-        verdict = np.where(others_share < 0.01, clear, verdict) * blinks.heard
+        verdict = np.where(others_share < 0.01, clear, verdict)
+        verdict = np.maximum(verdict, unchecked) * blinks.heard
         flipped = (verdict > 0.5) != (clear > 0.5)
         strides_m = np.abs(steps[:, :3]).max(axis=1, keepdims=True)
         states = blinks.moved(states, steps / np.maximum(strides_m, 1.0))

@@ -13,9 +13,11 @@ from jlas_ros.core.site import Site
 _SPEED_M_S = 2.0  # a hint only: a faster tag costs a search, and no accuracy
 _LEAST_MARGIN_M = 15.0
 _JUMP_MEMORY = 0.2
+_DOUBT_MEMORY_S = 1.0
 _PIVOT_SIGMAS2 = 12.0
 # The columns of a track.
-_PLACE, _PIVOT, _TIME, _VARIANCE, _JUMPS, _JITTER, _SPEED = slice(0, 3), slice(3, 6), *range(6, 11)
+_PLACE, _PIVOT, _TIME, _VARIANCE, _JUMPS, _JITTER = slice(0, 3), slice(3, 6), *range(6, 10)
+_DOUBT, _MISSED, _SPEED = range(10, 13)
 
 
 @dataclass(slots=True)
@@ -27,11 +29,21 @@ class Hints:
     jump_chances: Floats  # (B,) that the tag is somewhere else altogether
     last_pivots: Floats  # (B, 3) m
     jitters_m2: Floats  # (B,) the last fix's variance for known clocks
+    doubts_m2: Floats  # (B,) what is left of the doubt that its links agreed by chance
+    missed: Mask  # (B,) the last blink fitted nowhere
 
     @classmethod
-    def near(cls, positions: Floats, variances_m2: Floats) -> Hints:
+    def near(cls, positions: Floats, variances_m2: Floats, jump_chance: float = 1.0) -> Hints:
         """For blinks with no past."""
-        return cls(positions, variances_m2, np.ones(len(positions)), positions, variances_m2)
+        return cls(
+            positions,
+            variances_m2,
+            np.full(len(positions), jump_chance),
+            positions,
+            variances_m2,
+            np.zeros(len(positions)),
+            np.zeros(len(positions), bool),
+        )
 
     def take(self, rows: Ints | Mask) -> Hints:
         return Hints(*(getattr(self, name)[rows] for name in self.__slots__))
@@ -75,8 +87,17 @@ class Transmitters:
         travel_m = (times_s - transmitters[:, _TIME]) * transmitters[:, _SPEED]
         variances_m2 = transmitters[:, _VARIANCE] + np.minimum(travel_m * travel_m, 1e8)
         pivots, jitters_m2 = transmitters[:, _PIVOT], transmitters[:, _JITTER]
+        doubts_m2 = transmitters[:, _DOUBT] * np.exp(
+            np.abs(times_s - transmitters[:, _TIME]) / -_DOUBT_MEMORY_S
+        )
         return Hints(
-            transmitters[:, _PLACE], variances_m2, transmitters[:, _JUMPS], pivots, jitters_m2
+            transmitters[:, _PLACE],
+            variances_m2,
+            transmitters[:, _JUMPS],
+            pivots,
+            jitters_m2,
+            doubts_m2,
+            transmitters[:, _MISSED] > 0,
         )
 
     def record(
@@ -88,16 +109,19 @@ class Transmitters:
         pivots: Floats,
         variances_m2: Floats,
         jitters_m2: Floats,
-        certain: Mask,
+        sound: Mask,
+        doubts_m2: Floats,
     ) -> None:
-        """Only `certain` fixes count, or a doubtful one would vouch for the next."""
+        """Only `sound` fixes count. Their variances cover their rivals, or they would vouch."""
         away_m2 = ((positions - hints.positions) ** 2).sum(axis=1)
         jumped = away_m2 > 16 * (hints.variances_m2 + variances_m2)
         news = np.empty((len(rows), _SPEED))
         news[:, _PLACE], news[:, _PIVOT] = positions, pivots
         news[:, _TIME], news[:, _VARIANCE], news[:, _JITTER] = times_s, variances_m2, jitters_m2
         news[:, _JUMPS] = hints.jump_chances + _JUMP_MEMORY * (jumped - hints.jump_chances)
-        self._table[rows[certain], :_SPEED] = news[certain]
+        news[:, _DOUBT] = doubts_m2
+        self._table[rows[sound], :_SPEED] = news[sound]
+        self._table[rows, _MISSED] = ~sound
 
     def _add(self, agent_id: str) -> int:
         if not self._spare_rows:
@@ -109,7 +133,17 @@ class Transmitters:
         row = self._rows[agent_id] = self._spare_rows.pop()
         self._boxes[row] = box = _box(self._site, agent_id)
         centre, mobile = box.mean(axis=0), box[0, 0] < box[1, 0]
-        self._table[row] = [*centre, *centre, 0.0, 1e8 * mobile, 0.1, 0.0, _SPEED_M_S * mobile]
+        self._table[row] = [
+            *centre,
+            *centre,
+            0.0,
+            1e8 * mobile,
+            0.1,
+            0.0,
+            0.0,
+            1.0,
+            _SPEED_M_S * mobile,
+        ]
         return row
 
 

@@ -1,0 +1,145 @@
+"""Robust Gauss-Newton steps on a problem, from several starts at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.calibrate.equations import Equations
+from jlas_ros.core.kalman.calibrate.problem import Problem
+from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
+
+_MEDIAN_DETOUR_M = 1.0  # of a Lomax law: a person adds decimetres, but any length is possible
+_CALIBRATED_DELAY_M = 0.1
+_T_PEAK = 0.38  # of Student's density, near enough for any freedom
+_CALL_COST = 3000  # links that could be worked on in the time that numpy's calls of a step take
+
+
+@dataclass
+class Adjustment:
+    """S estimates of one problem's N rows, M anchors and P unknowns."""
+
+    problem: Problem
+    unknowns: Unknowns
+    sizes: BiasSizes
+    values: Floats  # (S, P) m
+    states: Floats  # (S, N, 4) m
+    offsets_m: Floats  # (S, N, M) of the clocks at each row's keyframe
+
+    @property
+    def cost(self) -> float:
+        """Of a step, in links."""
+        count, terms = self.unknowns.places.shape
+        tied = 0 if self.problem.ties is None else len(self.values) * len(self.problem.ties[0])
+        return (
+            _CALL_COST
+            + self.offsets_m.size * (1 + terms / 4)
+            + tied * count**2 * (count + self.unknowns.size) / 300
+        )
+
+    def pick(self, starts: Ints | list[int]) -> Adjustment:
+        values, states, offsets_m = self.values[starts], self.states[starts], self.offsets_m[starts]
+        return replace(self, values=values, states=states, offsets_m=offsets_m)
+
+    def joined(self, *others: Adjustment) -> Adjustment:
+        """With more estimates of the same problem."""
+        names, each = ("values", "states", "offsets_m"), (self, *others)
+        values, states, offsets_m = (np.concatenate([getattr(e, n) for e in each]) for n in names)
+        return replace(self, values=values, states=states, offsets_m=offsets_m)
+
+    def rows(self, rows: Ints) -> Adjustment:
+        states, offsets_m = self.states[:, rows], self.offsets_m[:, rows]
+        return replace(self, problem=self.problem.take(rows), states=states, offsets_m=offsets_m)
+
+    def with_unknowns(self, unknowns: Unknowns) -> Adjustment:
+        return replace(self, unknowns=unknowns, values=unknowns.carry(self.values, self.unknowns))
+
+    @cached_property
+    def anchors(self) -> Floats:
+        """(S, 3, M) m."""
+        return self.unknowns.anchors(self.problem.blinks.anchors, self.values)
+
+    @cached_property
+    def linearized(self) -> tuple[Floats, Floats, Floats]:
+        """(S, N, M) distances, (S, N, 4, M) slopes of the states, (S, N, M, F) of the unknowns."""
+        ways = self.states[:, :, :3, None] - self.anchors[:, None]
+        distances_m = np.sqrt(np.einsum("snim,snim->snm", ways, ways) + 1e-6)
+        slopes = np.ones((*ways.shape[:2], 4, ways.shape[3]))
+        slopes[:, :, :3] = ways * (~self.problem.own / distances_m)[:, :, None]
+        terms = self.unknowns.terms(ways, distances_m, self.problem.own[self.problem.fixed])
+        return distances_m * ~self.problem.own, slopes, terms
+
+    @cached_property
+    def corrected_m(self) -> Floats:
+        """(S, N, M) the ranges, less all that lasts."""
+        factors = self.unknowns.by_anchor(self.values)
+        lasting_m = np.einsum("snmf,smf->snm", self.linearized[2], factors)
+        return self.problem.blinks.ranges_m - lasting_m - self.offsets_m
+
+    @cached_property
+    def residuals_m(self) -> Floats:
+        expected_m = self.linearized[0] + self.states[:, :, 3:]
+        return (self.corrected_m - expected_m) * self.problem.blinks.heard
+
+    def judge(self, slack_m: Floats | float = 0.0) -> tuple[Floats, Floats, Floats]:
+        """(S, N, M) each: a link's density, its chance of being clear, and its weight.
+
+        `slack_m`, which broadcasts against those, widens the line of sight for a coarse search.
+        """
+        variances_m2, freedom, blocked_share = self.problem.priors
+        variances_m2 = variances_m2 + np.square(slack_m)
+        stds_m, residuals_m = np.sqrt(variances_m2), self.residuals_m
+        spread = 1 + residuals_m**2 / (freedom * variances_m2)
+        clear = _T_PEAK * (1 - blocked_share) / stds_m * spread ** (-(freedom + 1) / 2)
+        detours_m = np.maximum(_MEDIAN_DETOUR_M, 3 * stds_m)
+        late = blocked_share * detours_m / (detours_m + np.maximum(residuals_m, 0.0)) ** 2
+        densities = clear + late * np.clip(residuals_m / (2 * stds_m), 0.0, 1.0) + 1e-300
+        chances = clear / densities * self.problem.blinks.heard
+        return densities, chances, chances * (1 + 1 / freedom) / (spread * variances_m2)
+
+    def weights(self, slack_m: Floats | float = 0.0) -> Floats:
+        """(S, N, M)."""
+        return (self.judge(slack_m)[2] + 1e-6) * self.problem.shares
+
+    def checked(self) -> Mask:
+        """(N,) the rows of the first estimate in which more links agree than a fix needs."""
+        return (self.judge()[1][0] > 0.5).sum(axis=1) > self.problem.blinks.dimensions + 1
+
+    def scores(self) -> Floats:
+        """(S,) log-likelihoods. A blockage lasts as a bias does, so each place counts once."""
+        counted = self.problem.blinks.heard / self.problem.crowding[:, None]
+        misfits_m, variances_m2 = self._prior()
+        priors = (misfits_m**2 / variances_m2 + np.log(variances_m2)).sum(axis=1) / 2
+        return (np.log(self.judge()[0]) * counted).sum(axis=(1, 2)) - priors
+
+    def stepped(self, slack_m: Floats | float = 0.0) -> Adjustment:
+        equations = self._equations(self.weights(slack_m), 0.5 + 2 * float(np.max(slack_m)))
+        misfits_m, variances_m2 = self._prior()
+        information = equations.information + np.eye(self.unknowns.size) / variances_m2[:, None]
+        pull = equations.pull - misfits_m / variances_m2
+        change = np.linalg.solve(information, pull[:, :, None])[:, :, 0]
+        offsets_m, steps = equations.follow(change)
+        states, boxes = self.states + steps, self.problem.blinks.boxes
+        states[:, :, :3] = np.clip(states[:, :, :3], boxes[:, 0], boxes[:, 1])
+        offsets_m = self.offsets_m + offsets_m
+        return replace(self, values=self.values + change, states=states, offsets_m=offsets_m)
+
+    def equations(self, weights: Floats) -> tuple[Floats, Floats]:
+        """(S, P, P) information and (S, P) pull of links of (S, N, M) weights, with no prior."""
+        equations = self._equations(weights, np.inf)
+        return equations.information, equations.pull
+
+    def _equations(self, weights: Floats, trust_m: float) -> Equations:
+        linearized = *self.linearized[1:], self.residuals_m
+        return Equations(self.problem, self.unknowns, *linearized, weights, trust_m)
+
+    def _prior(self) -> tuple[Floats, Floats]:
+        """(S, P) each value less its mean, and its variance."""
+        means_m, stds_m = self.unknowns.prior_m(self.sizes)
+        variances_m2, delay = np.tile(stds_m**2, (len(self.values), 1)), self.unknowns.delay
+        # A transmit delay is as likely of any size: calibrated, a guess, or never set.
+        variances_m2[:, delay] = _CALIBRATED_DELAY_M**2 + self.values[:, delay] ** 2
+        return self.values - means_m, variances_m2

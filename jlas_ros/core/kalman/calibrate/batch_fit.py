@@ -1,0 +1,94 @@
+"""The one fit of all that lasts: levels, detours, biases, and places that were surveyed wrongly."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats
+from jlas_ros.core.kalman.calibrate import variances
+from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
+from jlas_ros.core.kalman.calibrate.calibration import Calibration
+from jlas_ros.core.kalman.calibrate.doubt import covariance_m2, rivals_m2
+from jlas_ros.core.kalman.calibrate.misplacement import find_misplaced
+from jlas_ros.core.kalman.calibrate.problem import Problem
+from jlas_ros.core.kalman.calibrate.search import Sliced, relocate, restarted, search, settle
+from jlas_ros.core.kalman.calibrate.unknowns import Unknowns
+
+_SEARCHED_BLINKS = 48
+_CLEARLY_BETTER = 4.0  # in log-likelihood: one more link that needs no blockage
+_LEAST_MOVE_M = 0.5
+
+
+def batch_fit(
+    problem: Problem, before: Calibration, held: bool, jitter_m: float, rng: np.random.Generator
+) -> Sliced[tuple[Adjustment, Floats]]:
+    """The best fit and its (P, P) covariance. Unless some clocks are `held`, no level lasts."""
+    fit, rivals = _present(problem, before), 0.0 * before.ranges_m2
+    if held:
+        fit, rivals = yield from _best_levels(fit, rng)
+    fit = _with_bearings(fit, before)
+    fit = yield from relocate(fit)
+    fit = yield from settle(fit, 2)
+    fit = yield from find_misplaced(fit)
+    fit = _with_what_it_shows(fit, jitter_m)
+    yield fit.cost
+    fit = yield from settle(fit, 2)
+    doubt_m2 = covariance_m2(fit)
+    doubt_m2[fit.unknowns.levels, fit.unknowns.levels] += rivals
+    yield fit.cost
+    return fit, doubt_m2
+
+
+def better_levels(
+    problem: Problem, before: Calibration, rng: np.random.Generator
+) -> Sliced[Floats | None]:
+    """(M,) levels that put the tags elsewhere and fit clearly better than the present ones."""
+    finalists = yield from search(_present(problem, before), rng)
+    scores, positions = finalists.scores(), finalists.states[:, :, :3]
+    best = scores.argmax()
+    moved_m = np.linalg.norm(positions[best] - positions[0], axis=1)
+    if scores[best] < scores[0] + _CLEARLY_BETTER or np.quantile(moved_m, 0.7) < _LEAST_MOVE_M:
+        return None
+    levels_m: Floats = finalists.values[best, finalists.unknowns.levels]
+    return levels_m - levels_m.mean()
+
+
+def _present(problem: Problem, before: Calibration) -> Adjustment:
+    """The present clocks. The bias by bearing is left out, since it does not pick the levels."""
+    unknowns = Unknowns(problem.own.shape[1], by_range=True, movable=before.unknowns.movable)
+    values = unknowns.carry(before.values, before.unknowns)[None]
+    states = np.column_stack([problem.positions, np.zeros(len(problem.positions))])[None]
+    offsets_m = np.zeros((1, *problem.own.shape))
+    fit = restarted(Adjustment(problem, unknowns, before.sizes, values, states, offsets_m))
+    if (own := problem.own & problem.blinks.heard).any():
+        values[0, unknowns.delay] += np.median(fit.residuals_m[0, own])
+    return replace(fit, values=values)
+
+
+def _best_levels(fit: Adjustment, rng: np.random.Generator) -> Sliced[tuple[Adjustment, Floats]]:
+    """The fit at the likeliest levels, and an (M, M) covariance that covers their rivals."""
+    rows = fit.problem.sample(_SEARCHED_BLINKS)
+    finalists = yield from search(fit.rows(rows), rng)
+    scores = finalists.scores()
+    best = int(scores.argmax())
+    fit = restarted(replace(fit, values=finalists.values[[best]]))
+    fit.states[0, rows] = finalists.states[best]
+    return replace(fit), rivals_m2(finalists.values[:, fit.unknowns.levels], scores)
+
+
+def _with_bearings(fit: Adjustment, before: Calibration) -> Adjustment:
+    fit = fit.with_unknowns(replace(fit.unknowns, by_bearing=True))
+    bearing = fit.unknowns.bearing
+    fit.values[0, bearing] = fit.unknowns.carry(before.values, before.unknowns)[bearing]
+    return fit
+
+
+def _with_what_it_shows(fit: Adjustment, jitter_m: float) -> Adjustment:
+    """Of the noise, of the biases' sizes, and of where the blinks were."""
+    problem = fit.problem
+    model = replace(problem.model, noise_m=variances.noise_m(fit, jitter_m))
+    positions = np.where(fit.checked()[:, None], fit.states[0, :, :3], problem.positions)
+    fit = replace(fit, problem=replace(problem, model=model, positions=positions))
+    return replace(fit, sizes=variances.bias_sizes(fit))

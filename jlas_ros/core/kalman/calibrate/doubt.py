@@ -1,0 +1,46 @@
+"""How far the calibration may be wrong."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats
+from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
+
+# A fixed path that seems clear may hide a detour, which moves the tags instead. Five of these
+# cover the detours that rooms make. Each further path that agrees makes one less likely.
+_HIDDEN_DETOUR_M = 0.7
+_SPARE_PATHS = 3.0  # that cut its variance by e
+_RIVAL_CAUTION = 20.0  # a rival with a chance of 1 in 500 still lies within 5 sigma
+_TEMPERATURE = 2.0  # a shadow spans several places, which the scores count one by one
+
+
+def covariance_m2(fit: Adjustment) -> Floats:
+    """(P, P) of the unknowns of a fit of one start, near its values."""
+    problem = fit.problem
+    clear, weights = fit.judge()[1], fit.weights()
+    information = fit.equations(weights * ~problem.fixed[:, None])[0][0]
+    prior_m = fit.unknowns.prior_m(fit.sizes)[1]
+    prior_m[fit.unknowns.delay] += abs(fit.values[0, fit.unknowns.delay]) / 2
+    information += np.diag(prior_m**-2)
+    if not problem.fixed.any():
+        return np.linalg.inv(information)
+
+    rows = np.flatnonzero(problem.fixed)
+    paths, weights, clear = fit.rows(rows), weights[:, rows], clear[0, rows]
+    trusting = paths.equations(weights)[0][0]
+    spent = np.trace(np.linalg.solve(information + trusting, trusting))
+    spare = clear.sum() - spent - (paths.problem.blinks.dimensions + 1).sum()
+    spare -= (paths.problem.blinks.heard - clear).sum()
+    hidden_m2 = _HIDDEN_DETOUR_M**2 * math.exp(-max(spare, 0.0) / _SPARE_PATHS)
+    wary = paths.equations(weights / (1 + weights * hidden_m2))[0][0]
+    return np.linalg.inv(information + wary)
+
+
+def rivals_m2(levels_m: Floats, scores: Floats) -> Floats:
+    """(M, M) covers those of (S, M) levels that fit nearly as well as the best."""
+    ways_m = levels_m - levels_m[scores.argmax()]
+    chances = np.exp((scores - scores.max()) / _TEMPERATURE)
+    return ways_m.T * np.minimum(_RIVAL_CAUTION * chances, 1.0) / 4 @ ways_m

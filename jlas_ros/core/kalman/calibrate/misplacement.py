@@ -1,0 +1,127 @@
+"""Frees the place of an anchor or a reference that fits badly, and keeps it free if that helps."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats, Ints
+from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
+from jlas_ros.core.kalman.calibrate.search import Sliced, anneal, settle
+
+LEAST_SHIFT_M = 0.3  # a bias by bearing can mimic half of this
+REACH_M = 30.0
+_SUSPECTS = 2  # in one fit
+_TOO_MANY_FOR_CHANCE = 9  # tags whose delays all fit one wrong place
+_SPELL_KEYFRAMES = 20  # about 5 s
+_SPELL_MARGIN = 15.0  # in chi-square
+_POLISHES = 4
+_SUSPICIOUS = 0.15  # by which an anchor's share of links that fit lies under the others'
+_SECTOR_RAD = 0.1
+_FEWEST_SECTORS = 8  # a few shadows can look like a wrong place, but not so many
+_LEAST_SUPPORT, _LEAST_GAIN = 0.55, 0.25
+_FIRST_SLACKS_M = 4.0, 1.0
+_REFERENCE_MARGIN = 8.0  # in log-likelihood: about three paths that need no detour any more
+
+
+def find_misplaced(fit: Adjustment) -> Sliced[Adjustment]:
+    """The fit, with one more anchor or reference free to move if the links call for it."""
+    if fit.problem.fixed.all():
+        return fit
+    plain = fit.with_unknowns(replace(fit.unknowns, by_bearing=False))
+    for trial in (_try_anchors, _try_reference):
+        if (better := (yield from trial(plain))) is not None:
+            return (
+                yield from settle(
+                    better.with_unknowns(replace(better.unknowns, by_bearing=True)), 3
+                )
+            )
+    return fit
+
+
+def _try_anchors(fit: Adjustment) -> Sliced[Adjustment | None]:
+    support, sectors = _support(fit)
+    seen = sectors >= _FEWEST_SECTORS
+    seen[list(fit.unknowns.movable)] = False
+    if not seen.any():
+        return None
+    shortfalls = (np.median(support[sectors > 0]) - support) * seen
+    for anchor in np.argsort(-shortfalls)[:_SUSPECTS].tolist():
+        if shortfalls[anchor] < _SUSPICIOUS:
+            break
+        problem = fit.problem.with_loose(np.flatnonzero(fit.problem.own[:, anchor]), REACH_M)
+        unknowns = replace(fit.unknowns, movable=(*fit.unknowns.movable, anchor))
+        freed = replace(fit, problem=problem).with_unknowns(unknowns)
+        column = np.arange(len(support)) == anchor
+        slacks_m = np.array(_FIRST_SLACKS_M)[:, None, None] * column
+        trials = yield from anneal(freed.pick([0] * len(slacks_m)), slacks_m)
+        freed = yield from settle(trials.pick([int(trials.scores().argmax())]), 2)
+        moved, moved_sectors = (each[anchor] for each in _support(freed))
+        if (
+            moved > max(_LEAST_SUPPORT, support[anchor] + _LEAST_GAIN)
+            and moved * moved_sectors >= _FEWEST_SECTORS
+            and np.linalg.norm(freed.values[0, -3:-1]) > LEAST_SHIFT_M
+            and not _could_be_blockages(fit, freed, anchor)
+        ):
+            return freed
+    return None
+
+
+def _could_be_blockages(fit: Adjustment, freed: Adjustment, anchor: int) -> bool:
+    """Whether a few lasting delays at the surveyed place explain the anchor's links as well.
+
+    A delay stays the same for a spell, while the error of a wrong place changes as a tag moves.
+    """
+    problem = fit.problem
+    rows = np.flatnonzero(problem.blinks.heard[:, anchor] & ~problem.fixed)
+    tags, keyframes = problem.tags[rows], problem.keyframes[rows]
+    if len(np.unique(tags)) >= _TOO_MANY_FOR_CHANCE:
+        return False
+    spells = keyframes // _SPELL_KEYFRAMES * (tags.max() + 1) + tags
+    # Where nothing holds the clock, each keyframe has an offset of its own too.
+    groupings = [spells] if problem.ties is None else [spells, keyframes]
+    scores = []
+    for each in (fit, freed):
+        residuals_m = each.residuals_m[0, rows, anchor]
+        for groups in groupings * _POLISHES:
+            residuals_m = residuals_m - _medians(residuals_m, groups)
+        scores.append(np.minimum(residuals_m**2 / problem.priors[0][rows, anchor], 4.0).sum())
+    return bool(scores[0] < 1.2 * scores[1] + _SPELL_MARGIN)
+
+
+def _medians(values: Floats, groups: Ints) -> Floats:
+    """For each value, the median of its group."""
+    _, which, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    ordered, firsts = values[np.lexsort((values, which))], sizes.cumsum() - sizes
+    return ((ordered[firsts + sizes // 2] + ordered[firsts + (sizes - 1) // 2]) / 2)[which]
+
+
+def _try_reference(fit: Adjustment) -> Sliced[Adjustment | None]:
+    problem = fit.problem
+    rejected = (problem.blinks.heard - fit.judge()[1][0]).sum(axis=1)
+    rejected *= problem.fixed & (problem.blinks.dimensions == 0) & ~problem.own.any(axis=1)
+    row = int(rejected.argmax())
+    if rejected[row] < 2:
+        return None
+    freed = replace(fit, problem=problem.with_loose([row], REACH_M))
+    slacks_m = _FIRST_SLACKS_M[0] * (np.arange(len(rejected)) == row)[:, None]
+    freed = yield from anneal(freed, slacks_m)
+    freed = yield from settle(freed, 2)
+    shift_m = np.linalg.norm(freed.states[0, row, :3] - fit.states[0, row, :3])
+    better = freed.scores()[0] > fit.scores()[0] + _REFERENCE_MARGIN
+    return freed if better and shift_m > LEAST_SHIFT_M else None
+
+
+def _support(fit: Adjustment) -> tuple[Floats, Floats]:
+    """(M,) the share of each anchor's links that fit, and the bearings that it has seen.
+
+    Each sector of bearings has one vote, however long the tags stay there.
+    """
+    tags = ~fit.problem.fixed
+    heard, slopes = fit.problem.blinks.heard[tags], fit.linearized[1][0, tags]
+    fitting = fit.residuals_m[0, tags] ** 2 < 2.5**2 * fit.problem.priors[0][tags]
+    sectors = ((np.arctan2(slopes[:, 1], slopes[:, 0]) + np.pi) // _SECTOR_RAD).astype(int)
+    cells = sectors * heard.shape[1] + np.arange(heard.shape[1])
+    votes = heard / np.maximum(np.bincount(cells.ravel(), heard.ravel())[cells], 1)
+    return (votes * fitting).sum(axis=0) / (votes.sum(axis=0) + 1e-9), votes.sum(axis=0)

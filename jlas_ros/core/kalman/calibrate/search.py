@@ -1,0 +1,122 @@
+"""Looks for the clocks' levels from several starts, since one can settle on wrong places."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats
+from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
+from jlas_ros.core.kalman.locate.locator import Locator
+from jlas_ros.core.kalman.locate.transmitters import Hints
+
+_T = TypeVar("_T")
+Sliced = Generator[float, None, _T]  # work that yields the cost of each slice, in links
+
+_MOST_STARTS, _FEWEST_STARTS = 12, 3
+_SEARCH_LINKS = 12_000  # of all starts together
+_FINALISTS = 3
+_STEPS = 12
+_FIRST_SLACKS_M = 3.0, 0.5, 1.0  # the starts take them in turn
+_PATH_SLACKS_M = 30.0, 3.0, 1.0, 0.3, 0.0
+_LAST_SLACK_M = 0.08
+_SHIFT_M = 1.5  # about as far as a detour moves a fix
+_RELOCATED_LINKS = 400  # in one slice
+_RELOCATION_COST = 30  # of each of them
+
+
+def search(present: Adjustment, rng: np.random.Generator) -> Sliced[Adjustment]:
+    """The present estimate, refined, and then the best that other starts lead to."""
+    count = int(np.clip(_SEARCH_LINKS // present.offsets_m.size, _FEWEST_STARTS, _MOST_STARTS))
+    starts = _scattered(present, count, rng)
+    first_m = np.resize(_FIRST_SLACKS_M, count)[:, None, None]
+    starts = yield from anneal(starts, first_m)
+    starts = starts.pick(_distinct(starts)[:_FINALISTS])
+
+    fixed = np.flatnonzero(present.problem.fixed)
+    trusting = present.pick([0] * bool(len(fixed)))
+    if len(fixed):  # the levels that the fixed paths suggest by themselves
+        paths = present.rows(fixed)
+        for slack_m in _PATH_SLACKS_M:
+            paths = paths.stepped(slack_m)
+            yield paths.cost
+        trusting = restarted(replace(trusting, values=paths.values))
+    finalists = present.joined(trusting, starts)
+    finalists = yield from relocate(finalists)
+    return (yield from settle(finalists, 4))
+
+
+def anneal(fit: Adjustment, first_slack_m: Floats | float) -> Sliced[Adjustment]:
+    for share in np.linspace(0, 1, _STEPS):
+        fit = fit.stepped(
+            first_slack_m * (_LAST_SLACK_M / np.maximum(first_slack_m, _LAST_SLACK_M)) ** share
+        )
+        yield fit.cost
+    return fit
+
+
+def settle(fit: Adjustment, steps: int) -> Sliced[Adjustment]:
+    for step in range(steps):
+        fit = fit.stepped(_LAST_SLACK_M * (step == 0))
+        yield fit.cost
+    return fit
+
+
+def relocate(fit: Adjustment) -> Sliced[Adjustment]:
+    """Locate each tag's blink afresh, since steps cannot take it from one fix to a rival one."""
+    problem, states = fit.problem, fit.states.copy()
+    tags, count = np.flatnonzero(~problem.fixed), problem.own.shape[1]
+    locator = Locator(problem.model, _LAST_SLACK_M**2 / 4 * np.eye(count), mirrored=False)
+    slices = max(problem.blinks.links[tags].sum() // _RELOCATED_LINKS, 1)
+    for start in range(len(states)) if len(tags) else ():
+        for rows in np.array_split(tags, min(slices, len(tags))):
+            blinks = problem.blinks.take(rows)
+            ranges_m = fit.corrected_m[start, rows] * blinks.heard
+            blinks = replace(blinks, anchors=fit.anchors[start], ranges_m=ranges_m)
+            hints = Hints.near(states[start, rows, :3], np.full(len(rows), 0.2**2), 0.2)
+            states[start, rows] = locator.locate(blinks, hints, problem.priors[0][rows]).fit.states
+            yield _RELOCATION_COST * blinks.links.sum()
+    return replace(fit, states=states)
+
+
+def restarted(fit: Adjustment) -> Adjustment:
+    """With each row's start at a value that its earlier links agree on."""
+    heard, states = fit.problem.blinks.heard & ~fit.problem.own, fit.states.copy()
+    excess_m = np.sort(np.where(heard, fit.residuals_m, np.inf), axis=2)
+    early_m = excess_m[:, np.arange(len(heard)), heard.sum(axis=1) // 3]
+    states[:, :, 3] += np.where(heard.any(axis=1), early_m, 0.0)
+    return replace(fit, states=states)
+
+
+def _scattered(present: Adjustment, count: int, rng: np.random.Generator) -> Adjustment:
+    """Starts with the tags moved all together, and the levels that would put them there."""
+    starts, problem = present.pick([0] * count), present.problem
+    tags, boxes = ~problem.fixed, problem.blinks.boxes
+    if not tags.any():
+        return starts
+    positions, anchors = starts.states[:, tags, :3], problem.blinks.anchors
+    shifts = rng.normal(0, _SHIFT_M, (count, 1, 3))
+    shifts[0] = anchors.mean(axis=1) - np.median(positions[0], axis=0)
+    shifts[1] = 0.0
+    inside = np.clip(positions + shifts, anchors.min(axis=1) - 1.0, anchors.max(axis=1) + 1.0)
+    starts.states[:, tags, :3] = np.clip(inside, boxes[tags, 0], boxes[tags, 1])
+    starts = restarted(starts)
+
+    heard = problem.blinks.heard[tags]
+    excess_m = np.sort(np.where(heard, starts.residuals_m[:, tags], np.inf), axis=1)
+    levels_m = excess_m[:, heard.sum(axis=0) // 3, np.arange(heard.shape[1])]
+    starts.values[:, starts.unknowns.levels] += np.where(heard.any(axis=0), levels_m, 0.0)
+    return restarted(replace(starts))
+
+
+def _distinct(starts: Adjustment) -> list[int]:
+    """The starts from the best down, without those that have met a better one."""
+    levels_m = starts.values[:, starts.unknowns.levels]
+    kept: list[int] = []
+    for start in np.argsort(-starts.scores()).tolist():
+        if all(np.ptp(levels_m[start] - levels_m[other]) > 3 * _LAST_SLACK_M for other in kept):
+            kept.append(start)
+    return kept
