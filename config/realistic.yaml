@@ -1,5 +1,5 @@
-# Four people in a hall, with the faults of everyday use. Every key is explained in
-# docs/simulator.md.
+# Four tags in a hall with pillars and passers-by, on real radios, with the faults of everyday use.
+# Every key is explained in docs/simulator.md.
 site: realistic_site.yaml
 seconds: 60
 tags:
@@ -14,7 +14,7 @@ clocks:
   warm_up_ppm: 0.3
 channel:
   noise_ns: 0.25
-  blocked_share: 0.08
+  blocked_share: 0.04      # by whatever else is moved about
   blockage_s: 2
   nlos_ns: [4, 30]
   clear_references: true   # the beacon hangs above the people who block the tags
@@ -23,3 +23,14 @@ channel:
   jitter_s: 0.002
   late_share: 0.001
   duplicate_share: 0.001
+antennas:
+  range_bias_m: 0.15
+  bearing_bias_m: 0.04
+  transmit_delay_ns: -3
+obstacles:
+  pillars:
+    - {at: [6.5, 6.25], radius_m: 0.4, detour_m: 2.2}   # between the beacon and a0
+    - {at: [18, 6], detour_m: 1.2}
+    - {at: [18, 18], detour_m: 0.8}
+    - {at: [30, 17], radius_m: 0.4, detour_m: 1.8}
+  people: 6

@@ -1,6 +1,7 @@
 """Runs simulated sites through the engine, and holds the fixes against the truth."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +30,24 @@ HALL = Scenario(
     tags=walkers((4, 5), (20, 3), (19, 21), (5, 18)),
     seconds=12,
     channel=Channel(noise_ns=0.15, nlos_share=0.1, jitter_s=0.002),
+)
+
+# What most users own: a few anchors of which one blinks, and a tag.
+KIT = Scenario(
+    site=Site(grid(2, 2, spacing=7.0, height=2.5), agent_height=1.2),
+    tags={"t": Tag(motion="waypoints", waypoints=[(1, 1), (6, 1.5), (1.5, 6), (6, 6)])},
+    beacons=["a0"],
+    seconds=25,
+    channel=Channel(noise_ns=0.15),
+)
+ROOM = replace(
+    KIT,
+    site=Site(
+        {name: at for name, at in grid(3, 3, 6.0, 3.0).items() if name != "a4"}, agent_height=1.2
+    ),
+    tags={
+        "t": Tag(motion="waypoints", waypoints=[(2, 2), (10, 3), (2, 10), (10, 10)], speed_m_s=1.5)
+    },
 )
 
 
@@ -69,6 +88,23 @@ class Outcome:
 
     def states(self, second):
         return {clock.anchor_id: clock.state.value for clock in self.clocks[second]}
+
+    def inside_95(self, from_s):
+        chi2 = self.chi2[self.rows(from_s)]
+        return np.mean(chi2[np.isfinite(chi2)] < 5.991)
+
+    def claimed_m(self, *span):
+        """The median error that the covariances claim."""
+        fixes = [fix for fix, row in zip(self.fixes, self.rows(*span), strict=True) if row and fix]
+        return np.median([np.sqrt(fix.covariance[:2, :2].trace()) for fix in fixes])
+
+    def learned(self, kind):
+        """The last findings of a kind, by subject: the text, and the first figure in it."""
+        findings = [each for each in self.engine.health().findings if each.kind == kind]
+        return {
+            each.subject: (each.text, float(re.search(r" (\d+\.\d+) ", each.text)[1]))
+            for each in findings
+        }
 
     def said(self, kind):
         return {subject: n.text for (k, subject), n in self.notices.items() if k == kind}

@@ -106,6 +106,46 @@ class Channel:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Antennas:
+    """The lasting errors of real radios."""
+
+    range_bias_m: float = 0.0  # how much longer a link reads at ten times the range
+    bearing_bias_m: float = 0.0  # RMS of each anchor's own pattern
+    transmit_delay_ns: float = 0.0  # by which beacons stamp their own blinks late
+    transmit_spread_ns: float = 0.0  # its standard deviation among the anchors
+    transmit_jitter_ns: float = 0.0  # and from blink to blink
+
+    def __post_init__(self) -> None:
+        require_between(self, -10, 10, "range_bias_m")
+        require_between(self, 0, 10, "bearing_bias_m")
+        require_between(self, -1e6, 1e6, "transmit_delay_ns")
+        require_between(self, 0, 1e6, "transmit_spread_ns", "transmit_jitter_ns")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pillar:
+    at: tuple[float, float]
+    radius_m: float = 0.3
+    detour_m: float = 1.5
+
+    def __post_init__(self) -> None:
+        require_between(self, 0, 1000, "radius_m", "detour_m")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Obstacles:
+    """They block every transmitter's links, those of references and beacons too."""
+
+    pillars: Sequence[Pillar] = ()
+    people: int = 0
+    person_detour_m: tuple[float, float] = (0.2, 1.0)
+
+    def __post_init__(self) -> None:
+        require_between(self, 0, 1000, "people")
+        _require_range(self, "person_detour_m", lowest=0)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Outage:
     """Anchors that neither report nor beacon for a while. Their counters run on."""
 

@@ -14,7 +14,7 @@ from jlas_ros.io.site_file import load_site
 from jlas_ros.io.text import StrPath
 from jlas_ros.io.yaml_file import load_dataclass
 from jlas_ros.resources import config_dir
-from jlas_ros.sim.parts import Channel, Clocks, Faults, Tag, require_between
+from jlas_ros.sim.parts import Antennas, Channel, Clocks, Faults, Obstacles, Tag, require_between
 
 BUILT_IN = ("paper", "realistic")
 
@@ -29,6 +29,8 @@ class Scenario:
     reference_rate_hz: float = 10.0  # of the beacons and the site's references
     clocks: Clocks = field(default_factory=Clocks)
     channel: Channel = field(default_factory=Channel)
+    antennas: Antennas = field(default_factory=Antennas)
+    obstacles: Obstacles = field(default_factory=Obstacles)
     faults: Faults = field(default_factory=Faults)
 
     def __post_init__(self) -> None:

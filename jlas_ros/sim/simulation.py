@@ -78,13 +78,14 @@ def _steps(world: _World, seconds: float) -> Iterator[Step]:
 class _World:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         # Each part has its own random stream, so a change to one leaves the others as they were.
-        rngs = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(5))
+        rngs = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(6))
         self._scenario = scenario
         self._schedule = Schedule(scenario, next(rngs))
         self._motion = Motion(scenario, next(rngs))
-        self._radio = Radio(scenario, next(rngs))
+        radio_rng = next(rngs)
         self._clocks = AnchorClocks(scenario, next(rngs))
         self.network = Network(scenario, next(rngs))
+        self._radio = Radio(scenario, radio_rng, next(rngs))
         links_per_s = self._schedule.blinks_per_s * len(scenario.site.anchors)
         stretch_s = _LINKS_PER_STRETCH / max(links_per_s, _LINKS_PER_STRETCH)
         self._stretch_steps = max(1, round(stretch_s * STEPS_PER_S))

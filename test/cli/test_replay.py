@@ -22,7 +22,7 @@ def test_it_writes_poses_clocks_and_a_summary(replay, recording, tmp_path):
         for pose in poses
     )
     assert status == 0
-    assert len(poses) > 170 and errors_m[len(poses) // 2] < 0.08
+    assert len(poses) > 170 and errors_m[len(poses) // 2] < 0.12
     assert f"fixes {len(poses)}" in said
     assert rows(tmp_path / "out" / "clocks.csv")[-1]["state"] == "synchronized"
 

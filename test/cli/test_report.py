@@ -15,7 +15,15 @@ def test_the_report_stands_alone_and_ids_stay_text(replay, recording, tmp_path):
     page = (tmp_path / "out/report.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page
     assert re.findall(r'src="(\w+)', page) == ["data"] * 4
-    assert 0.02 < float(re.search(r"median ([\d.]+) m", page)[1]) < 0.08
+    assert 0.02 < float(re.search(r"median ([\d.]+) m", page)[1]) < 0.12
+
+
+def test_the_summary_and_the_report_name_what_was_learned_and_stay_healthy(replay, tmp_path):
+    said = replay("--report")[1]
+    (line,) = re.findall(r"The path from anchor a10 to a0 is 2\.[1-3] m too long.*", said)
+    page = (tmp_path / "out/report.html").read_text()
+    assert f"<li>{line}</li>" in page.split("<h2>Learned</h2>")[1]
+    assert "Healthy" in page and "warn" not in said
 
 
 def test_a_report_of_an_empty_log(replay, tmp_path):

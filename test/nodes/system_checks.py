@@ -147,6 +147,17 @@ def check_diagnostics_cover_every_anchor(probe):
     assert statuses["tags"].values
 
 
+def check_diagnostics_name_the_detour(probe):
+    probe.stop_listening()
+    arrays = probe.listen(DiagnosticArray, "/diagnostics")
+
+    def found():
+        latest = [statuses for statuses in map(probe.statuses, arrays[-3:]) if statuses]
+        return latest and values(latest[-1]["calibration"]).get("detour a0 a10")
+
+    assert "from anchor a10 to a0 is 2." in probe.wait_for("the beacon's detour", found)
+
+
 def check_markers_show_the_site(probe):
     probe.stop_listening()
     arrays = probe.listen(MarkerArray, "markers")

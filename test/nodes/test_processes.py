@@ -11,7 +11,7 @@ import pytest
 pytest.importorskip("jlas_ros.msg", reason="needs ROS 2 and the built messages")
 
 from diagnostic_msgs.msg import DiagnosticArray
-from system_checks import CHECKS, PATIENCE_S, Probe, values
+from system_checks import CHECKS, PATIENCE_S, Probe, check_diagnostics_name_the_detour, values
 
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.settings import Settings
@@ -41,6 +41,8 @@ def test_simulator_and_localizer(start_node, namespace, scenario, method, batch,
     with Probe(scenario, namespace) as probe:
         for check in CHECKS:
             check(probe)
+        if scenario == "realistic":
+            check_diagnostics_name_the_detour(probe)
     for node in nodes:
         node.send_signal(stop)
     assert [finish(node)[0] for node in nodes] == [0, 0]

@@ -96,6 +96,10 @@ class Cluster:
         self.ensemble.filter.state[0] += correction.levels_m[columns]
         if correction.levelled[columns].any():
             self.obstacle = None if correction.explained else reasons.Obstacle.FIT
+        if (held := self._site.paths.held[columns]).any():
+            # The other clocks have followed the old level, and must find the new one.
+            change_m = float(np.std(correction.levels_m[columns][held]))
+            self.ensemble.filter.loosen(np.flatnonzero(~held), change_m, 0.0)
             self._tags.suggest_noise(correction.noise_m)
 
     def _read(self, stamps: Stamps) -> Arrivals:
@@ -154,7 +158,8 @@ class Cluster:
         solved.fill(solution, rows, ensemble.columns, arrivals)
         site.calibrator.offer(stamps, arrivals, solved.best_places(hints), ensemble)
         if self.witnesses.wants(stamps.host_s[-1]):
-            self.witnesses.add(stamps, arrivals, solved.fixes.states, solved.witness_m2(), ensemble)
+            variances_m2 = solved.witness_m2(count_dimensions(stamps.boxes))
+            self.witnesses.add(stamps, arrivals, solved.fixes.states, variances_m2, ensemble)
         served, adrift = solved.served(), int(solved.spread.adrift.sum())
         self._adrift_blinks = 0 if served.any() else self._adrift_blinks + adrift
         return served

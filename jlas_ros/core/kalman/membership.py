@@ -46,7 +46,7 @@ class Membership:
         if acquired.located or not self._free_running:
             site.calibrator.forget(anchors)
         site.calibrator.restart()
-        cluster = Cluster(acquired.ensemble, acquired.model, site, acquired.located is not None)
+        cluster = Cluster(acquired.ensemble, acquired.model, site, acquired.levelled)
         if acquired.located and not self._free_running:
             cluster.recall(*acquired.located)
         self.clusters.append(cluster)

@@ -7,6 +7,7 @@ from enum import Enum
 FEW_LINKS = "too few synchronized anchors hear it"
 FEW_HELD = "too few of the anchors that hear it also hear a reference or a beacon"
 NO_AGREEMENT = "too few of its links agree on a place; most may be blocked"
+UNCONFIRMED = "the clocks' offsets are too uncertain for it; move a tag some metres to confirm them"
 TOO_WIDE = "the anchors that hear it cannot pin it down; it may be far outside them"
 
 

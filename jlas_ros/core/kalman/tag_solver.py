@@ -23,6 +23,7 @@ from jlas_ros.core.kalman.stamps import Stamps
 
 _REPORTED_AS_CLEAR = 0.25  # a link is named as blocked only at odds of 3 to 1
 _WIDEST_WITNESS_M2 = 2.0
+_WIDEST_WITNESS_DOUBT_M2 = 0.5**2
 _FOLLOWER_WEIGHT = 0.05
 _AMPLE_LINKS = 5  # that agree: two more than a fix in 2-D needs
 _MEASURING_LINKS = 30  # so many of those tell the noise to about a fifth
@@ -45,18 +46,29 @@ class Solved:
     def best_places(self, hints: Hints) -> Floats:
         return np.where(self.located.sound[:, None], self.fixes.states[:, :3], hints.positions)
 
-    def witness_m2(self) -> Floats:
-        """(B,) each fix's variance, or infinity if it is not fit to introduce an anchor."""
-        level_m2 = self.spread.level_m2
-        good = self.located.certain & ~self.spread.adrift & (level_m2 < _WIDEST_WITNESS_M2)
-        return np.where(good, level_m2, np.inf)
+    def witness_m2(self, dimensions: Ints) -> Floats:
+        """(B,) each fix's variance, or infinity if it is not fit to introduce an anchor.
+
+        An anchor that joined by a wrong fix would confirm it. So it takes a link to spare, unless
+        the cluster is too small for that.
+        """
+        located, level_m2 = self.located, self.spread.level_m2
+        clear = located.fit.clear > 0.5
+        checked = clear.sum(axis=1) >= np.minimum(dimensions + 2, clear.shape[1])
+        good = located.certain & checked & (located.doubts_m2 < _WIDEST_WITNESS_DOUBT_M2)
+        return np.where(
+            good & ~self.spread.adrift & (level_m2 < _WIDEST_WITNESS_M2), level_m2, np.inf
+        )
 
     def fill(
         self, solution: Solution, rows: Ints, columns: Ints | slice, arrivals: Arrivals
     ) -> None:
         sound, spread = self.located.sound, self.spread
         cells = (rows if isinstance(columns, slice) else rows[:, None]), columns
-        published, judged = sound & spread.described & ~spread.adrift, sound[:, None]
+        published, judged = (
+            sound & spread.described & spread.levelled & ~spread.adrift,
+            sound[:, None],
+        )
         clear = (self.located.fit.clear > _REPORTED_AS_CLEAR) & judged
         solution.located[rows] = published
         solution.positions[rows] = self.fixes.states[:, :3]
@@ -64,7 +76,8 @@ class Solved:
         solution.nlos[cells] = ((arrivals.usable | arrivals.wild) & judged) ^ clear
         solution.residuals_m[cells] = np.where(clear, self.fixes.residuals_m, np.nan)
         for row in (~published).nonzero()[0].tolist():
-            reason = self.why_adrift if spread.adrift[row] else reasons.TOO_WIDE
+            reason = reasons.TOO_WIDE if spread.levelled[row] else reasons.UNCONFIRMED
+            reason = self.why_adrift if spread.adrift[row] else reason
             solution.withheld[int(rows[row])] = reason if sound[row] else reasons.NO_AGREEMENT
 
 
@@ -95,20 +108,18 @@ class TagSolver:
         # Synchronize.
         pivots = hints.pivots(fit.states[:, :3])
         slopes = blinks.slopes(pivots)[1]
-        telling, weights = errors.weights(
-            blinks, fit.states, fit.clear, clocks.offsets_m2.diagonal()
-        )
+        weights = errors.weights(blinks, fit.states, fit.clear, clocks.offsets_m2.diagonal())
         change_m = self._synchronizer.update(
-            ensemble, blinks, slopes, fit.residuals_m, telling, located.certain
+            ensemble, blinks, slopes, fit.residuals_m, weights, located.certain
         )
         arrivals.shift(change_m)
 
         # Say how sure each fix is.
-        fixes = final_fixes(blinks, fit, slopes, change_m, weights, errors, clocks.offsets_m2)
+        fixes = final_fixes(blinks, fit, slopes, change_m, weights.fix, errors, clocks.offsets_m2)
         gains = fixes.gains
-        if errors.held.any() and not errors.held.all():
+        if weights.followers is not None:
             # Clocks that only tags hold follow the others' level, and are no check on it.
-            leading = weights * np.where(errors.held, 1.0, _FOLLOWER_WEIGHT)
+            leading = weights.fix * np.where(errors.held, 1.0, _FOLLOWER_WEIGHT)
             gains = blinks.gains(slopes, leading)[0][:, :3]
         lasting_m2 = calibration.share_m2(terms, columns, gains, site.paths.doubts_m2[columns])
         spread = spread_of(

@@ -9,7 +9,7 @@ from worlds import HALL, grid, run, walkers
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.results import Level
 from jlas_ros.core.site import ClockSpec, Site
-from jlas_ros.sim.parts import Channel, Faults, Tag
+from jlas_ros.sim.parts import Channel, Tag
 
 CLEAR = replace(HALL, channel=Channel(noise_ns=0.15))
 CORNERS = {"a": (0, 0, 0.3), "b": (8, 0, 3), "c": (8, 6, 0.3), "d": (0, 6, 3)}
@@ -142,18 +142,6 @@ def test_parts_synchronize_apart_merge_while_a_tag_links_them_and_part_again():
     assert outcome.misleading() == 0
     assert outcome.rmse_m(9, 12, tag="link") < 0.25
     assert outcome.rmse_m(2, tag="t52") < 0.1
-
-
-def test_a_misplaced_reference_is_named_and_misleads_no_lone_tag():
-    site, faults = (
-        replace(HALL.site, references={"ref": (10, 14, 3)}),
-        Faults(survey_errors={"ref": (2, 1, 0)}),
-    )
-    outcome = run(replace(HALL, site=site, tags=walkers((5, 5)), faults=faults, seconds=5))
-    assert "[12.0, 15.0, 3.0]" in outcome.said("reference_misplaced")["ref"]
-    assert outcome.available(3) == 1
-    assert outcome.rmse_m(3) < 0.25
-    assert outcome.misleading() == 0
 
 
 def test_a_beacon_that_blinks_once_a_second():

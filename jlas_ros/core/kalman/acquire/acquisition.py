@@ -26,8 +26,8 @@ from jlas_ros.core.kalman.stamps import Stamps
 class Acquired:
     ensemble: Ensemble
     model: LinkModel
-    # (M,) of the fixed paths, if it came from those. Then the clocks' level is still unknown.
-    jitters_m: Floats | None = None
+    levelled: bool  # if not, poses must wait for the calibration's word on the clocks' level
+    jitters_m: Floats | None = None  # (M,) of the fixed paths, if it came from those
     # If it came from tags: their blinks, and (N, 3) where they were.
     located: tuple[Stamps, Floats] | None = None
 
@@ -58,7 +58,7 @@ def acquire(
 
     fixed, tags = enough & (window.paths >= 0), enough & (window.paths < 0)
     if found := follow_fixed(rough, batch.take(fixed), window.tags[fixed], geometry.size_m):
-        return Acquired(found[0], LinkModel(float(np.median(found[1]))), found[1])
+        return Acquired(found[0], LinkModel(float(np.median(found[1]))), False, found[1])
     return _from_tags(rough, batch.take(tags), window.take(tags), geometry, rng)
 
 
@@ -74,7 +74,7 @@ def _from_tags(
     if sound.mean() < 0.6 or model.noise_m > LARGEST_NOISE_M:
         return Obstacle.FIT
     batch, tags, clear = batch.take(sound), tags[sound], clear[sound]
-    sure = observe(batch, tags, clear, model.noise_m)
+    sure, frail = observe(batch, tags, clear, model.noise_m)
     kept = np.flatnonzero(clear[sure].sum(axis=0) >= FEWEST_STAMPS - 1)
     if sure.mean() < 0.4 or len(kept) < 3:
         return Obstacle.GEOMETRY
@@ -83,6 +83,7 @@ def _from_tags(
     rough.filter.state += batch.clocks
     if spec.free_running:
         rough.filter.wander.limit(model.noise_m, float(np.ptp(batch.basis[:, 1])))
+    levelled, located = spec.free_running or not frail, (stamps.take(sound), batch.states[:, :3])
     # Doubled, since the labels and the noise were fitted to the same blinks.
     rough.filter.covariance = 2 * batch.take(sure).covariance(clear[sure] / model.noise_m**2)
-    return Acquired(rough.take(kept), model, located=(stamps.take(sound), batch.states[:, :3]))
+    return Acquired(rough.take(kept), model, levelled, located=located)

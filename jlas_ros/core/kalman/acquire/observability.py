@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
@@ -17,10 +19,14 @@ _WIDEST_M = 0.25
 _FEWEST_SPARE_LINKS, _AMPLE_SPARE_LINKS = 2, 16
 
 
-def observe(batch: JointFit, tags: Ints, clear: Floats, noise_m: float) -> Mask:
-    """(N,) the blinks whose position the clocks' errors could not move far.
+class Verdict(NamedTuple):
+    sure: Mask  # (N,) the blinks whose position the clocks' errors could not move far
+    frail: bool  # so few links are spare that lasting errors could have led to a wrong solution
 
-    Each place counts once, so that a still tag's jitter is not taken for a change of geometry.
+
+def observe(batch: JointFit, tags: Ints, clear: Floats, noise_m: float) -> Verdict:
+    """Each place counts once, so that a still tag's jitter is not taken for a change of geometry.
+
     Clocks that run free can follow a moving tag, so there all of a tag's blinks are one place.
     Tags with few blinks are pooled, or a box full of them would pass for many places.
     """
@@ -36,7 +42,7 @@ def observe(batch: JointFit, tags: Ints, clear: Floats, noise_m: float) -> Mask:
 
     seen = counts >= 0.5 * sizes
     spare = seen.sum() - (blinks.dimensions + 1).sum() - (seen.any(axis=0).sum() - 1)
-    frail = spare < _AMPLE_SPARE_LINKS  # blockages could have led to a wrong solution
+    frail = spare < _AMPLE_SPARE_LINKS
     bias_m2 = _LINK_BIAS_M**2
     if frail:
         # Residuals that last show a larger bias, or a wrong solution; most of it is hidden.
@@ -59,7 +65,7 @@ def observe(batch: JointFit, tags: Ints, clear: Floats, noise_m: float) -> Mask:
     rejected = (members @ (batch.blinks.heard * 1.0) >= 0.5 * sizes).sum() - seen.sum()
     if spare < min(_AMPLE_SPARE_LINKS, rejected):  # so few of so many may agree by chance
         sure[:] = False
-    return sure[places]
+    return Verdict(sure[places], bool(frail))
 
 
 def _without_common_motion(batch: JointFit, pooled: Mask) -> Floats:

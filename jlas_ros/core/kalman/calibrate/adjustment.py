@@ -13,7 +13,6 @@ from jlas_ros.core.kalman.calibrate.problem import Problem
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
 
 _MEDIAN_DETOUR_M = 1.0  # of a Lomax law: a person adds decimetres, but any length is possible
-_CALIBRATED_DELAY_M = 0.1
 _T_PEAK = 0.38  # of Student's density, near enough for any freedom
 _CALL_COST = 3000  # links that could be worked on in the time that numpy's calls of a step take
 
@@ -112,7 +111,7 @@ class Adjustment:
         """(S,) log-likelihoods. A blockage lasts as a bias does, so each place counts once."""
         counted = self.problem.blinks.heard / self.problem.crowding[:, None]
         misfits_m, variances_m2 = self._prior()
-        priors = (misfits_m**2 / variances_m2 + np.log(variances_m2)).sum(axis=1) / 2
+        priors = (misfits_m**2 / variances_m2).sum(axis=1) / 2
         return (np.log(self.judge()[0]) * counted).sum(axis=(1, 2)) - priors
 
     def stepped(self, slack_m: Floats | float = 0.0) -> Adjustment:
@@ -140,6 +139,5 @@ class Adjustment:
         """(S, P) each value less its mean, and its variance."""
         means_m, stds_m = self.unknowns.prior_m(self.sizes)
         variances_m2, delay = np.tile(stds_m**2, (len(self.values), 1)), self.unknowns.delay
-        # A transmit delay is as likely of any size: calibrated, a guess, or never set.
-        variances_m2[:, delay] = _CALIBRATED_DELAY_M**2 + self.values[:, delay] ** 2
+        variances_m2[:, delay] += self.values[:, delay] ** 2 / 4  # never set, it is 150 m
         return self.values - means_m, variances_m2

@@ -14,7 +14,7 @@ from jlas_ros.core.kalman.calibrate.doubt import covariance_m2, rivals_m2
 from jlas_ros.core.kalman.calibrate.misplacement import find_misplaced
 from jlas_ros.core.kalman.calibrate.problem import Problem
 from jlas_ros.core.kalman.calibrate.search import Sliced, relocate, restarted, search, settle
-from jlas_ros.core.kalman.calibrate.unknowns import Unknowns
+from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
 
 _SEARCHED_BLINKS = 48
 _CLEARLY_BETTER = 4.0  # in log-likelihood: one more link that needs no blockage
@@ -61,7 +61,8 @@ def _present(problem: Problem, before: Calibration) -> Adjustment:
     values = unknowns.carry(before.values, before.unknowns)[None]
     states = np.column_stack([problem.positions, np.zeros(len(problem.positions))])[None]
     offsets_m = np.zeros((1, *problem.own.shape))
-    fit = restarted(Adjustment(problem, unknowns, before.sizes, values, states, offsets_m))
+    sizes = replace(before.sizes, delay_m=BiasSizes().delay_m)
+    fit = restarted(Adjustment(problem, unknowns, sizes, values, states, offsets_m))
     if (own := problem.own & problem.blinks.heard).any():
         values[0, unknowns.delay] += np.median(fit.residuals_m[0, own])
     return replace(fit, values=values)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
-from jlas_ros.core.kalman.calibrate.misplacement import LEAST_SHIFT_M
+from jlas_ros.core.kalman.calibrate.misplacement import misplaced_anchors, misplaced_references
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
 
 _NEGLIGIBLE_RANGE_M = 0.02  # for a tenfold range; under a centimetre of any fix
@@ -38,23 +38,20 @@ class Calibration:
     @classmethod
     def of(cls, fit: Adjustment, covariance_m2: Floats, centring: Floats) -> Calibration:
         """From a fit of one start. `centring`, (M, M), takes each island's mean off the levels."""
-        problem, fitted, surveyed = fit.problem, fit.unknowns, fit.problem.blinks.anchors
+        fitted, surveyed = fit.unknowns, fit.problem.blinks.anchors
         values, covariance_m2, levels = fit.values[0].copy(), covariance_m2.copy(), fitted.levels
         values[levels] = 0.0
         covariance_m2[levels] = centring @ covariance_m2[levels]
         covariance_m2[:, levels] = covariance_m2[:, levels] @ centring
 
-        moved = np.linalg.norm(fit.anchors[0] - surveyed, axis=0) > LEAST_SHIFT_M
         unknowns = replace(
             fitted,
             by_range=fit.sizes.range_m > _NEGLIGIBLE_RANGE_M or fit.sizes.is_real(),
             by_bearing=fit.sizes.is_real(),
-            movable=tuple(anchor for anchor in fitted.movable if moved[anchor]),
+            movable=misplaced_anchors(fit, covariance_m2),
         )
         kept = unknowns.carry(np.arange(fitted.size, dtype=float), fitted).astype(int)
-        places, moved = fit.states[0, :, :3], problem.fixed & ~problem.own.any(axis=1)
-        moved &= np.linalg.norm(places - problem.blinks.boxes.mean(axis=1), axis=1) > LEAST_SHIFT_M
-        references = {row: places[row] for row in np.flatnonzero(moved).tolist()}
+        places, references = fit.states[0, :, :3], misplaced_references(fit)
         kept_m2 = covariance_m2[np.ix_(kept, kept)]
         calibration = cls(
             surveyed, unknowns, values[kept], kept_m2, centring, fit.sizes, references

@@ -29,7 +29,7 @@ _MANY_BLINKS = 60
 @dataclass
 class Correction:
     levels_m: Floats  # (M,) to be added to the clocks' offsets
-    levelled: Mask  # (M,) the anchors whose fixed paths were in the fit
+    levelled: Mask  # (M,) the anchors whose level was in the fit
     explained: bool  # the fit explains the keyframes
     noise_m: float
 
@@ -62,6 +62,8 @@ class Calibrator:
             except StopIteration as end:
                 self._work = None
                 return end.value
+            except np.linalg.LinAlgError:  # a fit of garbage costs only itself
+                self._work = None
         return None
 
     def offer(
@@ -193,8 +195,9 @@ class Calibrator:
         self._moved_m = self._datum_m() + levels_m
         self._paths.correct(levels_m, fit.states[0, problem.fixed, 3] + common_m, heard)
         self._keyframes.move(problem.keyframes, problem.tags, problem.positions)
+        levelled = (heard if self._free_running else problem.blinks.heard).sum(axis=0) > 0
         anchors, first_kept = stepped_anchors(fit)
         if len(anchors):
             self._keyframes.forget(anchors, first_kept)
             self.schedule.disturb()
-        return Correction(levels_m, heard.sum(axis=0) > 0, is_explained(fit), problem.model.noise_m)
+        return Correction(levels_m, levelled, is_explained(fit), problem.model.noise_m)

@@ -8,12 +8,13 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
+from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes
+from jlas_ros.core.kalman.locate.rivals import RIVAL_CAUTION
 
 # A fixed path that seems clear may hide a detour, which moves the tags instead. Five of these
 # cover the detours that rooms make. Each further path that agrees makes one less likely.
 _HIDDEN_DETOUR_M = 0.7
 _SPARE_PATHS = 3.0  # that cut its variance by e
-_RIVAL_CAUTION = 20.0  # a rival with a chance of 1 in 500 still lies within 5 sigma
 _TEMPERATURE = 2.0  # a shadow spans several places, which the scores count one by one
 
 
@@ -23,7 +24,7 @@ def covariance_m2(fit: Adjustment) -> Floats:
     clear, weights = fit.judge()[1], fit.weights()
     information = fit.equations(weights * ~problem.fixed[:, None])[0][0]
     prior_m = fit.unknowns.prior_m(fit.sizes)[1]
-    prior_m[fit.unknowns.delay] += abs(fit.values[0, fit.unknowns.delay]) / 2
+    prior_m[fit.unknowns.delay] = BiasSizes().delay_m + abs(fit.values[0, fit.unknowns.delay]) / 2
     information += np.diag(prior_m**-2)
     if not problem.fixed.any():
         return np.linalg.inv(information)
@@ -43,4 +44,4 @@ def rivals_m2(levels_m: Floats, scores: Floats) -> Floats:
     """(M, M) covers those of (S, M) levels that fit nearly as well as the best."""
     ways_m = levels_m - levels_m[scores.argmax()]
     chances = np.exp((scores - scores.max()) / _TEMPERATURE)
-    return ways_m.T * np.minimum(_RIVAL_CAUTION * chances, 1.0) / 4 @ ways_m
+    return ways_m.T * np.minimum(RIVAL_CAUTION * chances, 1.0) / 4 @ ways_m

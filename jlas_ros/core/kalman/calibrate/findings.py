@@ -9,6 +9,7 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.kalman.calibrate.calibration import Calibration
+from jlas_ros.core.kalman.calibrate.unknowns import decades
 from jlas_ros.core.kalman.clocks.fixed_paths import FixedPaths
 from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
@@ -96,9 +97,13 @@ def _biases(calibration: Calibration) -> Iterator[Notice]:
     priors_m = unknowns.prior_m(calibration.sizes)[1]
     # The share of each value's prior variance that the data has taken away.
     learned = 1 - calibration.covariance_m2.diagonal() / priors_m**2
-    if unknowns.by_range and learned[unknowns.range.start] > 0.5:
-        slope_m = values[unknowns.range.start]
-        if slope_m**2 > _SIGMAS**2 * calibration.covariance_m2.diagonal()[unknowns.range.start]:
+    if unknowns.by_range and learned[unknowns.range].sum() > 0.5:
+        # The curve's slope at the usual range, which is about that from the middle of the site.
+        ways = calibration.surveyed - calibration.surveyed.mean(axis=1, keepdims=True)
+        factors = np.array([1.0, 2 * np.median(decades(np.linalg.norm(ways, axis=0)))])
+        slope_m = factors @ values[unknowns.range]
+        doubt_m2 = factors @ calibration.covariance_m2[unknowns.range, unknowns.range] @ factors
+        if slope_m**2 > _SIGMAS**2 * doubt_m2:
             text = (
                 f"Links read {abs(slope_m):.2f} m {'longer' if slope_m > 0 else 'shorter'} for each"
                 " tenfold range; it is allowed for."

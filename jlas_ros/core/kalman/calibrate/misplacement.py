@@ -8,11 +8,15 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
+from jlas_ros.core.kalman.calibrate.problem import FIXED_PATH
 from jlas_ros.core.kalman.calibrate.search import Sliced, anneal, settle
 
-LEAST_SHIFT_M = 0.3  # a bias by bearing can mimic half of this
-REACH_M = 30.0
+REACH_M = 30.0  # the furthest that a fixed transmitter is looked for
+_LEAST_SHIFT_M = 0.3  # a bias by bearing can mimic half of this
+_CLEAR_SIGMAS = 5.0
 _SUSPECTS = 2  # in one fit
+_FEWEST_PLACES = 8.0  # before that, a wrong level can look like one too
+_FEWEST_PATHS = 6  # that fit a loose reference: twice its unknowns
 _TOO_MANY_FOR_CHANCE = 9  # tags whose delays all fit one wrong place
 _SPELL_KEYFRAMES = 20  # about 5 s
 _SPELL_MARGIN = 15.0  # in chi-square
@@ -40,11 +44,35 @@ def find_misplaced(fit: Adjustment) -> Sliced[Adjustment]:
     return fit
 
 
+def misplaced_anchors(fit: Adjustment, covariance_m2: Floats) -> tuple[int, ...]:
+    """Those that were free to move, and have clearly done so."""
+    unknowns, moved = fit.unknowns, []
+    for anchor in unknowns.movable:
+        xy = unknowns.places[anchor, -3:-1]
+        shift_m = fit.values[0, xy]
+        sigmas2 = shift_m @ np.linalg.solve(covariance_m2[np.ix_(xy, xy)], shift_m)
+        if np.linalg.norm(shift_m) > _LEAST_SHIFT_M and sigmas2 > _CLEAR_SIGMAS**2:
+            moved.append(anchor)
+    return tuple(moved)
+
+
+def misplaced_references(fit: Adjustment) -> dict[int, Floats]:
+    """The places, by row, of those that were free to move, have done so, and fit there."""
+    problem, places = fit.problem, fit.states[0, :, :3]
+    clear = (fit.judge()[1][0] > 0.5).sum(axis=1)
+    moved = np.linalg.norm(places - problem.blinks.boxes.mean(axis=1), axis=1) > _LEAST_SHIFT_M
+    moved &= problem.fixed & ~problem.own.any(axis=1)
+    moved &= clear >= np.maximum(
+        _FEWEST_PATHS, (1 - FIXED_PATH.blocked_share) * problem.blinks.links
+    )
+    return {row: places[row] for row in np.flatnonzero(moved).tolist()}
+
+
 def _try_anchors(fit: Adjustment) -> Sliced[Adjustment | None]:
     support, sectors = _support(fit)
     seen = sectors >= _FEWEST_SECTORS
     seen[list(fit.unknowns.movable)] = False
-    if not seen.any():
+    if not seen.any() or (~fit.problem.fixed / fit.problem.crowding).sum() < _FEWEST_PLACES:
         return None
     shortfalls = (np.median(support[sectors > 0]) - support) * seen
     for anchor in np.argsort(-shortfalls)[:_SUSPECTS].tolist():
@@ -61,7 +89,7 @@ def _try_anchors(fit: Adjustment) -> Sliced[Adjustment | None]:
         if (
             moved > max(_LEAST_SUPPORT, support[anchor] + _LEAST_GAIN)
             and moved * moved_sectors >= _FEWEST_SECTORS
-            and np.linalg.norm(freed.values[0, -3:-1]) > LEAST_SHIFT_M
+            and np.linalg.norm(freed.values[0, -3:-1]) > _LEAST_SHIFT_M
             and not _could_be_blockages(fit, freed, anchor)
         ):
             return freed
@@ -108,9 +136,8 @@ def _try_reference(fit: Adjustment) -> Sliced[Adjustment | None]:
     slacks_m = _FIRST_SLACKS_M[0] * (np.arange(len(rejected)) == row)[:, None]
     freed = yield from anneal(freed, slacks_m)
     freed = yield from settle(freed, 2)
-    shift_m = np.linalg.norm(freed.states[0, row, :3] - fit.states[0, row, :3])
     better = freed.scores()[0] > fit.scores()[0] + _REFERENCE_MARGIN
-    return freed if better and shift_m > LEAST_SHIFT_M else None
+    return freed if better and row in misplaced_references(freed) else None
 
 
 def _support(fit: Adjustment) -> tuple[Floats, Floats]:

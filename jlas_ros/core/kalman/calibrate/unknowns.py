@@ -22,7 +22,11 @@ _NEGLIGIBLE_BEARING_M = 0.01
 _LEVEL_M = 100.0
 _RANGE_CURVE = 1.0, 0.3  # for the logarithm and its square, as shares of `range_m`
 _SHIFT_M = 5.0, 5.0, 0.3
-_TRANSMIT_DELAY_M = 1.5  # what beacons' own stamps share: an antenna delay that is some ns off
+
+
+def decades(distances_m: Floats) -> Floats:
+    """What the bias by range is a parabola in."""
+    return np.log10(np.maximum(distances_m, _NEAREST_M) / _MIDDLE_RANGE_M)
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class BiasSizes:
 
     range_m: float = 0.15  # for a tenfold range
     bearing_m: float = 0.04
+    delay_m: float = 1.5  # what beacons' own stamps share: an antenna delay that is some ns off
 
     def is_real(self) -> bool:
         """Whether the antennas have a pattern that matters."""
@@ -75,8 +80,8 @@ class Unknowns:
         terms = np.empty((*distances_m.shape, self.places.shape[1]))
         terms[..., 0], terms[..., 1], filled = 1.0, 0.0, 2
         if self.by_range:
-            decades = np.log10(np.maximum(distances_m, _NEAREST_M) / _MIDDLE_RANGE_M)
-            terms[..., 2], terms[..., 3], filled = decades, decades * decades, 4
+            logs = decades(distances_m)
+            terms[..., 2], terms[..., 3], filled = logs, logs * logs, 4
         if self.harmonics:  # they fade straight under an anchor, where a bearing means nothing
             turn = power = (ways[..., 0, :] + 1j * ways[..., 1, :]) / distances_m
             for _ in range(self.harmonics):
@@ -110,7 +115,7 @@ class Unknowns:
     def prior_m(self, sizes: BiasSizes) -> tuple[Floats, Floats]:
         """(P,) means and standard deviations."""
         means_m, stds_m, usual = np.zeros(self.size), np.full(self.size, _LEVEL_M), BiasSizes()
-        stds_m[self.delay] = _TRANSMIT_DELAY_M
+        stds_m[self.delay] = sizes.delay_m
         stds_m[self.range] = sizes.range_m * np.array(_RANGE_CURVE * self.by_range)
         stds_m[self.bearing] = sizes.bearing_m / np.sqrt(max(self.harmonics, 1))
         stds_m[self.shifts] = _SHIFT_M * len(self.movable)

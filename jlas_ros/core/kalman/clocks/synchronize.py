@@ -8,6 +8,7 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.clocks.ensemble import Ensemble
+from jlas_ros.core.kalman.locate.link_errors import Weights
 from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges, along_links, times_vector
 
 # An update's cost grows with the cube of the anchors, so a large site gathers several instants.
@@ -42,33 +43,34 @@ class Synchronizer:
         blinks: Pseudoranges,
         slopes: Floats,
         residuals_m: Floats,
-        weights: Floats,
+        weights: Weights,
         certain: Mask,
     ) -> Floats | float:
         """Take in the tags' blinks that are `certain`, and return the offsets' change."""
         if not certain.any():
             return 0.0
-        gains = blinks.gains(slopes, weights)[0]
-        return self._take_in(ensemble, slopes, gains, residuals_m, weights * certain[:, None])
+
+        def evidence(weights: Floats) -> tuple[Floats, Floats]:
+            gains = blinks.gains(slopes, weights)[0]
+            return _evidence(slopes, gains, residuals_m, weights * certain[:, None])
+
+        information, pull = evidence(weights.clocks)
+        if weights.followers is not None:
+            # Clocks that only tags hold must follow the held ones, however doubtful their level.
+            followers, full = weights.followers
+            full_information, full_pull = evidence(full)
+            cells = np.ix_(followers, followers)
+            information[cells], pull[followers] = full_information[cells], full_pull[followers]
+        return self._take_in(ensemble, information, pull)
 
     def update_fixed(
         self, ensemble: Ensemble, residuals_m: Floats, weights: Floats
     ) -> Floats | float:
         """The same for fixed transmitters, whose only unknown is the time of sending."""
         gains = (weights / (weights.sum(axis=1, keepdims=True) + 1e-9))[:, None]
-        return self._take_in(ensemble, np.ones_like(gains), gains, residuals_m, weights)
+        return self._take_in(ensemble, *_evidence(np.ones_like(gains), gains, residuals_m, weights))
 
-    def _take_in(
-        self,
-        ensemble: Ensemble,
-        slopes: Floats,
-        gains: Floats,
-        residuals_m: Floats,
-        weights: Floats,
-    ) -> Floats | float:
-        information = offset_information(slopes, gains, weights)
-        explained_m = along_links(times_vector(gains, residuals_m), slopes)
-        pull = (weights * (residuals_m - explained_m)).sum(axis=0)
+    def _take_in(self, ensemble: Ensemble, information: Floats, pull: Floats) -> Floats | float:
         if len(pull) < _MANY_ANCHORS:
             return self._update(ensemble, information, pull)
         before = self._gathered or (0.0, 0.0)
@@ -79,6 +81,15 @@ class Synchronizer:
         change_m = ensemble.filter.update(information, pull)
         self._follow(ensemble.columns, change_m)
         return change_m
+
+
+def _evidence(
+    slopes: Floats, gains: Floats, residuals_m: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """(M, M) information on the offsets, and its (M,) pull."""
+    explained_m = along_links(times_vector(gains, residuals_m), slopes)
+    pull = (weights * (residuals_m - explained_m)).sum(axis=0)
+    return offset_information(slopes, gains, weights), pull
 
 
 def offset_information(slopes: Floats, gains: Floats, weights: Floats) -> Floats:

@@ -37,6 +37,7 @@ class Spread:
     solved_m2: Floats  # (B,) their trace over the axes that were solved for
     level_m2: Floats  # (B,) the horizontal variance before any widening
     adrift: Mask  # (B,) the position cannot be told from the clocks
+    levelled: Mask  # (B,) the calibration's doubt leaves the pose some use
     described: Mask  # (B,) it is a tag's, and the covariance describes its error
 
 
@@ -102,7 +103,10 @@ def spread_of(
     covariances[:, 2, 2] += GIVEN_HEIGHT_STD_M**2 * (blinks.dimensions < 3)
     inside = (positions > blinks.boxes[:, 0]) & (positions < blinks.boxes[:, 1])
     described = (bends < _WIDEST_SHARE**2) & inside[:, 0] & inside[:, 1]
-    return Spread(covariances, solved_m2, level_m2, adrift, described)
+    levelled = (
+        lasting_m2[:, 0, 0] + lasting_m2[:, 1, 1] < (_WIDEST_SHARE * geometry.size_m + 1) ** 2
+    )
+    return Spread(covariances, solved_m2, level_m2, adrift, levelled, described)
 
 
 def _clock_caution(leads: Floats, errors: LinkErrors) -> Floats:

@@ -13,6 +13,16 @@ _REPEATS = 20.0  # blinks that share one lasting error, within the clock filter'
 
 
 @dataclass(slots=True)
+class Weights:
+    """Of (B, M) links."""
+
+    fix: Floats
+    clocks: Floats
+    # Where some clocks are held: the (M,) others, and the weights for those alone.
+    followers: tuple[Mask, Floats] | None = None
+
+
+@dataclass(slots=True)
 class LinkErrors:
     """Of B blinks against M anchors."""
 
@@ -24,22 +34,28 @@ class LinkErrors:
 
     def weights(
         self, blinks: Pseudoranges, states: Floats, clear: Floats, clocks_m2: Floats
-    ) -> tuple[Floats, Floats]:
-        """(B, M) each, for the clock filter and for the fix. `clocks_m2` is (M,).
+    ) -> Weights:
+        """`clocks_m2`, (M,), are the offsets' variances.
 
         The filter would average a lasting error as if it were noise, and pull a held clock away
-        from its path. So there it counts as often as it repeats.
+        from its path. So there it counts as often as it repeats, unless the clock has strayed
+        further than that, as it does between a slow beacon's blinks.
         """
         noise_m2 = np.where(blinks.heard, self.noise_m2, UNHEARD_M2)
         doubts_m2 = visible_variances_m2(blinks, states, noise_m2, self.doubt_m2, self.noise_m)
         if not self.held.any():
-            return clear / noise_m2, clear / (noise_m2 + doubts_m2)
-        repeated_m2 = _REPEATS * (doubts_m2 + self.lasting_share * self.noise_m**2) * self.held
+            return Weights(clear / (noise_m2 + doubts_m2), clear / noise_m2)
+        lasting_m2 = doubts_m2 + self.lasting_share * self.noise_m**2
+        repeated_m2 = _REPEATS * self.held * lasting_m2**2 / (lasting_m2 + clocks_m2 + 1e-12)
         # As far as the filter ignores this blink, the fix must allow for the clocks' errors itself.
         ignored = (repeated_m2 / (noise_m2 + repeated_m2)).max(axis=1, keepdims=True)
-        return clear / (noise_m2 + repeated_m2), clear / (
-            noise_m2 + doubts_m2 + ignored * clocks_m2
+        fix, clocks = (
+            clear / (noise_m2 + m2) for m2 in (doubts_m2 + ignored * clocks_m2, repeated_m2)
         )
+        if self.held.all():
+            return Weights(fix, clocks)
+        full = clear / (noise_m2 + np.minimum(clocks_m2, repeated_m2))
+        return Weights(fix, clocks, (~self.held, full))
 
 
 def visible_variances_m2(

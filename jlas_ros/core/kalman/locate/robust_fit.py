@@ -44,8 +44,13 @@ def refine(
     variances_m2: Floats,
     model: LinkModel,
     slacks_m2: Iterable[Floats | float],
+    tethered: bool = False,
 ) -> Fit:
-    """Reweighted least squares, one step for each slack that is added to the variances."""
+    """Reweighted least squares, one step for each slack that is added to the variances.
+
+    If `tethered`, the blinks' stiffness also pulls each state back to where it began.
+    """
+    tethers = states if tethered else None
     damped = blinks.stiffness + _DAMPING
     for slack_m2 in slacks_m2:
         residuals_m, slopes = blinks.linearize(states)
@@ -53,13 +58,21 @@ def refine(
         clear = model.clear_chance(residuals_m, loose_m2, blinks.odds)
         weighted = slopes * (clear / loose_m2)[:, None]
         normal = weighted @ slopes.transpose(0, 2, 1) + damped
-        steps = np.linalg.solve(normal, weighted @ residuals_m[:, :, None])[:, :, 0]
+        pulls = weighted @ residuals_m[:, :, None]
+        if tethers is not None:
+            pulls += blinks.stiffness @ (tethers - states)[:, :, None]
+        steps = np.linalg.solve(normal, pulls)[:, :, 0]
         states = blinks.moved(states, steps)
-    return _settle_labels(blinks, states, variances_m2, model, clear)
+    return _settle_labels(blinks, states, variances_m2, model, clear, tethers)
 
 
 def _settle_labels(
-    blinks: Pseudoranges, states: Floats, variances_m2: Floats, model: LinkModel, clear: Floats
+    blinks: Pseudoranges,
+    states: Floats,
+    variances_m2: Floats,
+    model: LinkModel,
+    clear: Floats,
+    tethers: Floats | None,
 ) -> Fit:
     """Judge each link by the fix of the others, because a link can pull its own residual to 0."""
     unchecked = (blinks.links <= blinks.dimensions + 1)[:, None]
@@ -68,6 +81,8 @@ def _settle_labels(
         weights = clear / variances_m2
         gains, covariances = blinks.gains(slopes, weights)
         steps = times_vector(gains, residuals_m)
+        if tethers is not None:
+            steps += times_vector(covariances @ blinks.stiffness, tethers - states)
         spread_m2 = _ONES @ (covariances @ slopes * slopes)
         others_share = np.maximum(1 - weights * spread_m2, 1e-6)
         residuals_m -= along_links(steps, slopes)

@@ -13,6 +13,7 @@ from jlas_ros.core.site import Site
 _SPEED_M_S = 2.0  # a hint only: a faster tag costs a search, and no accuracy
 _LEAST_MARGIN_M = 15.0
 _JUMP_MEMORY = 0.2
+_STEADY_JUMP_CHANCE = 0.3  # a tag passes it with its second jump in a few blinks
 _DOUBT_MEMORY_S = 1.0
 _PIVOT_SIGMAS2 = 12.0
 # The columns of a track.
@@ -47,6 +48,9 @@ class Hints:
 
     def take(self, rows: Ints | Mask) -> Hints:
         return Hints(*(getattr(self, name)[rows] for name in self.__slots__))
+
+    def steady(self) -> Mask:
+        return self.jump_chances < _STEADY_JUMP_CHANCE
 
     def pivots(self, positions: Floats) -> Floats:
         """(B, 3) where to take the slopes for the clock filter: here, if the tag surely moved.
@@ -112,15 +116,16 @@ class Transmitters:
         sound: Mask,
         doubts_m2: Floats,
     ) -> None:
-        """Only `sound` fixes count. Their variances cover their rivals, or they would vouch."""
+        """A `sound` fix is the next hint if it is the surer one. Its variance covers its rivals."""
         away_m2 = ((positions - hints.positions) ** 2).sum(axis=1)
         jumped = away_m2 > 16 * (hints.variances_m2 + variances_m2)
-        news = np.empty((len(rows), _SPEED))
+        news = np.empty((len(rows), _DOUBT))
         news[:, _PLACE], news[:, _PIVOT] = positions, pivots
         news[:, _TIME], news[:, _VARIANCE], news[:, _JITTER] = times_s, variances_m2, jitters_m2
         news[:, _JUMPS] = hints.jump_chances + _JUMP_MEMORY * (jumped - hints.jump_chances)
-        news[:, _DOUBT] = doubts_m2
-        self._table[rows[sound], :_SPEED] = news[sound]
+        better = sound & (jumped | (variances_m2 < hints.variances_m2))
+        self._table[rows[better], :_DOUBT] = news[better]
+        self._table[rows[sound], _DOUBT] = doubts_m2[sound]
         self._table[rows, _MISSED] = ~sound
 
     def _add(self, agent_id: str) -> int:

@@ -1,4 +1,4 @@
-"""Anchors that reboot, fall silent, warm up, or are not where the site file says."""
+"""Anchors that reboot, fall silent or warm up."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from worlds import HALL, run
 
-from jlas_ros.sim.parts import Channel, Clocks, Faults, Outage, Reboot
+from jlas_ros.sim.parts import Clocks, Faults, Outage, Reboot
 
 EVERY = list(HALL.site.anchors)
 
@@ -59,23 +59,6 @@ def test_anchors_that_warm_up_by_several_ppm():
     )
     assert outcome.available(3) > 0.99
     assert outcome.rmse_m(3) < 0.07
-
-
-def test_a_misplaced_anchor_is_named_and_allowed_for():
-    outcome = run(replace(HALL, faults=Faults(survey_errors={"a6": (1.2, -1.0, 0)}), seconds=20))
-    (accused,) = outcome.said("anchor_misplaced").items()
-    assert accused[0] == "a6" and "position" in accused[1] and "[9.2, 15.0," in accused[1]
-    assert outcome.states(19)["a6"] == "distrusted"
-    assert outcome.rmse_m(10) < 0.05
-    assert outcome.misleading() == 0
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_lasting_blockages_get_no_anchor_accused(seed):
-    channel = Channel(noise_ns=0.15, blocked_share=0.25, blockage_s=8, nlos_ns=(3, 20))
-    outcome = run(replace(HALL, channel=channel, seconds=20), seed)
-    assert not outcome.said("anchor_misplaced")
-    assert outcome.rmse_m(5) < 0.08
 
 
 def test_a_stuck_counter_is_left_out_and_not_taken_for_a_wrong_position():
