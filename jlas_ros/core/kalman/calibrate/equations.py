@@ -97,8 +97,10 @@ class Equations:
         crossed[:, :, anchor, places[anchor, term]] += sums[:, :, anchor, term]
         crossed[..., -1] += (residuals_m[:, rows] * weights).sum(axis=2)
 
-        crossed = members.swapaxes(1, 2) @ crossed
-        among = members.swapaxes(1, 2) @ among @ members + _TIE_PRECISION * np.eye(len(places))
+        if not members[:, every, every].all():  # some anchors share an island's offset
+            crossed = members.swapaxes(1, 2) @ crossed
+            among = members.swapaxes(1, 2) @ among @ members
+        among[:, :, every, every] += _TIE_PRECISION
         self._offsets = np.linalg.solve(among, crossed)
         flat = (len(crossed), -1, crossed.shape[3])
         return crossed.reshape(flat)[:, :, :-1].swapaxes(1, 2) @ self._offsets.reshape(flat)

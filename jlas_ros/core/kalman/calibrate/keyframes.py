@@ -13,6 +13,7 @@ PLACE_M = 0.7  # a link's lasting error is much the same within this distance
 SPAN_S = 0.23  # of one keyframe; the filter's skews carry the clocks over it
 _FEWEST_BLINKS, _BLINKS_PER_ANCHOR = 320, 4  # that are kept
 _FEWEST_KEYFRAMES = 16  # that they are spread over
+_RENEWAL_S = 20.0
 _AGEING_S = 120.0  # a keyframe of this age gives way as one with twice its neighbours would
 
 
@@ -20,7 +21,7 @@ _AGEING_S = 120.0  # a keyframe of this age gives way as one with twice its neig
 class Sightings:
     """N tags' blinks against all M anchors. Those of one keyframe share the clocks' errors."""
 
-    keyframes: Ints  # (N,) ascending
+    keyframes: Ints  # (N,) ascending, by one for each span of time
     tags: Ints  # (N,)
     times_s: Floats  # (N,)
     positions: Floats  # (N, 3) m, as they seemed at the time
@@ -51,12 +52,19 @@ class Keyframes:
         self._places: Floats = np.zeros((0, 3))
         self._number, self._begun_s = 0, -math.inf
         self._members: set[int] = set()  # the tags of the open keyframe
+        self._full = False
         self._rng = np.random.default_rng(0)
 
     def wanted(self, tags: Ints, now_s: float) -> tuple[int, Ints]:
         """The open keyframe's number, and which of these blinks it has room for."""
-        if not 0 <= now_s - self._begun_s < SPAN_S:
-            self._number, self._begun_s, self._members = self._number + 1, now_s, set()
+        age_s = now_s - self._begun_s
+        # Once the set is full, it is renewed no faster than the fits can make use of.
+        rest_s = self._full * _RENEWAL_S * len(self._members) / self._budget
+        if not 0 <= age_s < max(SPAN_S, rest_s):
+            self._number += int(min(abs(age_s) / SPAN_S, 1e3)) or 1
+            self._begun_s, self._members = now_s, set()
+        elif age_s >= SPAN_S:
+            return self._number, np.zeros(0, np.int64)
         room = self._budget // _FEWEST_KEYFRAMES - len(self._members)
         rows = [row for row, tag in enumerate(tags.tolist()) if tag not in self._members]
         if len(rows) > room:
@@ -71,15 +79,16 @@ class Keyframes:
         self._places = np.concatenate([self._places, sightings.positions])
         if len(self._places) > 1.25 * self._budget:
             self._kept = [_thinned(self.all(), self._budget)]
-            self._places = self._kept[0].positions
+            self._places, self._full = self._kept[0].positions, True
 
     def all(self) -> Sightings:
         columns = ([getattr(each, name) for each in self._kept] for name in Sightings.__slots__)
         return Sightings(*map(np.concatenate, columns))
 
     def latest(self) -> Sightings:
+        """The open keyframe and the one before it."""
         kept = self.all()
-        return kept.take(kept.keyframes >= kept.keyframes.max(initial=0) - 1)
+        return kept.take(np.isin(kept.keyframes, np.unique(kept.keyframes)[-2:]))
 
     def move(self, keyframes: Ints, tags: Ints, positions: Floats) -> None:
         """These blinks are now known to have been at these places."""

@@ -7,13 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints
+from jlas_ros.core.kalman.calibrate import doubt
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.problem import FIXED_PATH
 from jlas_ros.core.kalman.calibrate.search import Sliced, anneal, settle
+from jlas_ros.core.kalman.calibrate.unknowns import Unknowns
 
 REACH_M = 30.0  # the furthest that a fixed transmitter is looked for
 _LEAST_SHIFT_M = 0.3  # a bias by bearing can mimic half of this
 _CLEAR_SIGMAS = 5.0
+_NEIGHBOURS = 25
 _SUSPECTS = 2  # in one fit
 _FEWEST_PLACES = 8.0  # before that, a wrong level can look like one too
 _FEWEST_PATHS = 6  # that fit a loose reference: twice its unknowns
@@ -78,31 +81,60 @@ def _try_anchors(fit: Adjustment) -> Sliced[Adjustment | None]:
     for anchor in np.argsort(-shortfalls)[:_SUSPECTS].tolist():
         if shortfalls[anchor] < _SUSPICIOUS:
             break
-        problem = fit.problem.with_loose(np.flatnonzero(fit.problem.own[:, anchor]), REACH_M)
-        unknowns = replace(fit.unknowns, movable=(*fit.unknowns.movable, anchor))
-        freed = replace(fit, problem=problem).with_unknowns(unknowns)
-        column = np.arange(len(support)) == anchor
-        slacks_m = np.array(_FIRST_SLACKS_M)[:, None, None] * column
-        trials = yield from anneal(freed.pick([0] * len(slacks_m)), slacks_m)
-        freed = yield from settle(trials.pick([int(trials.scores().argmax())]), 2)
-        moved, moved_sectors = (each[anchor] for each in _support(freed))
-        if (
-            moved > max(_LEAST_SUPPORT, support[anchor] + _LEAST_GAIN)
-            and moved * moved_sectors >= _FEWEST_SECTORS
-            and np.linalg.norm(freed.values[0, -3:-1]) > _LEAST_SHIFT_M
-            and not _could_be_blockages(fit, freed, anchor)
-        ):
+        if (freed := (yield from _try_anchor(fit, anchor))) is not None:
             return freed
     return None
 
 
-def _could_be_blockages(fit: Adjustment, freed: Adjustment, anchor: int) -> bool:
-    """Whether a few lasting delays at the surveyed place explain the anchor's links as well.
+def _try_anchor(fit: Adjustment, anchor: int) -> Sliced[Adjustment | None]:
+    """It is tried among its neighbours alone, where it is the first."""
+    rows, near = _neighbourhood(fit, anchor)
+    slacks_m = np.array(_FIRST_SLACKS_M)[:, None, None] * (np.arange(len(near.anchors[0, 0])) == 0)
+    trials = yield from anneal(_freed(near, 0).pick([0] * len(slacks_m)), slacks_m)
+    moved = yield from settle(trials.pick([int(trials.scores().argmax())]), 2)
+    before, (support, sectors) = _support(near)[0][0], (each[0] for each in _support(moved))
+    shift_m = moved.values[0, -3:]
+    if (
+        support < max(_LEAST_SUPPORT, before + _LEAST_GAIN)
+        or support * sectors < _FEWEST_SECTORS
+        or not misplaced_anchors(moved, doubt.covariance_m2(moved))
+        or _could_be_blockages(near, moved)
+    ):
+        return None
+    freed = _freed(fit, anchor)
+    freed.values[0, -3:] = shift_m
+    freed.values[0, anchor] += moved.values[0, 0]
+    freed.offsets_m[0, rows, anchor] += moved.offsets_m[0, :, 0]
+    freed.states[0, fit.problem.own[:, anchor], :2] += shift_m[:2]
+    return freed
+
+
+def _freed(fit: Adjustment, anchor: int) -> Adjustment:
+    """A copy in which the anchor may move, as a receiver and as a beacon."""
+    problem = fit.problem.with_loose(np.flatnonzero(fit.problem.own[:, anchor]), REACH_M)
+    unknowns = replace(fit.unknowns, movable=(*fit.unknowns.movable, anchor))
+    return replace(fit.pick([0]), problem=problem).with_unknowns(unknowns)
+
+
+def _neighbourhood(fit: Adjustment, anchor: int) -> tuple[Ints, Adjustment]:
+    """The rows that the anchor has heard, and their fit with the anchors that hear most of them."""
+    heard = fit.problem.blinks.heard
+    rows = np.flatnonzero(heard[:, anchor])
+    shared = heard[rows].sum(axis=0) + (np.arange(heard.shape[1]) == anchor)
+    columns = np.argsort(-shared, kind="stable")[:_NEIGHBOURS]
+    problem = fit.problem.among(rows, columns, fit.anchors[0], fit.corrected_m[0])
+    unknowns, offsets_m = Unknowns(len(columns)), np.zeros((1, len(rows), len(columns)))
+    values = np.zeros((1, unknowns.size))
+    return rows, Adjustment(problem, unknowns, fit.sizes, values, fit.states[:, rows], offsets_m)
+
+
+def _could_be_blockages(fit: Adjustment, freed: Adjustment) -> bool:
+    """Whether a few lasting delays at the surveyed place explain the first anchor's links as well.
 
     A delay stays the same for a spell, while the error of a wrong place changes as a tag moves.
     """
     problem = fit.problem
-    rows = np.flatnonzero(problem.blinks.heard[:, anchor] & ~problem.fixed)
+    rows = np.flatnonzero(~problem.fixed)
     tags, keyframes = problem.tags[rows], problem.keyframes[rows]
     if len(np.unique(tags)) >= _TOO_MANY_FOR_CHANCE:
         return False
@@ -111,10 +143,10 @@ def _could_be_blockages(fit: Adjustment, freed: Adjustment, anchor: int) -> bool
     groupings = [spells] if problem.ties is None else [spells, keyframes]
     scores = []
     for each in (fit, freed):
-        residuals_m = each.residuals_m[0, rows, anchor]
+        residuals_m = each.residuals_m[0, rows, 0]
         for groups in groupings * _POLISHES:
             residuals_m = residuals_m - _medians(residuals_m, groups)
-        scores.append(np.minimum(residuals_m**2 / problem.priors[0][rows, anchor], 4.0).sum())
+        scores.append(np.minimum(residuals_m**2 / problem.priors[0][rows, 0], 4.0).sum())
     return bool(scores[0] < 1.2 * scores[1] + _SPELL_MARGIN)
 
 

@@ -85,6 +85,17 @@ class Problem:
         arrays = {name: getattr(self, name)[rows] for name in names}
         return replace(self, blinks=self.blinks.take(rows), **arrays)
 
+    def among(self, rows: Ints, columns: Ints, anchors: Floats, ranges_m: Floats) -> Problem:
+        """A part of the problem, with other (3, M) anchors and (N, M) ranges."""
+        part, cells = self.take(rows), np.ix_(rows, columns)
+        heard, islands = self.blinks.heard[cells], self.islands[cells]
+        return replace(
+            part,
+            blinks=Pseudoranges.of(anchors[:, columns], ranges_m[cells], heard, part.blinks.boxes),
+            islands=(islands[:, :, None] == islands[:, None]).argmax(axis=2),
+            **{name: getattr(self, name)[cells] for name in ("clocks_m2", "repeats", "own")},
+        )
+
     def sample(self, most: int) -> Ints:
         """The fixed rows, and whole keyframes of about `most` blinks, spread over the places."""
         tags = np.flatnonzero(~self.fixed)

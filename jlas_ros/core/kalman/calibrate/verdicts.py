@@ -30,7 +30,7 @@ def is_frail(fit: Adjustment) -> bool:
     Such a solution outlives them by calling clear links blocked, and only a rival one shows that.
     """
     problem = fit.problem
-    rows = (problem.keyframes >= problem.keyframes[-1] - 1) & ~problem.fixed
+    rows = np.isin(problem.keyframes, np.unique(problem.keyframes)[-2:]) & ~problem.fixed
     if not rows.any():
         return False
     rows &= problem.keyframes == np.bincount(problem.keyframes[rows]).argmax()
