@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,8 +27,8 @@ class LinkPrior:
 
 
 # A clear path between fixed antennas is good to the radios' biases. It cannot be much too short.
-FIXED_PATH = LinkPrior(0.1, 12.0, 0.3)
-# Antenna delays differ by 1 or 2 ns between radios of one make, and either way.
+FIXED_PATH = LinkPrior(0.07, 12.0, 0.3)
+# Antenna delays differ between radios of one make, mostly by under 1 ns, and either way.
 TRANSMIT_STAMP = LinkPrior(0.2, 3.0, 0.0)
 _TAG_FREEDOM = 6.0
 
@@ -127,8 +127,10 @@ class Problem:
         """(N, M) each: the variance in line of sight, and the rest of a `LinkPrior`."""
         model = self.model
         share = max(model.blocked_share, _LEAST_BLOCKED_SHARE)
-        kinds = LinkPrior(model.noise_m, _TAG_FREEDOM, share)
-        table = np.array([[*vars(kind).values()] for kind in (kinds, FIXED_PATH, TRANSMIT_STAMP)])
+        tag = LinkPrior(model.noise_m, _TAG_FREEDOM, share)
+        # A lone beacon's delay is all in the unknown that beacons share.
+        own = TRANSMIT_STAMP if self.own.sum() > 1 else replace(FIXED_PATH, blocked_share=0.0)
+        table = np.array([astuple(kind) for kind in (tag, FIXED_PATH, own)])
         stds_m, freedom, shares = table.T[:, self.fixed[:, None] + self.own * 1]
         return stds_m**2 + self.clocks_m2, freedom, shares
 

@@ -159,7 +159,10 @@ class FixedPaths:
         news_m = compared.residuals_m[blinks, columns] - self.pull_m[paths[1]]
         counts = self._modes["count"][cells] = self._modes["count"][cells] + 1
         self._modes["length_m"][cells] += news_m / np.minimum(counts, _LENGTH_MEMORY)
-        np.add.at(self.pull_m, paths[1], news_m / (_PULL_MEMORY + len(rows)))
+        memories = _PULL_MEMORY * np.maximum(
+            self._modes["jitter_m2"][cells] / _FIRST_JITTER_M**2, 1
+        )
+        np.add.at(self.pull_m, paths[1], news_m / (memories + len(rows)))
 
     def review(self, now_s: float) -> None:
         kept = math.exp(min(self._reviewed_s - now_s, 0.0) / _DOUBT_MEMORY_S)

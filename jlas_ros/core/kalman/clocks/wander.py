@@ -13,6 +13,8 @@ FIRST_LEVEL = 4.0
 _LEVELS = 1e-4, 1e3
 _MEMORY_S = 0.7
 _SHARED_RATE = 1.2  # per second, in the level's logarithm
+# Few clocks are noisy evidence. Once they have settled, their level must not sink by chance.
+_QUIET_LEVEL, _AMPLE_CLOCKS = 0.15, 16
 _OWN_RATE = 0.15
 _KINSHIP_RATE = 0.05  # at which a clock's level returns to that of the others
 
@@ -62,6 +64,8 @@ class Wander:
         shared, own = min(mean - 1, 1.5), np.minimum(ratios, 25.0) - mean
         logs = np.log(self.levels)
         logs -= _KINSHIP_RATE * step_s * (logs - logs.mean())
+        if logs.mean() < math.log(_QUIET_LEVEL):
+            shared *= min(len(ratios) / _AMPLE_CLOCKS, 1.0)
         logs[seen] += step_s * (_SHARED_RATE * shared + _OWN_RATE * own)
         self.levels = np.clip(np.exp(logs), *_LEVELS)
 
