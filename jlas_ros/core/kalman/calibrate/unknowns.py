@@ -19,7 +19,7 @@ _MOST_HARMONICS = 3
 _MOST_BEARING_TERMS = 100  # of a site; where more anchors share a fix, their biases average out
 _NEGLIGIBLE_BEARING_M = 0.01
 # Standard deviations before any data.
-_LEVEL_M = 100.0
+_LEVEL_M = 25.0  # the counters were aligned to within a room before any fit
 _RANGE_CURVE = 1.0, 0.3  # for the logarithm and its square, as shares of `range_m`
 _SHIFT_M = 5.0, 5.0, 0.3
 

@@ -58,9 +58,9 @@ def test_many_paths_that_agree_confirm_the_level_without_motion():
     assert outcome.claimed_m(3) < 0.2
 
 
-@pytest.mark.parametrize("delay_ns", [-4.0, 514.0])
-def test_a_beacons_antenna_delay(delay_ns):
-    outcome = run(replace(KIT, antennas=Antennas(transmit_delay_ns=delay_ns)))
+@pytest.mark.parametrize(("delay_ns", "seed"), [(-4.0, 0), (514.0, 0), (-514.0, 1)])
+def test_a_beacons_antenna_delay(delay_ns, seed):
+    outcome = run(replace(KIT, antennas=Antennas(transmit_delay_ns=delay_ns)), seed)
     text, found_ns = outcome.learned("transmit_delay")["a0"]
     assert found_ns == pytest.approx(abs(delay_ns), abs=0.5)
     assert ("late" if delay_ns > 0 else "early") in text
