@@ -97,31 +97,31 @@ class KalmanMethod:
             sent[row] = self._state.paths.own[paths[row]]
         return Stamps(tags, paths, instant.times_s, instant.ticks, heard, sent, boxes)
 
-    def _locate_and_synchronize(self, raw: Stamps, solution: Solution) -> Mask:
+    def _locate_and_synchronize(self, stamps: Stamps, solution: Solution) -> Mask:
         """Fill `solution`, and return the blinks that better clocks might have served."""
         self._membership.drop_lapsed(self._now_s)
         clusters = self._membership.clusters
         if len(clusters) == 1:
-            served = clusters[0].step(raw, np.arange(len(raw.tags)), solution)
+            served = clusters[0].step(stamps, np.arange(len(stamps.tags)), solution)
         else:
-            served = self._share_out(raw, solution)
-        failed = np.zeros(len(raw.tags), bool)
+            served = self._share_out(stamps, solution)
+        failed = np.zeros(len(stamps.tags), bool)
         if len(served) < len(failed):
-            failed = are_enough(raw.heard.sum(axis=1), count_dimensions(raw.boxes))
+            failed = are_enough(stamps.heard.sum(axis=1), count_dimensions(stamps.boxes))
             failed[served] = False
             for row in np.flatnonzero(~solution.located).tolist():
                 reason = self._obstacle.value if failed[row] else reasons.FEW_LINKS
                 solution.withheld.setdefault(row, reason)
         return failed
 
-    def _share_out(self, raw: Stamps, solution: Solution) -> Ints:
+    def _share_out(self, stamps: Stamps, solution: Solution) -> Ints:
         clusters, served = self._membership.clusters, [np.zeros(0, int)]
         if clusters:
-            links = [raw.heard[:, cluster.ensemble.columns].sum(axis=1) for cluster in clusters]
+            links = [stamps.heard[:, cluster.ensemble.columns].sum(axis=1) for cluster in clusters]
             owners = np.argmax(links, axis=0)
             for owner in np.unique(owners).tolist():
                 rows = np.flatnonzero(owners == owner)
-                served.append(clusters[owner].step(raw.take(rows), rows, solution))
+                served.append(clusters[owner].step(stamps.take(rows), rows, solution))
         return np.concatenate(served)
 
     def _acquire(self, stamps: Stamps, failed: Mask) -> None:

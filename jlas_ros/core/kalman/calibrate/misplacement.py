@@ -22,7 +22,9 @@ _FEWEST_PLACES = 8.0  # before that, a wrong level can look like one too
 _FEWEST_PATHS = 6  # that fit a loose reference: twice its unknowns
 _TOO_MANY_FOR_CHANCE = 9  # tags whose delays all fit one wrong place
 _SPELL_KEYFRAMES = 20  # about 5 s
-_SPELL_MARGIN = 15.0  # in chi-square
+_SPELL_LENIENCE = 1.2, 15.0  # a factor and a margin on the chi-square, in favour of blockages
+_OUTLIER_CHI2 = 4.0  # the most that one link counts there
+_FITTING_SIGMAS = 2.5
 _POLISHES = 4
 _SUSPICIOUS = 0.15  # by which an anchor's share of links that fit lies under the others'
 _SECTOR_RAD = 0.1
@@ -39,11 +41,8 @@ def find_misplaced(fit: Adjustment) -> Sliced[Adjustment]:
     plain = fit.with_unknowns(replace(fit.unknowns, by_bearing=False))
     for trial in (_try_anchors, _try_reference):
         if (better := (yield from trial(plain))) is not None:
-            return (
-                yield from settle(
-                    better.with_unknowns(replace(better.unknowns, by_bearing=True)), 3
-                )
-            )
+            full = better.with_unknowns(replace(better.unknowns, by_bearing=True))
+            return (yield from settle(full, 3))
     return fit
 
 
@@ -146,8 +145,9 @@ def _could_be_blockages(fit: Adjustment, freed: Adjustment) -> bool:
         residuals_m = each.residuals_m[0, rows, 0]
         for groups in groupings * _POLISHES:
             residuals_m = residuals_m - _medians(residuals_m, groups)
-        scores.append(np.minimum(residuals_m**2 / problem.priors[0][rows, 0], 4.0).sum())
-    return bool(scores[0] < 1.2 * scores[1] + _SPELL_MARGIN)
+        scores.append(np.minimum(residuals_m**2 / problem.priors[0][rows, 0], _OUTLIER_CHI2).sum())
+    factor, margin = _SPELL_LENIENCE
+    return bool(scores[0] < factor * scores[1] + margin)
 
 
 def _medians(values: Floats, groups: Ints) -> Floats:
@@ -179,7 +179,7 @@ def _support(fit: Adjustment) -> tuple[Floats, Floats]:
     """
     tags = ~fit.problem.fixed
     heard, slopes = fit.problem.blinks.heard[tags], fit.linearized[1][0, tags]
-    fitting = fit.residuals_m[0, tags] ** 2 < 2.5**2 * fit.problem.priors[0][tags]
+    fitting = fit.residuals_m[0, tags] ** 2 < _FITTING_SIGMAS**2 * fit.problem.priors[0][tags]
     sectors = ((np.arctan2(slopes[:, 1], slopes[:, 0]) + np.pi) // _SECTOR_RAD).astype(int)
     cells = sectors * heard.shape[1] + np.arange(heard.shape[1])
     votes = heard / np.maximum(np.bincount(cells.ravel(), heard.ravel())[cells], 1)
