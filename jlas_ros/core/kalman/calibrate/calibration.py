@@ -9,6 +9,7 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
+from jlas_ros.core.kalman.calibrate.doubt import missed_m2
 from jlas_ros.core.kalman.calibrate.misplacement import misplaced_anchors, misplaced_references
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
 
@@ -57,7 +58,10 @@ class Calibration:
             surveyed, unknowns, values[kept], kept_m2, centring, fit.sizes, references
         )
         ranges_m2 = calibration._on_ranges(places[-_LATEST_BLINKS:], centring.diagonal() == 0)
-        return replace(calibration, ranges_m2=ranges_m2)
+        # This widens the poses alone: in `ranges_m2` it would hide blockages from every fix.
+        kept_m2 = kept_m2.copy()
+        kept_m2[levels, levels] += missed_m2(fit) * centring
+        return replace(calibration, covariance_m2=kept_m2, ranges_m2=ranges_m2)
 
     @cached_property
     def anchors(self) -> Floats:

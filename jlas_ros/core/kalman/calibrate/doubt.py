@@ -40,6 +40,21 @@ def covariance_m2(fit: Adjustment) -> Floats:
     return np.linalg.inv(information + wary)
 
 
+def missed_m2(fit: Adjustment) -> float:
+    """The variance of each level that covers a solution which the search may have missed.
+
+    Where no blink has two links to spare, any misfit passes for one blockage. The blinks that seem
+    blocked may then be the clear ones, and the levels off by as much as those misfit.
+    """
+    blinks = fit.problem.blinks
+    spare = np.where(fit.problem.fixed, 0, blinks.heard.sum(axis=1) - blinks.dimensions - 1)
+    if spare.max() != 1:
+        return 0.0
+    misfits_m = np.abs(fit.residuals_m[0] * blinks.heard).max(axis=1) * ~fit.checked()
+    misfits_m[misfits_m > 5 * _HIDDEN_DETOUR_M] = 0.0  # too long to have passed for a level
+    return float(np.mean(misfits_m[spare == 1] ** 2))
+
+
 def rivals_m2(levels_m: Floats, scores: Floats) -> Floats:
     """(M, M) covers those of (S, M) levels that fit nearly as well as the best."""
     ways_m = levels_m - levels_m[scores.argmax()]

@@ -8,7 +8,7 @@ from worlds import HALL, KIT, ROOM, grid, run
 
 from jlas_ros.core.site import ClockSpec, Site
 from jlas_ros.sim.parts import Antennas, BlockedLink, Channel, Faults, Obstacles, Pillar, Tag
-from jlas_ros.sim.scenario import load_scenario
+from jlas_ros.sim.scenario import Scenario, load_scenario
 
 REAL = Antennas(range_bias_m=0.15, bearing_bias_m=0.04, transmit_delay_ns=-3, transmit_spread_ns=1)
 
@@ -142,6 +142,22 @@ def test_few_spare_links_give_no_false_confidence(layout, seed):
     outcome = run(scenario, seed)
     assert outcome.available(3) > 0.6
     assert outcome.misleading() == 0
+
+
+@pytest.mark.parametrize("seed", [2, 12])
+def test_four_anchors_that_a_pillar_leads_astray_say_so_and_recover(seed):
+    """These tags begin in the shadows of a pillar that also hides the beacon from one anchor."""
+    corners = {"A": (0, 0, 2.5), "B": (10, 0, 2.5), "C": (10, 8, 2.5), "D": (0, 8, 2.5)}
+    scenario = Scenario(
+        site=Site(corners, agent_height=1.0),
+        tags={"robot": Tag(start=(3, 3), area=(1, 1, 9, 7))},
+        beacons=["A"],
+        obstacles=Obstacles(pillars=[Pillar(at=(5, 4), detour_m=1.5)]),
+        seconds=120,
+    )
+    outcome = run(scenario, seed)
+    assert outcome.misleading() == 0
+    assert np.nanmedian(outcome.errors_m[outcome.rows(105)]) < 0.2
 
 
 def test_the_realistic_demo():
