@@ -12,3 +12,4 @@ else:  # Humble's numpy 1.21 cannot subscript a scalar type
 Ints = NDArray[np.int64]
 Ticks = NDArray[np.uint64]
 Mask = NDArray[np.bool_]
+Records = NDArray[Any]  # with named fields, which the stubs of numpy 1 cannot type

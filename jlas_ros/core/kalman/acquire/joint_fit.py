@@ -31,7 +31,7 @@ class JointFit:
         return JointFit(self.blinks.take(rows), self.basis[rows], self.states[rows], self.clocks)
 
     def corrected(self) -> Pseudoranges:
-        ranges_m = (self.blinks.ranges_m - self.basis @ self.clocks) * self.blinks.heard
+        ranges_m = np.where(self.blinks.heard, self.blinks.ranges_m - self.basis @ self.clocks, 0.0)
         return replace(self.blinks, ranges_m=ranges_m)
 
     def residuals_m(self) -> Floats:

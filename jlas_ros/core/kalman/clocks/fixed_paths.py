@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.arrays import Floats, Ints, Mask, Records
 from jlas_ros.core.kalman.clocks.connectivity import components
 from jlas_ros.core.kalman.clocks.ensemble import Arrivals, Ensemble
 from jlas_ros.core.kalman.clocks.path_changes import Outliers, Ramp, Step
@@ -66,8 +66,8 @@ class FixedPaths:
         self.pull_m = np.zeros(anchor_count)  # the mean residual: tags pull the filter off by this
         self.first_jitters_m = np.full(anchor_count, _FIRST_JITTER_M)  # of a new path
         self._rows: dict[str, int] = {}
-        self._modes = np.zeros((0, anchor_count, 2), _MODE)
-        self._last = np.zeros((0, anchor_count), _LAST)
+        self._modes: Records = np.zeros((0, anchor_count, 2), _MODE)
+        self._last: Records = np.zeros((0, anchor_count), _LAST)
         self._outliers: dict[tuple[int, int], Outliers] = {}
         self._live = np.zeros((0, anchor_count), bool)
         self._reviewed_s = math.inf

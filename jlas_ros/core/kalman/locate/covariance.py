@@ -79,7 +79,7 @@ def spread_of(
     own_m2 = fixes.own_m2[:, 0, 0] + fixes.own_m2[:, 1, 1]
     share_m2 = fixes.share_m2[:, 0, 0] + fixes.share_m2[:, 1, 1]
     adrift = share_m2 > np.maximum(_WIDEST_CLOCK_SHARE_M**2, 9 * own_m2)
-    level_m2 = own_m2 + share_m2
+    level_m2 = np.add(own_m2, share_m2)
 
     # Far from the anchors the places that fit lie along a curve, and reach further out than in.
     positions = fixes.states[:, :3]
