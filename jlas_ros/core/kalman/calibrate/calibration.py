@@ -58,8 +58,8 @@ class Calibration:
             surveyed, unknowns, values[kept], kept_m2, centring, fit.sizes, references
         )
         ranges_m2 = calibration._on_ranges(places[-_LATEST_BLINKS:], centring.diagonal() == 0)
-        # This widens the poses alone: in `ranges_m2` it would hide blockages from every fix.
-        kept_m2 = kept_m2.copy()
+        # This widens only what is published: in `ranges_m2` it would hide blockages from a fix.
+        kept_m2 = kept_m2.copy()  # of which `ranges_m2` may be a view
         kept_m2[levels, levels] += missed_m2(fit) * centring
         return replace(calibration, covariance_m2=kept_m2, ranges_m2=ranges_m2)
 

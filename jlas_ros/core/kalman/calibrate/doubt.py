@@ -47,7 +47,7 @@ def missed_m2(fit: Adjustment) -> float:
     blocked may then be the clear ones, and the levels off by as much as those misfit.
     """
     blinks = fit.problem.blinks
-    spare = np.where(fit.problem.fixed, 0, blinks.heard.sum(axis=1) - blinks.dimensions - 1)
+    spare = np.where(fit.problem.fixed, 0, blinks.links - blinks.dimensions - 1)
     if spare.max() != 1:
         return 0.0
     misfits_m = np.abs(fit.residuals_m[0] * blinks.heard).max(axis=1) * ~fit.checked()
