@@ -28,6 +28,25 @@ GIVEN_HEIGHT_STD_M = 0.05
 ORIENTATION_VARIANCE = 1e6  # rad^2
 
 
+@dataclass(slots=True)
+class Track:
+    """The motion of a body, or of a tag that is on none, at one blink or odometry sample.
+
+    All is in the site's frame. An unknown heading is NaN, with `ORIENTATION_VARIANCE`.
+    """
+
+    time_s: float
+    name: str  # the body's, or the tag's id
+    is_body: bool
+    position: Floats  # (3,) m, of the body's origin
+    yaw: float  # rad
+    velocity: Floats  # (3,) m/s
+    yaw_rate: float  # rad/s; NaN if neither the wheels nor the tags tell it
+    covariance: Floats  # (4, 4) of x, y, z and yaw, positive definite
+    rate_covariance: Floats  # (4, 4) of their rates
+    odometry: tuple[float, float, float] | None = None  # x, y, yaw in the odom frame at that time
+
+
 class ClockState(str, Enum):
     UNHEARD = "unheard"  # no report yet
     ACQUIRING = "acquiring"  # heard, but its clock is not known yet

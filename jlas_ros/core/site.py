@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -38,6 +39,23 @@ class ClockSpec:
 
 
 @dataclass(frozen=True)
+class Body:
+    """A rigid body that stays level. The keys after `tags` are for the localizer node."""
+
+    tags: Mapping[str, Sequence[float]]  # each antenna's place in the body's frame, x forward
+    odometry_topic: str = ""
+    publish_tf: bool = False
+    tf_topic: str = "/tf"
+    odom_frame: str = ""
+    base_frame: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.tags:
+            raise JlasError("tags: is empty; list at least one as id: [x, y, z]")
+        _check_places("tags", self.tags)
+
+
+@dataclass(frozen=True)
 class Site:
     """A site file's content. Places are (x, y, z) in metres; an error starts with the key."""
 
@@ -49,10 +67,15 @@ class Site:
     height_range: tuple[float, float] | None = None
     sequence_bits: int = 8
     clock: ClockSpec = field(default_factory=ClockSpec)
+    bodies: Mapping[str, Body] = field(default_factory=dict)
+    expected_tags: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self._check_places()
         self._check_heights()
+        self._check_bodies()
+        for name in self.expected_tags:
+            _check_id("expected_tags", name)
         if not self.frame_id:
             raise JlasError("frame_id: is empty")
         if not 4 <= self.sequence_bits <= 32:
@@ -67,12 +90,19 @@ class Site:
         """(M, 3) metres, in the order of `anchor_ids`."""
         return np.array(list(self.anchors.values()), dtype=float)
 
+    @cached_property
+    def carriers(self) -> Mapping[str, str]:
+        """The name of the body that a tag is on, for each tag that is on one."""
+        return {tag: name for name, body in self.bodies.items() for tag in body.tags}
+
     def known_place(self, agent_id: str) -> Sequence[float] | None:
         """Where a reference or a beaconing anchor is; None for a tag that is to be located."""
         return self.references.get(agent_id, self.anchors.get(agent_id))
 
     def height_of(self, agent_id: str) -> float | None:
         """The height at which a tag is solved; None if it is solved in 3-D."""
+        if agent_id in self.carriers and self.agent_height is not None:
+            return self.bodies[self.carriers[agent_id]].tags[agent_id][2]  # it stands at z = 0
         return self.agent_heights.get(agent_id, self.agent_height)
 
     def _check_places(self) -> None:
@@ -83,11 +113,8 @@ class Site:
             )
         if len(self.anchors) > MAX_ANCHORS:
             raise JlasError(f"anchors: {len(self.anchors)} listed, the limit is {MAX_ANCHORS}")
-        for section, places in (("anchors", self.anchors), ("references", self.references)):
-            for name, place in places.items():
-                _check_id(section, name)
-                if len(place) != 3 or not all(abs(v) < _MAX_COORDINATE_M for v in place):
-                    raise JlasError(f"{section}.{name}: must be [x, y, z], three finite metres")
+        _check_places("anchors", self.anchors)
+        _check_places("references", self.references)
         for name in self.anchors:
             if "|" in name:
                 raise JlasError(f"anchors.{name}: an id cannot hold '|', which separates NLoS ids")
@@ -107,6 +134,29 @@ class Site:
             low, high = self.height_range
             if not (math.isfinite(low) and math.isfinite(high) and low < high):
                 raise JlasError("height_range: must be [lowest, highest], the lower one first")
+
+    def _check_bodies(self) -> None:
+        for name, body in self.bodies.items():
+            if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) or len(name) > MAX_ID_LENGTH:
+                raise JlasError(
+                    f"bodies.{name}: a body names a topic, so it needs a letter and then up to"
+                    f" {MAX_ID_LENGTH - 1} letters, digits or underscores"
+                )
+            for tag in body.tags:
+                key = f"bodies.{name}.tags.{tag}"
+                if self.carriers[tag] != name:
+                    raise JlasError(f"{key}: is on the body {self.carriers[tag]} too")
+                if self.known_place(tag) is not None:
+                    raise JlasError(f"{key}: is an anchor or a reference, which cannot move")
+                if tag in self.agent_heights:
+                    raise JlasError(f"{key}: is in agent_heights too; the body gives its height")
+
+
+def _check_places(section: str, places: Mapping[str, Sequence[float]]) -> None:
+    for name, place in places.items():
+        _check_id(section, name)
+        if len(place) != 3 or not all(abs(v) < _MAX_COORDINATE_M for v in place):
+            raise JlasError(f"{section}.{name}: must be [x, y, z], three finite metres")
 
 
 def _check_id(section: str, name: str) -> None:

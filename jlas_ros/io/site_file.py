@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from jlas_ros.core.site import Site
+from jlas_ros.core.site import Body, Site
 from jlas_ros.errors import JlasError
 from jlas_ros.io.survey_file import load_survey
 from jlas_ros.io.text import StrPath
@@ -46,9 +46,17 @@ def site_to_yaml(site: Site) -> str:
             "counter_bits": site.clock.counter_bits,
             "free_running": site.clock.free_running,
         },
+        "bodies": {name: _body(body) for name, body in site.bodies.items()} or None,
+        "expected_tags": list(site.expected_tags) or None,
     }
     given = {key: value for key, value in content.items() if value is not None}
     return yaml.dump(given, Dumper=_SiteDumper, sort_keys=False, allow_unicode=True)
+
+
+def _body(body: Body) -> dict[str, Any]:
+    defaults = Body(body.tags)
+    given = {key: value for key, value in vars(body).items() if value != getattr(defaults, key)}
+    return {"tags": _places(body.tags)} | given
 
 
 def _places(places: Mapping[str, Sequence[float]]) -> dict[str, list[float]]:

@@ -54,3 +54,43 @@ def test_an_error_names_the_file_the_line_the_key_and_the_cause(path, old, new, 
         load_site(path)
     assert str(error.value).startswith(f"{path}{words}")
     assert "\n" not in str(error.value)
+
+
+BODIES = """\
+anchors: {a: [0, 0, 3], b: [9, 0, 3], c: [0, 9, 3]}
+agent_height: 1.2
+expected_tags: [helmet, 007]
+bodies:
+  robot:
+    odometry_topic: /odom
+    tags:
+      front: [0.4, 0, 0.8]
+"""
+
+
+def test_a_body_gives_its_tags_their_heights_and_is_written_back(tmp_path):
+    path = tmp_path / "site.yaml"
+    path.write_text(BODIES)
+    site = load_site(path)
+    assert (site.height_of("front"), site.height_of("helmet")) == (0.8, 1.2)
+    assert site.expected_tags == ("helmet", "007")
+    path.write_text(site_to_yaml(site))
+    assert load_site(path) == site
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ("      a: [0, 0, 0]\n", ":9: bodies.robot.tags.a: is an anchor"),
+        ("      back: [0, 0]\n", r":9: bodies.robot.tags.back: must be \[x, y, z\]"),
+        ("  cart: {tags: {front: [0, 0, 0]}}\n", ":8: .*front: is on the body cart too"),
+        ("  my-cart: {tags: {t: [0, 0, 0]}}\n", ":9: bodies.my-cart: a body names a topic"),
+        ("  cart: {tags: }\n", ":9: bodies.cart.tags: is empty"),
+        ("agent_heights: {front: 1}\n", ":8: .*front: is in agent_heights too"),
+    ],
+)
+def test_a_bad_body_is_refused_at_its_line(tmp_path, more, message):
+    path = tmp_path / "site.yaml"
+    path.write_text(BODIES + more)
+    with pytest.raises(JlasError, match=message):
+        load_site(path)
