@@ -1,4 +1,4 @@
-"""The site as shapes for a 3-D viewer: anchors, tags, trails, error ellipses and NLoS links."""
+"""The site as shapes for a 3-D viewer: anchors, tags, bodies, trails, ellipses and NLoS links."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.results import Fix, Health, Level
+from jlas_ros.core.results import Fix, Health, Level, Track
 
 Place = Sequence[float]
 Color = tuple[float, float, float, float]
@@ -24,6 +24,7 @@ LEVEL_COLORS: dict[Level, Color] = {
 }
 _TAG_COLOR = 0.2, 0.6, 1.0, 1.0
 _ELLIPSE_COLOR = 0.2, 0.6, 1.0, 0.35
+_BODY_COLOR = 0.9, 0.4, 1.0, 1.0
 _NLOS_COLOR = 0.9, 0.15, 0.15, 0.7
 _TEXT_COLOR = 1.0, 1.0, 1.0, 1.0
 
@@ -35,6 +36,7 @@ _LABEL_ABOVE_M = 0.45
 class Kind(IntEnum):
     """The values are those of visualization_msgs/Marker."""
 
+    ARROW = 0
     SPHERE = 2
     CYLINDER = 3
     LINE_STRIP = 4
@@ -63,11 +65,20 @@ class Scene:
     def __init__(self, anchors: Mapping[str, Floats]) -> None:
         self._anchors = {name: list(map(float, place)) for name, place in anchors.items()}
         self._latest: dict[str, Fix] = {}
+        self._bodies: dict[str, Track] = {}
         self._trails: dict[str, deque[Place]] = {}
         self._drawn: set[tuple[str, int]] = set()
 
     def add(self, fixes: Iterable[Fix]) -> None:
         self._latest.update((fix.agent_id, fix) for fix in fixes)
+
+    def add_tracks(self, tracks: Iterable[Track]) -> None:
+        """Only bodies are drawn from their tracks; a tag is drawn at its fix."""
+        self._bodies.update((track.name, track) for track in tracks if track.is_body)
+
+    def drop_bodies(self, before_s: float) -> None:
+        """Takes off the bodies whose tracks ended before this time."""
+        self._bodies = {name: t for name, t in self._bodies.items() if t.time_s >= before_s}
 
     def keep_only(self, agent_ids: Iterable[str]) -> None:
         for agent_id in self._latest.keys() - agent_ids:
@@ -76,7 +87,7 @@ class Scene:
 
     def draw(self, health: Health) -> tuple[list[Shape], set[tuple[str, int]]]:
         """Everything on show, and the layer and index of whatever the last drawing had besides."""
-        shapes = [*self._draw_anchors(health), *self._draw_tags(health)]
+        shapes = [*self._draw_anchors(health), *self._draw_tags(health), *self._draw_bodies()]
         before, self._drawn = self._drawn, {(shape.layer, shape.index) for shape in shapes}
         return shapes, before - self._drawn
 
@@ -109,6 +120,15 @@ class Scene:
                     links += place, self._anchors[anchor_id]
         if links:
             yield Shape("nlos", 0, Kind.LINE_LIST, (0.03,) * 3, _NLOS_COLOR, points=links)
+
+    def _draw_bodies(self) -> Iterator[Shape]:
+        for index, (name, track) in enumerate(self._bodies.items()):
+            place = track.position.tolist()
+            yield Shape("bodies", index, Kind.CYLINDER, (0.4, 0.4, 0.1), _BODY_COLOR, place)
+            yield _label("body_labels", index, name, place)
+            if math.isfinite(track.yaw):
+                size_m = 1.2, 0.12, 0.12
+                yield Shape("headings", index, Kind.ARROW, size_m, _BODY_COLOR, place, track.yaw)
 
 
 def _ellipse(index: int, centre: Place, covariance: Floats) -> Shape:
