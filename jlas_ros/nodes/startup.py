@@ -17,6 +17,7 @@ _ROS_MODULES = (
     "rclpy",
     "diagnostic_msgs.msg",
     "geometry_msgs.msg",
+    "nav_msgs.msg",
     "std_srvs.srv",
     "visualization_msgs.msg",
     "jlas_ros.msg",
