@@ -1,12 +1,17 @@
-# Four tags in a hall with pillars and passers-by, on real radios, with the faults of everyday use.
-# Every key is explained in docs/simulator.md.
+# Three tags and a robot in a hall with pillars and passers-by, on real radios, with the faults of
+# everyday use. Every key is explained in docs/simulator.md.
 site: realistic_site.yaml
 seconds: 60
 tags:
   t0: {start: [6, 5], area: [1, 1, 35, 23], speed_m_s: 1.2}
   t1: {start: [30, 6], area: [1, 1, 35, 23], speed_m_s: 0.8}
   t2: {start: [29, 19], area: [1, 1, 35, 23], speed_m_s: 1.4}
-  t3: {start: [7, 18], area: [1, 1, 35, 23], speed_m_s: 1.0}
+robots:
+  robot:                   # it carries t3
+    motion: waypoints
+    waypoints: [[7, 18], [15, 20], [21, 15], [16, 9], [8, 11]]
+    speed_m_s: 1.0
+    odometry: {scale_error: 0.02, turn_scale_error: -0.03, veer_rad_m: 0.005}
 beacons: [a10]
 clocks:
   skew_ppm: 20

@@ -19,3 +19,9 @@ clock:
   tick_hz: 63897600000
   counter_bits: 40
   free_running: true
+bodies:
+  robot:
+    tags:
+      t3: [0.2, 0.0, 1.2]
+    odometry_topic: odom
+    publish_tf: true

@@ -1,4 +1,4 @@
-"""`jlas simulate`: write a site, a log and its truth."""
+"""`jlas simulate`: write a site, a log and its truth, and the same for any robots."""
 
 from __future__ import annotations
 
@@ -11,20 +11,26 @@ from typing import Any
 from jlas_ros.cli.console import progress_bar, say
 from jlas_ros.errors import JlasError
 from jlas_ros.io.log_file import LOG_HEADER, format_reports
+from jlas_ros.io.odometry_file import ODOMETRY_HEADER, format_odometry
 from jlas_ros.io.output_folder import draft_folder, text_files
 from jlas_ros.io.site_file import site_to_yaml
 from jlas_ros.io.table import inert
+from jlas_ros.sim.fleet import BodyTruth
 from jlas_ros.sim.scenario import BUILT_IN, load_scenario
 from jlas_ros.sim.simulation import Truth, simulate
 
 _TRUTH_HEADER = "time_s,agent_id,seq,x,y,z,nlos\n"
+_BODY_TRUTH_HEADER = "time_s,body,x,y,z,yaw,vx,vy,vz,yaw_rate\n"
 
 
 def register(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "simulate",
         help="write a synthetic site, log and truth",
-        description="Write site.yaml, toa.csv and truth.csv for a scenario. Needs no ROS.",
+        description=(
+            "Write site.yaml, toa.csv and truth.csv for a scenario, and odometry.csv and"
+            " body_truth.csv for its robots. Needs no ROS."
+        ),
         allow_abbrev=False,
     )
     parser.add_argument(
@@ -47,25 +53,36 @@ def run(arguments: argparse.Namespace) -> None:
         raise JlasError(f"seconds: {seconds} is not a finite number")
     steps = simulate(scenario, arguments.seed, seconds)
     inputs = [] if arguments.scenario in BUILT_IN else [Path(arguments.scenario)]
-    names, reports, blinks = ("site.yaml", "toa.csv", "truth.csv"), 0, 0
+    starts = {
+        "site.yaml": site_to_yaml(scenario.site),
+        "toa.csv": LOG_HEADER,
+        "truth.csv": _TRUTH_HEADER,
+    }
+    if any(robot.odometry for robot in scenario.robots.values()):
+        starts["odometry.csv"] = ODOMETRY_HEADER
+    if scenario.robots:
+        starts["body_truth.csv"] = _BODY_TRUTH_HEADER
+    names, reports, blinks = list(starts), 0, 0
     with (
         draft_folder(arguments.out, names, inputs) as draft,
-        text_files(draft, names) as (site, log, truth),
+        text_files(draft, names) as opened,
         progress_bar("simulate") as show_progress,
     ):
-        site.write(site_to_yaml(scenario.site))
-        log.write(LOG_HEADER)
-        truth.write(_TRUTH_HEADER)
+        files = dict(zip(names, opened, strict=True))
+        for name, start in starts.items():
+            files[name].write(start)
         for step in steps:
-            log.write(format_reports(step.reports))
-            truth.write(_format_truths(step.truths))
+            files["toa.csv"].write(format_reports(step.reports))
+            files["truth.csv"].write(_format_truths(step.truths))
+            if step.odometry:
+                files["odometry.csv"].write(format_odometry(each[:5] for each in step.odometry))
+            if step.bodies:
+                files["body_truth.csv"].write(_format_bodies(step.bodies))
             reports += len(step.reports)
             blinks += len(step.truths)
             show_progress(step.time_s / seconds)
-    say(
-        f"Wrote site.yaml, toa.csv ({reports} reports) and truth.csv ({blinks} blinks) "
-        f"in {arguments.out}"
-    )
+    names[1:3] = f"toa.csv ({reports} reports)", f"truth.csv ({blinks} blinks)"
+    say(f"Wrote {', '.join(names[:-1])} and {names[-1]} in {arguments.out}")
 
 
 def _format_truths(truths: Iterable[Truth]) -> str:
@@ -77,3 +94,11 @@ def _format_truths(truths: Iterable[Truth]) -> str:
             f"{inert('|'.join(truth.nlos))}\n"
         )
     return "".join(rows)
+
+
+def _format_bodies(bodies: Iterable[BodyTruth]) -> str:
+    row = "%.6f,%s" + ",%.4f" * 8 + "\n"
+    return "".join(
+        row % (body.time_s, body.name, *body.position, body.yaw, *body.velocity, body.yaw_rate)
+        for body in bodies
+    )

@@ -1,4 +1,4 @@
-"""The simulator: publishes a scenario's reports and true poses as the node's clock runs."""
+"""The simulator: publishes a scenario's reports, odometry and truth as the node's clock runs."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from jlas_ros.names import tag_name
 from jlas_ros.nodes.messages import batch_message, set_stamp, toa_message
 from jlas_ros.nodes.parameters import declare
 from jlas_ros.nodes.qos import REPORT_QUEUE, reliable_publisher
+from jlas_ros.nodes.simulated_robots import RobotPublisher
 from jlas_ros.nodes.spinning import every, now_s
 from jlas_ros.sim.scenario import load_scenario
 from jlas_ros.sim.simulation import Step, simulate
@@ -41,6 +42,7 @@ class Simulator:
         self._truths: dict[str, Any] = {}
         self._pose = PoseStamped()
         self._pose.header.frame_id = scenario.site.frame_id
+        self._robots = RobotPublisher(node, scenario)
         every(node, _POLL_S, self._catch_up)
 
     def _catch_up(self) -> None:
@@ -53,6 +55,7 @@ class Simulator:
             if self._start_s + self._next.time_s > time_s:
                 return
             self._publish_truths(self._next)
+            self._robots.publish(self._next, self._start_s)
             self._publish_reports(self._next)
             self._next = next(self._steps)
 

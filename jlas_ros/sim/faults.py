@@ -26,6 +26,17 @@ def anchors_down(scenario: Scenario, stretch: Stretch) -> Mask:
     return down
 
 
+def silenced(scenario: Scenario, stretch: Stretch) -> Mask:
+    """(B,): the blinks of robots' tags that no anchor hears."""
+    unheard = np.zeros(len(stretch.time_s), dtype=bool)
+    for name, robot in scenario.robots.items():
+        for silence in robot.silences:
+            tags = silence.tags or scenario.site.bodies[name].tags
+            theirs = np.isin(stretch.sender, [scenario.transmitter_ids.index(tag) for tag in tags])
+            unheard |= theirs & _during(stretch, silence.from_s, silence.until_s)
+    return unheard
+
+
 def blocked_link_delays_ns(scenario: Scenario, stretch: Stretch) -> Floats:
     """(B, M): the extra delay of the links that the scenario blocks by name."""
     anchor_ids = scenario.site.anchor_ids

@@ -33,7 +33,7 @@ class Tag:
         require_between(self, 1, 100_000, "count")
         require_between(self, 0, 1000, "speed_m_s")
         require_between(self, 0.001, 1000, "rate_hz")
-        _require_period(self.from_s, self.until_s)
+        require_period(self.from_s, self.until_s)
         self._check_places()
 
     def _check_places(self) -> None:
@@ -45,16 +45,11 @@ class Tag:
             _require_range(self, "height_range", lowest=-math.inf)
             if self.height is not None:
                 raise JlasError("height_range: cannot be given together with height")
-        if self.area and not (self.area[0] <= self.area[2] and self.area[1] <= self.area[3]):
-            raise JlasError("area: must be [x from, y from, x to, y to]")
-        if self.start is None:
-            return
-        if self.motion not in ("walk", "still"):
+        if self.start is not None and self.motion not in ("walk", "still"):
             raise JlasError("start: is only for the motions walk and still")
-        if len(self.start) not in (2, 3):
+        if self.start is not None and len(self.start) not in (2, 3):
             raise JlasError("start: must be [x, y] or [x, y, z]")
-        if self.area and not all(self.area[i] <= self.start[i] <= self.area[i + 2] for i in (0, 1)):
-            raise JlasError("start: is outside the area")
+        require_area(self.area, self.start)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,7 +149,7 @@ class Outage:
     until_s: float = math.inf
 
     def __post_init__(self) -> None:
-        _require_period(self.from_s, self.until_s)
+        require_period(self.from_s, self.until_s)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -179,7 +174,7 @@ class BlockedLink:
 
     def __post_init__(self) -> None:
         require_between(self, 0, 1e6, "delay_ns")
-        _require_period(self.from_s, self.until_s)
+        require_period(self.from_s, self.until_s)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,6 +193,13 @@ def require_between(section: object, low: float, high: float, *keys: str) -> Non
             raise JlasError(f"{key}: {value:g} is not between {low:g} and {high:g}")
 
 
+def require_area(area: Sequence[float] | None, start: Sequence[float] | None) -> None:
+    if area and not (area[0] <= area[2] and area[1] <= area[3]):
+        raise JlasError("area: must be [x from, y from, x to, y to]")
+    if area and start is not None and not all(area[i] <= start[i] <= area[i + 2] for i in (0, 1)):
+        raise JlasError("start: is outside the area")
+
+
 def _require_range(section: object, key: str, lowest: float) -> None:
     low, high = getattr(section, key)
     if not low <= high:
@@ -206,7 +208,7 @@ def _require_range(section: object, key: str, lowest: float) -> None:
         raise JlasError(f"{key}: {low:g} is below {lowest:g}")
 
 
-def _require_period(from_s: float, until_s: float) -> None:
+def require_period(from_s: float, until_s: float) -> None:
     if not 0 <= from_s <= 1e9:
         raise JlasError(f"from_s: {from_s:g} is not between 0 and 1e9")
     if not from_s < until_s:

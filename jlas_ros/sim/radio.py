@@ -8,7 +8,7 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.sim.antennas import Biases
-from jlas_ros.sim.faults import anchors_down, blocked_link_delays_ns, true_place
+from jlas_ros.sim.faults import anchors_down, blocked_link_delays_ns, silenced, true_place
 from jlas_ros.sim.obstacles import Shadows
 from jlas_ros.sim.parts import Channel
 from jlas_ros.sim.scenario import Scenario
@@ -50,6 +50,7 @@ class Radio:
         down = anchors_down(self._scenario, stretch)
         heard = (distance_m <= channel.range_m) & ~down & ~(own & down).any(axis=1, keepdims=True)
         heard &= self._rng.random(heard.shape) >= channel.loss
+        heard &= ~silenced(self._scenario, stretch)[:, None]
 
         delay_ns = np.maximum(self._passing_delays_ns(heard & ~own), self._blockages.at(stretch))
         if channel.clear_references:

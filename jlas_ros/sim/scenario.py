@@ -1,4 +1,4 @@
-"""A scenario: a site, the tags in it, and all that goes wrong."""
+"""A scenario: a site, the tags and robots in it, and all that goes wrong."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from jlas_ros.io.text import StrPath
 from jlas_ros.io.yaml_file import load_dataclass
 from jlas_ros.resources import config_dir
 from jlas_ros.sim.parts import Antennas, Channel, Clocks, Faults, Obstacles, Tag, require_between
+from jlas_ros.sim.robot_parts import Robot
 
 BUILT_IN = ("paper", "realistic")
 
@@ -22,7 +23,8 @@ BUILT_IN = ("paper", "realistic")
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     site: Site
-    tags: Mapping[str, Tag]
+    tags: Mapping[str, Tag] = field(default_factory=dict)
+    robots: Mapping[str, Robot] = field(default_factory=dict)  # by the name of the site's body
     seconds: float = 60.0
     in_step: bool = False  # all transmitters of one rate blink at the same moment
     beacons: Sequence[str] = ()  # anchors that blink too
@@ -40,6 +42,7 @@ class Scenario:
         _require_known("beacons", self.beacons, anchors, "an anchor")
         if len(set(self.beacons)) < len(self.beacons):
             raise JlasError("beacons: an anchor is listed twice")
+        self._check_robots()
         transmitters = self.transmitter_ids
         for i, outage in enumerate(faults.outages):
             _require_known(f"faults.outages[{i}].anchors", outage.anchors, anchors, "an anchor")
@@ -55,19 +58,37 @@ class Scenario:
 
     @cached_property
     def each_tag(self) -> Mapping[str, Tag]:
-        """The tags by id, with groups spelt out."""
+        """The tags by id, with groups spelt out. Those on robots come last; `Fleet` moves them."""
         tags: dict[str, Tag] = {}
         for name, tag in self.tags.items():
             for tag_id in [name] if tag.count is None else [f"{name}{i}" for i in range(tag.count)]:
                 if tag_id in tags or self.site.known_place(tag_id) is not None:
                     raise JlasError(f"tags.{name}: the id {tag_id!r} is already in use")
                 tags[tag_id] = tag
+        for name, robot in self.robots.items():
+            for tag_id in self.site.bodies[name].tags:
+                if tag_id in tags:
+                    raise JlasError(f"robots.{name}: its tag {tag_id!r} is listed under tags too")
+                tags[tag_id] = Tag(motion="still", rate_hz=robot.rate_hz)
         return tags
 
     @cached_property
     def transmitter_ids(self) -> tuple[str, ...]:
         """Tags first, then references, then beacons."""
         return (*self.each_tag, *self.site.references, *self.beacons)
+
+    def _check_robots(self) -> None:
+        for name, robot in self.robots.items():
+            if name not in self.site.bodies:
+                known = ", ".join(self.site.bodies) or "none"
+                raise JlasError(
+                    f"robots.{name}: is not among the site's bodies, which are: {known}"
+                )
+            if robot.height and self.site.agent_height is not None:
+                raise JlasError(f"robots.{name}.height: with agent_height, a body stands at z = 0")
+            for i, silence in enumerate(robot.silences):
+                key, tags = f"robots.{name}.silences[{i}].tags", self.site.bodies[name].tags
+                _require_known(key, silence.tags, tags, "a tag on this robot")
 
 
 def load_scenario(name_or_path: StrPath) -> Scenario:

@@ -1,9 +1,9 @@
-"""Runs a scenario: schedule, motion, radio, clocks, network."""
+"""Runs a scenario: schedule, motion, robots, radio, clocks, network."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 
 import numpy as np
@@ -12,11 +12,13 @@ from jlas_ros.core.arrays import Floats
 from jlas_ros.errors import JlasError
 from jlas_ros.io.log_file import Report
 from jlas_ros.sim.clocks import AnchorClocks
+from jlas_ros.sim.fleet import BodyTruth, Fleet
 from jlas_ros.sim.motion import Motion
 from jlas_ros.sim.network import Network
 from jlas_ros.sim.radio import Radio
 from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.schedule import STEPS_PER_S, Schedule
+from jlas_ros.sim.wheels import WheelSample
 
 # Large enough to spread numpy's overhead, and small enough not to stall a real-time publisher.
 _LINKS_PER_STRETCH = 4000
@@ -40,6 +42,8 @@ class Step:
     time_s: float  # its end
     reports: list[Report]  # that reach the host in this step, in order
     truths: list[Truth]  # of the blinks that are sent in this step
+    odometry: list[WheelSample] = field(default_factory=list)  # taken in this step, in order
+    bodies: list[BodyTruth] = field(default_factory=list)  # each robot at the step's start
 
 
 def simulate(scenario: Scenario, seed: int = 0, seconds: float | None = None) -> Iterator[Step]:
@@ -64,21 +68,27 @@ def record(
     return [r for step in steps for r in step.reports], [t for step in steps for t in step.truths]
 
 
+def record_robots(
+    scenario: Scenario, seed: int = 0, seconds: float | None = None
+) -> tuple[list[WheelSample], list[BodyTruth]]:
+    """The odometry and the robots' true states of the run that `record` gives."""
+    steps = list(simulate(scenario, seed, seconds))
+    return [o for step in steps for o in step.odometry], [b for step in steps for b in step.bodies]
+
+
 def _steps(world: _World, seconds: float) -> Iterator[Step]:
-    steps_done = 0
     while True:
-        for truths in world.run_stretch(seconds):
-            steps_done += 1
-            end_s = steps_done / STEPS_PER_S
-            yield Step(end_s, world.network.receive(end_s), truths)
-            if end_s >= seconds and world.network.is_idle:
+        for step in world.run_stretch(seconds):
+            step.reports = world.network.receive(step.time_s)
+            yield step
+            if step.time_s >= seconds and world.network.is_idle:
                 return
 
 
 class _World:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         # Each part has its own random stream, so a change to one leaves the others as they were.
-        rngs = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(6))
+        rngs = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(7))
         self._scenario = scenario
         self._schedule = Schedule(scenario, next(rngs))
         self._motion = Motion(scenario, next(rngs))
@@ -86,14 +96,16 @@ class _World:
         self._clocks = AnchorClocks(scenario, next(rngs))
         self.network = Network(scenario, next(rngs))
         self._radio = Radio(scenario, radio_rng, next(rngs))
+        self._fleet = Fleet(scenario, next(rngs))
         links_per_s = self._schedule.blinks_per_s * len(scenario.site.anchors)
         stretch_s = _LINKS_PER_STRETCH / max(links_per_s, _LINKS_PER_STRETCH)
         self._stretch_steps = max(1, round(stretch_s * STEPS_PER_S))
 
-    def run_stretch(self, until_s: float) -> list[list[Truth]]:
-        """Send the next stretch's reports on their way. Returns the truths of each of its steps."""
+    def run_stretch(self, until_s: float) -> list[Step]:
+        """Send the next stretch's reports on their way. Returns its steps, still without any."""
         stretch = self._schedule.next_stretch(self._stretch_steps)
         positions = self._motion.positions(stretch)
+        odometry, bodies = self._fleet.drive(stretch, positions)
         links = self._radio.links(stretch, positions)
         offsets_ns, skews = self._clocks.advance(stretch)
         ticks = self._clocks.read(stretch, offsets_ns + links.flight_ns * (1 + skews))
@@ -101,9 +113,18 @@ class _World:
         self.network.send(stretch, links.heard & sent[:, None], ticks)
 
         scenario, skews_ppm = self._scenario, skews * 1e6
-        truths: list[list[Truth]] = [[] for _ in range(stretch.steps)]
+        steps = [
+            Step(
+                time_s=(stretch.first_step + i + 1) / STEPS_PER_S,
+                reports=[],
+                truths=[],
+                odometry=[sample for sample in odometry[i] if sample.time_s < until_s],
+                bodies=[body for body in bodies[i] if body.time_s < until_s],
+            )
+            for i in range(stretch.steps)
+        ]
         for i in np.flatnonzero(sent & (stretch.sender < len(scenario.each_tag))).tolist():
-            truths[stretch.step[i]].append(
+            steps[stretch.step[i]].truths.append(
                 Truth(
                     time_s=stretch.time_s.item(i),
                     agent_id=scenario.transmitter_ids[stretch.sender[i]],
@@ -114,4 +135,4 @@ class _World:
                     clock_skews_ppm=skews_ppm[i],
                 )
             )
-        return truths
+        return steps
