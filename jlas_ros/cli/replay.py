@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from jlas_ros.cli.console import progress_bar, say
-from jlas_ros.cli.replay_outputs import CSV_FILES, Outputs
+from jlas_ros.cli.replay_odometry import OdometryFeed
+from jlas_ros.cli.replay_outputs import Outputs, csv_names
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.settings import SETTING_SPECS, Settings
 from jlas_ros.errors import JlasError
@@ -25,7 +26,7 @@ _CHUNK_REPORTS = 8192
 def register(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "replay",
-        help="turn a log of arrival times into poses and clock offsets",
+        help="turn a log of arrival times into poses, tracks and clock offsets",
         description="Run a log through the localizer's engine. Needs no ROS.",
         allow_abbrev=False,
     )
@@ -37,12 +38,28 @@ def register(subparsers: Any) -> None:
         "--out", type=Path, required=True, metavar="DIR", help="folder for poses.csv, clocks.csv"
     )
     outputs = parser.add_argument_group("more outputs")
+    outputs.add_argument(
+        "--tracks", action="store_true", help="tracks.csv: the motion of each body and tag"
+    )
+    outputs.add_argument(
+        "--odometry",
+        type=Path,
+        metavar="FILE",
+        help="the bodies' wheel odometry, as CSV or a bag; implies --tracks",
+    )
     outputs.add_argument("--report", action="store_true", help="report.html, with pictures")
     outputs.add_argument(
-        "--truth", type=Path, metavar="CSV", help="true positions; implies --report"
+        "--truth",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="CSV",
+        help="true positions of tags or bodies; may be repeated; implies --report",
     )
     outputs.add_argument("--mcap", action="store_true", help="results.mcap, a bag of the outputs")
-    outputs.add_argument("--tum", action="store_true", help="tag_<id>.tum for each tag, for evo")
+    outputs.add_argument(
+        "--tum", action="store_true", help="a .tum file for each tag and track, for evo"
+    )
     settings = parser.add_argument_group("settings")
     for spec in SETTING_SPECS:
         settings.add_argument(
@@ -64,24 +81,38 @@ def run(arguments: argparse.Namespace) -> None:
     except JlasError as error:
         raise JlasError(f"{arguments.site}: {error}") from None
     reader = BagReader if is_bag(arguments.log) else LogReader
-    log = reader(arguments.log, lambda text: say(f"warn: {text}"))
-    inputs = filter(None, (arguments.log, arguments.site, arguments.truth))
+    log = reader(arguments.log, _warn)
+    arguments.tracks |= arguments.odometry is not None
+    if arguments.tracks:
+        engine.keep_tracks()
+    names = csv_names(arguments)
+    inputs = filter(None, (arguments.log, arguments.site, arguments.odometry, *arguments.truth))
     with (
-        draft_folder(arguments.out, CSV_FILES, inputs) as draft,
-        text_files(draft, CSV_FILES) as (poses, clocks),
+        draft_folder(arguments.out, names, inputs) as draft,
+        text_files(draft, names) as files,
         progress_bar("replay") as show_progress,
     ):
-        outputs = Outputs(engine, arguments, draft, poses, clocks)
+        outputs = Outputs(engine, arguments, draft, files)
+        odometry = OdometryFeed(engine, arguments.odometry, _warn) if arguments.odometry else None
         collect_garbage_rarely()
         for chunk in _chunks(log):
             outputs.poll_if_due()
+            if odometry:
+                odometry.feed_before(chunk)
             outputs.add(engine.add_many(chunk))
             show_progress(log.share_read())
+        if odometry:
+            odometry.finish()
         outputs.add(engine.flush())
         written = outputs.finish()
-    for line in outputs.summary.lines(log.damaged_rows):
+    damaged_rows = log.damaged_rows + (odometry.damaged_rows if odometry else 0)
+    for line in outputs.summary.lines(damaged_rows):
         say(line)
     say(f"Wrote {', '.join(written)} in {arguments.out}")
+
+
+def _warn(text: str) -> None:
+    say(f"warn: {text}")
 
 
 def _chunks(reports: Iterable[Report]) -> Iterator[list[Report]]:

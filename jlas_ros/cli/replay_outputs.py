@@ -9,49 +9,69 @@ from pathlib import Path
 from typing import TextIO
 
 from jlas_ros.cli.console import say
+from jlas_ros.cli.track_order import TrackOrder
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.health.notice_feed import NoticeFeed
-from jlas_ros.core.results import Fix
+from jlas_ros.core.results import Fix, Track
 from jlas_ros.errors import require_module
 from jlas_ros.io.bag_writer import BagWriter
-from jlas_ros.io.result_files import CLOCKS_HEADER, POSES_HEADER, format_clocks, format_fixes
+from jlas_ros.io.result_files import (
+    CLOCKS_HEADER,
+    POSES_HEADER,
+    TRACKS_HEADER,
+    format_clocks,
+    format_fixes,
+    format_tracks,
+)
 from jlas_ros.io.truth_file import TruePaths
 from jlas_ros.io.tum_files import TumWriter
 from jlas_ros.report.record import Record
 from jlas_ros.report.summary import Summary
 
-CSV_FILES = ("poses.csv", "clocks.csv")
+_HEADERS = {"poses.csv": POSES_HEADER, "clocks.csv": CLOCKS_HEADER, "tracks.csv": TRACKS_HEADER}
 _SCENES_PER_S = 5
+
+
+def csv_names(options: argparse.Namespace) -> list[str]:
+    return [name for name in _HEADERS if options.tracks or name != "tracks.csv"]
 
 
 class Outputs:
     def __init__(
-        self,
-        engine: Engine,
-        options: argparse.Namespace,
-        draft: Path,
-        poses: TextIO,
-        clocks: TextIO,
+        self, engine: Engine, options: argparse.Namespace, draft: Path, files: Sequence[TextIO]
     ) -> None:
-        self.summary = Summary()
-        self._engine, self._draft, self._poses, self._clocks = engine, draft, poses, clocks
+        """`files` are those of `csv_names`."""
+        self.summary = Summary(engine.site.bodies if options.tracks else ())
+        self._engine, self._draft = engine, draft
+        self._files = dict(zip(csv_names(options), files, strict=True))
         self._title = f"Replay of {options.log.name}"
         self._record = None
         if options.report or options.truth:
             require_module("matplotlib", "--report")
-            self._record = Record(engine.site, options.truth and TruePaths(options.truth))
-        self._bag = BagWriter(draft / "results.mcap", engine.site) if options.mcap else None
+            self._record = Record(engine.site, TruePaths(*options.truth) if options.truth else None)
+        self._bag = (
+            BagWriter(draft / "results.mcap", engine.site, engine.settings.stale_s)
+            if options.mcap
+            else None
+        )
         self._tum = TumWriter(draft) if options.tum else None
         self._feed = NoticeFeed()
         self._second = self._scene = math.nan
-        poses.write(POSES_HEADER)
-        clocks.write(CLOCKS_HEADER)
+        self._order = TrackOrder(engine.settings) if options.tracks else None
+        for name, file in self._files.items():
+            file.write(_HEADERS[name])
 
     def add(self, fixes: Sequence[Fix]) -> None:
-        self._poses.write(format_fixes(fixes))
+        """Takes the tracks that came with these fixes, too."""
+        self._files["poses.csv"].write(format_fixes(fixes))
         for output in (self._record, self._bag, self._tum):
             if output:
                 output.add(fixes)
+        if self._order:
+            tracks = self._engine.take_tracks()
+            if self._bag:  # at once, as the node publishes them
+                self._bag.add_tracks(tracks)
+            self._add_in_order(self._order.add(tracks, self._engine.now_s))
 
     def poll_if_due(self) -> None:
         now_s = self._engine.now_s
@@ -67,7 +87,9 @@ class Outputs:
     def finish(self) -> list[str]:
         """Completes the files, and returns their names."""
         self._poll(self._engine.now_s if math.isfinite(self._engine.now_s) else 0.0)
-        written = list(CSV_FILES)
+        if self._order:
+            self._add_in_order(self._order.flush())
+        written = list(self._files)
         if self._record:
             from jlas_ros.report.page import render
 
@@ -80,13 +102,20 @@ class Outputs:
         if self._tum:
             self._tum.flush()
             written.append("tag_<id>.tum")
+            written += ["body_<name>.tum", "track_tag_<id>.tum"] if self._order else []
         return written
+
+    def _add_in_order(self, tracks: Sequence[Track]) -> None:
+        self._files["tracks.csv"].write(format_tracks(tracks))
+        for output in (self.summary, self._record, self._tum):
+            if output:
+                output.add_tracks(tracks)
 
     def _poll(self, now_s: float) -> None:
         health, clocks = self._engine.health(), self._engine.clocks()
         self.summary.add(health)
         for notice in self._feed.fresh(health.notices, now_s):
             say(f"{notice.level.name.lower()} at {now_s:.1f} s: {notice.text}")
-        self._clocks.write(format_clocks(now_s, clocks))
+        self._files["clocks.csv"].write(format_clocks(now_s, clocks))
         if self._record:
             self._record.show(now_s, clocks, health)

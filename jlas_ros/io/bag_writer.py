@@ -1,4 +1,4 @@
-"""A replay's poses, markers and clocks as one MCAP file, under the localizer's own topics."""
+"""A replay's poses, tracks, markers and clocks as one MCAP file, under the localizer's topics."""
 
 from __future__ import annotations
 
@@ -10,23 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from jlas_ros.core.results import ORIENTATION_VARIANCE, Clock, Fix, Health
+from jlas_ros.core.results import ORIENTATION_VARIANCE, Clock, Fix, Health, Track
 from jlas_ros.core.site import Site
 from jlas_ros.io.bag_types import typestore
 from jlas_ros.names import tag_name
 from jlas_ros.scene import Scene, Shape
+from jlas_ros.track_messages import odometry_fields, track_topic
 
 _DELETE = 2
 _EMPTY = {"string": "", "bool": False}
 
 
 class BagWriter:
-    def __init__(self, path: Path, site: Site) -> None:
+    def __init__(self, path: Path, site: Site, stale_s: float) -> None:
         self._store = typestore()
         from rosbags.rosbag2 import StoragePlugin, Writer
 
         self._path = path
-        self._frame_id = site.frame_id
+        self._site = site
+        self._stale_s = stale_s
         self._scene = Scene(dict(zip(site.anchor_ids, site.anchor_positions, strict=True)))
         self._writer = Writer(path.with_suffix(""), version=8, storage_plugin=StoragePlugin.MCAP)
         self._writer.open()
@@ -44,6 +46,27 @@ class BagWriter:
             stamped = self._new("geometry_msgs/PoseWithCovarianceStamped", header, both)
             self._write(f"{topic}_cov", fix.time_s, stamped)
 
+    def add_tracks(self, tracks: Sequence[Track]) -> None:
+        self._scene.add_tracks(tracks)
+        for track in tracks:
+            fields = odometry_fields(track)
+            pose = self._pose(fields.position.tolist(), fields.yaw)
+            twist = self._new(
+                "geometry_msgs/Twist",
+                self._new("geometry_msgs/Vector3", *fields.velocity.tolist()),
+                self._new("geometry_msgs/Vector3", 0.0, 0.0, fields.yaw_rate),
+            )
+            message = self._new(
+                "nav_msgs/Odometry",
+                self._header(track.time_s),
+                self._child_frame(track),
+                self._new("geometry_msgs/PoseWithCovariance", pose, fields.pose_covariance.ravel()),
+                self._new(
+                    "geometry_msgs/TwistWithCovariance", twist, fields.twist_covariance.ravel()
+                ),
+            )
+            self._write(f"/{track_topic(track.name, track.is_body)}", track.time_s, message)
+
     def show(self, time_s: float, clocks: Sequence[Clock], health: Health) -> None:
         codes = self._store.types["jlas_ros/msg/ClockOffsets"]
         offsets = self._new(
@@ -55,6 +78,7 @@ class BagWriter:
         )
         self._write("/clock_offsets", time_s, offsets)
         self._scene.keep_only({tag.agent_id for tag in health.tags})
+        self._scene.drop_bodies(time_s - self._stale_s)
         shapes, gone = self._scene.draw(health)
         markers = [self._marker(shape, time_s) for shape in shapes]
         markers += [self._blank_marker(time_s, *key, action=_DELETE) for key in gone]
@@ -66,6 +90,12 @@ class BagWriter:
         folder = self._path.with_suffix("")
         next(folder.glob("*.mcap")).rename(self._path)
         shutil.rmtree(folder)
+
+    def _child_frame(self, track: Track) -> str:
+        if not track.is_body:
+            return tag_name(track.name)
+        usual = "base_link" if len(self._site.bodies) == 1 else f"{track.name}/base_link"
+        return self._site.bodies[track.name].base_frame or usual
 
     def _write(self, topic: str, time_s: float, message: Any) -> None:
         kind = message.__msgtype__
@@ -80,7 +110,7 @@ class BagWriter:
 
     def _header(self, time_s: float) -> Any:
         stamp = self._new("builtin_interfaces/Time", *divmod(_nanoseconds(time_s), 10**9))
-        return self._new("std_msgs/Header", stamp, self._frame_id)
+        return self._new("std_msgs/Header", stamp, self._site.frame_id)
 
     def _pose(self, place: Iterable[float], yaw: float = 0.0) -> Any:
         turn = self._new("geometry_msgs/Quaternion", 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))

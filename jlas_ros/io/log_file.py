@@ -12,7 +12,15 @@ from typing import TypeVar
 
 from jlas_ros.core.intake.limits import MAX_ID_LENGTH
 from jlas_ros.io.numbers import parse_number, parse_whole_number
-from jlas_ros.io.table import Header, column_key, find_header, is_comment, quoted, split_cells
+from jlas_ros.io.table import (
+    DamagedRows,
+    Header,
+    column_key,
+    find_header,
+    is_comment,
+    quoted,
+    split_cells,
+)
 from jlas_ros.io.text import READ_ERRORS, StrPath, TextFile, open_text, unreadable
 
 T = TypeVar("T")
@@ -20,7 +28,6 @@ Report = tuple[float, str, str, int, int]
 LOG_COLUMNS = ("host_time_s", "anchor_id", "agent_id", "seq", "ticks")
 LOG_HEADER = ",".join(LOG_COLUMNS) + "\n"
 
-_FIRST_WARNINGS = 5  # after these, only the 10th, 100th, 1000th ... damaged row is told
 _SAMPLE_ROWS = 20
 _BLOCK_ROWS = 256
 _MOST_REMEMBERED_IDS = 16384
@@ -46,10 +53,13 @@ class LogReader:
     """Iterates over a log in constant memory. A damaged row is counted and costs only itself."""
 
     def __init__(self, path: StrPath, warn: Callable[[str], object] = _log_warning) -> None:
-        self.damaged_rows = 0
         self._path = path
-        self._warn = warn
+        self._damaged = DamagedRows(path, warn)
         self._file: TextFile | None = None
+
+    @property
+    def damaged_rows(self) -> int:
+        return self._damaged.count
 
     def share_read(self) -> float:
         return self._file.share_read() if self._file else 0.0
@@ -74,8 +84,7 @@ class LogReader:
                 except READ_ERRORS as error:  # the lines before it are kept
                     failure = error
             if failure:
-                self.damaged_rows += 1
-                self._warn(f"{self._path}:{number}: cannot be read past this line: {failure}")
+                self._damaged.skip_the_rest(number, failure)
 
     def _parse(self, parser: _RowParser, number: int, lines: list[str]) -> list[Report]:
         """Plain rows are read together, which is much faster. Halving finds the others."""
@@ -92,11 +101,7 @@ class LogReader:
         try:
             return parser.parse(line)
         except ValueError as error:
-            self.damaged_rows += 1
-            count = self.damaged_rows
-            if count <= _FIRST_WARNINGS or str(count).rstrip("0") == "1":
-                tally = f" ({count} so far; not all are shown)" if count >= _FIRST_WARNINGS else ""
-                self._warn(f"{self._path}:{number}: {error}; row skipped{tally}")
+            self._damaged.skip(number, error)
             return None
 
 
@@ -151,10 +156,7 @@ class _RowParser:
         return report
 
     def _report(self, cells: list[str]) -> Report:
-        header = self._header
-        if len(cells) <= max(header.columns) or any(cells[header.width :]):
-            raise ValueError(f"has {len(cells)} cells, but the header has {header.width}")
-        time, anchor, agent, seq, ticks = (cells[column] for column in header.columns)
+        time, anchor, agent, seq, ticks = self._header.wanted_cells(cells)
         if self._tick_base == 16 and ticks.isalnum():
             ticks = "0x" + ticks.lower().removeprefix("0x")
         return (

@@ -2,10 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator
+
+from jlas_ros.errors import JlasError
+from jlas_ros.io.table import (
+    DamagedRows,
+    Header,
+    column_key,
+    find_header,
+    is_comment,
+    split_cells,
+)
+from jlas_ros.io.text import READ_ERRORS, StrPath, excerpt, open_text, unreadable
 
 OdometrySample = tuple[float, str, float, float, float]  # time_s, body, x, y, yaw
 ODOMETRY_HEADER = "time_s,body,x,y,yaw\n"
+
+_NUMBERS = ("time_s", "x", "y", "yaw")
+_IN_RADIANS = ("yaw_rad", "yaw_radians", "theta_rad")
+_IN_DEGREES = ("yaw_deg", "yaw_degrees", "theta_deg")
+_OTHER_NAMES = {
+    "time_s": ("time", "host_time_s", "timestamp", "stamp"),
+    "yaw": (*_IN_RADIANS, *_IN_DEGREES, "theta"),
+}
+_BODY_COLUMNS = ("body", "name", "robot", "bodyname", "bodyid", "robotid")
+_TELLING_WAY_M = 1.0  # that a body must have driven before its yaw's unit is doubted
 
 
 def format_odometry(samples: Iterable[OdometrySample]) -> str:
@@ -13,3 +35,117 @@ def format_odometry(samples: Iterable[OdometrySample]) -> str:
     return "".join(
         f"{time_s:.6f},{body},{x:.5f},{y:.5f},{yaw:.6f}\n" for time_s, body, x, y, yaw in samples
     )
+
+
+class OdometryReader:
+    """Iterates over a file's samples as they stand in it. A damaged row costs only itself."""
+
+    def __init__(
+        self, path: StrPath, bodies: Collection[str], warn: Callable[[str], object]
+    ) -> None:
+        self._path = path
+        self._bodies = bodies
+        self._damaged = DamagedRows(path, warn)
+
+    @property
+    def damaged_rows(self) -> int:
+        return self._damaged.count
+
+    def __iter__(self) -> Iterator[OdometrySample]:
+        with open_text(self._path) as file:
+            try:
+                header = find_header(self._path, file.stream, _NUMBERS, _OTHER_NAMES)
+            except READ_ERRORS as error:
+                raise unreadable(self._path, error) from None
+            parser, degrees = _RowParser(self._path, header, self._bodies), _DegreeCheck()
+            number = header.line
+            try:
+                for number, line in enumerate(file.stream, header.line + 1):
+                    try:
+                        if sample := parser.parse(line):
+                            degrees.add(sample)
+                            yield sample
+                    except ValueError as error:
+                        self._damaged.skip(number, error)
+            except READ_ERRORS as error:
+                self._damaged.skip_the_rest(number + 1, error)
+        if not parser.unit_is_named and degrees.are_likely():
+            raise JlasError(
+                f"{self._path}:{header.line}: the yaw seems to be in degrees; name its column"
+                " yaw_deg if it is, or yaw_rad if it is not"
+            )
+
+
+class _RowParser:
+    """Reads a row, or raises a ValueError with the cause."""
+
+    def __init__(self, path: StrPath, header: Header, bodies: Collection[str]) -> None:
+        self._header = header
+        self._bodies = bodies
+        yaw_key = header.keys[header.columns[-1]]
+        self._in_degrees = yaw_key in map(column_key, _IN_DEGREES)
+        self.unit_is_named = self._in_degrees or yaw_key in map(column_key, _IN_RADIANS)
+        named = [header.keys.index(key) for key in _BODY_COLUMNS if key in header.keys]
+        self._body_column = named[0] if named else None
+        if not named and len(bodies) > 1:
+            raise JlasError(
+                f"{path}:{header.line}: the header lacks body, and the site has {len(bodies)}"
+            )
+        self._fewest_decimals = math.inf  # in the last cells of the rows so far
+
+    def parse(self, line: str) -> OdometrySample | None:
+        """None for an empty row, a comment, or the header again where files were joined."""
+        header = self._header
+        cells = split_cells(line, header.delimiter)
+        if not any(cells) or is_comment(cells):
+            return None
+        try:
+            time_s, x, y, yaw = map(header.number, _NUMBERS, header.wanted_cells(cells))
+        except ValueError:
+            if tuple(map(column_key, cells)) == header.keys:
+                return None
+            raise
+        self._check_not_cut(line, cells)
+        return time_s, self._body(cells), x, y, math.radians(yaw) if self._in_degrees else yaw
+
+    def _body(self, cells: list[str]) -> str:
+        if self._body_column is None:
+            return next(iter(self._bodies))
+        name = cells[self._body_column] if self._body_column < len(cells) else ""
+        if name not in self._bodies:
+            known = ", ".join(self._bodies)
+            raise ValueError(f"body: {excerpt(name)} is not among the site's, which are: {known}")
+        return name
+
+    def _check_not_cut(self, line: str, cells: list[str]) -> None:
+        """A last line without an ending may be whole; a cut one has lost decimals."""
+        if len(cells) - 1 in self._header.columns:
+            decimals = len(cells[-1].replace(",", ".").partition(".")[2])
+            if not line.endswith("\n") and decimals < self._fewest_decimals < math.inf:
+                raise ValueError("the last line is cut off")
+            self._fewest_decimals = min(self._fewest_decimals, decimals)
+
+
+class _DegreeCheck:
+    """A yaw of 90 may be radians that were never wrapped. But a robot drives the way it points."""
+
+    def __init__(self) -> None:
+        self._places: dict[str, tuple[float, float]] = {}
+        self._way_m = self._along_radians_m = self._along_degrees_m = 0.0
+
+    def add(self, sample: OdometrySample) -> None:
+        _, body, x, y, yaw = sample
+        before_x, before_y = self._places.get(body, (x, y))
+        self._places[body] = x, y
+        if math.tau < abs(yaw) < 1e9:
+            # A jump, as at a restart, counts no more than a step.
+            step_m = min(math.hypot(x - before_x, y - before_y), _TELLING_WAY_M / 10)
+            course = math.atan2(y - before_y, x - before_x)
+            self._way_m += step_m
+            # With the angle doubled, backwards is as good as forwards, and chance averages 0.
+            self._along_radians_m += step_m * math.cos(2 * (course - yaw))
+            self._along_degrees_m += step_m * math.cos(2 * (course - math.radians(yaw)))
+
+    def are_likely(self) -> bool:
+        fits_degrees = self._along_degrees_m > max(self._along_radians_m, self._way_m / 2)
+        return self._way_m > _TELLING_WAY_M and fits_degrees

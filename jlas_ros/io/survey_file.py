@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from jlas_ros.errors import JlasError
-from jlas_ros.io.table import read_places
+from jlas_ros.io.table import id_and_numbers, read_rows
 from jlas_ros.io.text import StrPath
 
 _COLUMNS = ("id", "x", "y", "z")
@@ -14,7 +16,8 @@ def load_survey(path: StrPath) -> dict[str, tuple[float, ...]]:
     """Any damaged row is an error, because a missing anchor would go unnoticed."""
     places: dict[str, tuple[float, ...]] = {}
     lines: dict[str, int] = {}
-    for line, name, place in read_places(path, _COLUMNS, _OTHER_NAMES):
+    rows = read_rows(path, _COLUMNS, _OTHER_NAMES, partial(id_and_numbers, _COLUMNS))
+    for line, (name, place) in rows:
         if name.lower() in ("total", "sum", "mean", "average"):
             raise JlasError(f"{path}:{line}: {name!r} seems a row of totals; remove or rename it")
         if name in lines:

@@ -10,6 +10,7 @@ from html import escape
 import numpy as np
 from matplotlib.figure import Figure
 
+from jlas_ros.core.arrays import Floats
 from jlas_ros.core.results import Health, Level, Notice
 from jlas_ros.report import plots
 from jlas_ros.report.record import Record
@@ -45,10 +46,13 @@ def _sections(record: Record, summary: Summary, health: Health) -> Iterator[str]
     yield "<h2>Learned</h2>"
     yield _list(summary.findings(), "No lasting error stands out.")
     yield "<h2>Floor plan</h2><p>Anchors are green if they ended well, and grey if silent.</p>"
-    yield _picture(plots.floor_plan(record), "The anchors and each tag's track")
+    yield _picture(plots.floor_plan(record), "The anchors and each tag's poses")
     if record.truth:
         yield "<h2>Error against the truth</h2>"
         yield from _errors(record)
+    if summary.tracks:
+        yield "<h2>Tracks</h2>"
+        yield from _tracks(record, summary)
     yield "<h2>Tags</h2>"
     yield _table(
         ("Tag", "Blinks", "Poses", "Availability", "State"),
@@ -98,6 +102,29 @@ def _errors(record: Record) -> Iterator[str]:
         f"{most_m:.3f} m, RMSE {record.rmse_m():.3f} m.</p>"
     )
     yield _picture(plots.errors(record), "The distribution of the error")
+
+
+def _tracks(record: Record, summary: Summary) -> Iterator[str]:
+    if record.tracks:
+        yield "<p>Arrows show a body's heading, where it is known.</p>"
+        yield _picture(plots.track_plan(record), "Each track's path and heading")
+        yield _picture(plots.track_motion(record), "Each track's speed and heading over time")
+    titles = ["Name", "Track", *(["Error", "Heading error"] if record.truth else [])]
+    rows = []
+    for (name, is_body), totals in summary.each_track():
+        row = [escape(name), totals.text(is_body), "", ""]
+        if (name, is_body) in record.tracks:
+            track = record.track_columns((name, is_body))
+            row[2:] = _spread(track.error_m, "{:.3f} m"), _spread(track.yaw_error_deg, "{:.1f}°")
+        rows.append(row[: len(titles)])
+    yield _table(titles, rows)
+    if record.truth:
+        yield "<p>Each error is the median / the 95th percentile, where the truth has a match.</p>"
+
+
+def _spread(values: Floats, layout: str) -> str:
+    known = values[np.isfinite(values)]
+    return " / ".join(map(layout.format, np.percentile(known, [50, 95]))) if len(known) else ""
 
 
 def _list(notices: Iterable[Notice], otherwise: str) -> str:

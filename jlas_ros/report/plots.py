@@ -5,20 +5,26 @@ from __future__ import annotations
 import io
 import math
 import warnings
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from jlas_ros.core.arrays import Floats
 from jlas_ros.core.health.coverage import Coverage
 from jlas_ros.core.results import Level
 from jlas_ros.core.site import Site
-from jlas_ros.report.record import Record
+from jlas_ros.report.record import Record, TrackRow
 from jlas_ros.scene import LEVEL_COLORS
 
 _MOST_LABELS = 64
 _MOST_CLOCKS = 64
+_MOST_ARROWS = 40  # on one track
+_COLORS = 10  # that matplotlib goes through; a longer legend would repeat them
+_GAP_S = 2.0
 _WIDTH = 9.0  # inches
 
 
@@ -34,13 +40,51 @@ def floor_plan(record: Record) -> Figure:
     figure = Figure((_WIDTH, 6))
     axes = figure.subplots()
     lines = [
-        axes.plot(*track.table().T, ".", markersize=2.5)[0] for track in record.tracks.values()
+        axes.plot(*places.table().T, ".", markersize=2.5)[0] for places in record.places.values()
     ]
     levels = [anchor.level for anchor in record.health.anchors] if record.health else None
     _draw_site(axes, record.site, levels)
-    if 0 < len(lines) <= 10:
-        names = list(map(_literal, record.tracks))
-        axes.legend(lines, names, markerscale=4, loc="upper left", bbox_to_anchor=(1, 1))
+    _legend(axes, lines, list(record.places))
+    return figure
+
+
+def track_plan(record: Record) -> Figure:
+    figure = Figure((_WIDTH, 6))
+    axes, lines = figure.subplots(), []
+    for _, track in _tracks(record):
+        (line,) = axes.plot(*_broken_at_gaps(track.time_s, track.x, track.y), linewidth=1)
+        lines.append(line)
+        headed = np.flatnonzero(np.isfinite(track.yaw))
+        if len(at := headed[:: 1 + len(headed) // _MOST_ARROWS]):
+            way = np.cos(track.yaw[at]), np.sin(track.yaw[at])
+            style = {"color": line.get_color(), "scale": 35, "width": 0.004, "zorder": 2.5}
+            axes.quiver(track.x[at], track.y[at], *way, angles="xy", **style)
+    _draw_site(axes, record.site, None)
+    _legend(axes, lines, [name for name, _ in _tracks(record)])
+    return figure
+
+
+def track_motion(record: Record) -> Figure:
+    """Speed and heading over time, and their errors; a plot with nothing to show is left out."""
+    tracks = _tracks(record)
+    start_s = min(track.time_s.min() for _, track in tracks)
+    plots = {
+        "speed (m/s)": [track.speed_m_s for _, track in tracks],
+        "heading (°)": [np.degrees(track.yaw) for _, track in tracks],
+        "error (m)": [track.error_m for _, track in tracks],
+        "heading error (°)": [track.yaw_error_deg for _, track in tracks],
+    }
+    plots = {title: of for title, of in plots.items() if np.isfinite(np.concatenate(of)).any()}
+    figure = Figure((_WIDTH, 1.7 * len(plots) + 0.5), constrained_layout=True)
+    grid = figure.subplots(len(plots), sharex=True, squeeze=False).ravel()
+    for axes, (title, columns) in zip(grid, plots.items(), strict=True):
+        for i, ((_, track), values) in enumerate(zip(tracks, columns, strict=True)):
+            on_top = 3 - i / len(tracks)  # bodies come first
+            axes.plot(track.time_s - start_s, values, ".", markersize=2, zorder=on_top)
+        axes.set_ylabel(title)
+        axes.grid(alpha=0.3)
+    grid[-1].set_xlabel("seconds from the first track")
+    _legend(grid[0], grid[0].lines, [name for name, _ in tracks])
     return figure
 
 
@@ -95,6 +139,26 @@ def expected_accuracy(site: Site, coverage: Coverage) -> Figure:
     figure.colorbar(mesh, ax=axes, label=label, ticks=ticks, format="%g", shrink=0.7)
     _draw_site(axes, site, None)
     return figure
+
+
+def _tracks(record: Record) -> list[tuple[str, TrackRow]]:
+    """Bodies first."""
+    keys = sorted(record.tracks, key=lambda key: (not key[1], key[0]))
+    return [(key[0], record.track_columns(key)) for key in keys]
+
+
+def _broken_at_gaps(times_s: Floats, *columns: Floats) -> list[Floats]:
+    """With a NaN wherever the track ended, so that no line is drawn where nothing is known."""
+    steps_s = np.diff(times_s)
+    usual_s = float(np.median(steps_s)) if len(steps_s) else 0.0
+    gaps = np.flatnonzero((steps_s < 0) | (steps_s > max(_GAP_S, 5 * usual_s))) + 1
+    return [np.insert(column, gaps, np.nan) for column in columns]
+
+
+def _legend(axes: Axes, lines: Sequence[Any], names: Sequence[str]) -> None:
+    if 0 < len(lines) <= _COLORS:
+        labels = list(map(_literal, names))
+        axes.legend(list(lines), labels, markerscale=4, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _draw_site(axes: Axes, site: Site, levels: list[Level] | None) -> None:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from jlas_ros.core.intake.limits import MAX_TAGS
-from jlas_ros.core.results import AnchorHealth, Health, Level, Notice, TagHealth
+from jlas_ros.core.results import AnchorHealth, Health, Level, Notice, TagHealth, Track
 
 _MOST_NOTICES_OF_A_KIND = 100  # so that one flood cannot crowd out the other kinds
 
@@ -34,8 +34,35 @@ class TagTotals:
             self.text = health.text
 
 
+@dataclass
+class TrackTotals:
+    rows: int = 0
+    with_heading: int = 0
+    with_odometry: int = 0
+    speeds_m_s: float = 0.0  # their sum
+
+    def add(self, track: Track) -> None:
+        self.rows += 1
+        self.with_heading += math.isfinite(track.yaw)
+        self.with_odometry += track.odometry is not None
+        self.speeds_m_s += math.hypot(*track.velocity.tolist())
+
+    def text(self, is_body: bool) -> str:
+        if not self.rows:
+            return "no track, since none of its tags was located"
+        text = f"{self.rows} rows, {self.speeds_m_s / self.rows:.2f} m/s on average"
+        if not is_body:
+            return text
+        heading = f"a heading in {self.with_heading / self.rows:.0%} of them"
+        if not self.with_heading:
+            heading = "no heading, which takes two tags, or odometry and a short drive"
+        odometry = f"odometry in {self.with_odometry / self.rows:.0%}"
+        return f"{text}; {heading}; {odometry if self.with_odometry else 'no odometry'}"
+
+
 class Summary:
-    def __init__(self) -> None:
+    def __init__(self, tracked_bodies: Iterable[str] = ()) -> None:
+        self.tracks = {(name, True): TrackTotals() for name in tracked_bodies}  # name, is_body
         self._health: Health | None = None
         self.tags: dict[str, TagTotals] = {}
         self._notices: dict[str, dict[str, Notice]] = {}  # by kind, then by subject
@@ -59,6 +86,18 @@ class Summary:
                 of_kind[notice.subject] = notice
             else:
                 self._left_out.add("notices")
+
+    def add_tracks(self, tracks: Iterable[Track]) -> None:
+        for track in tracks:
+            key = track.name, track.is_body
+            if key in self.tracks or len(self.tracks) < MAX_TAGS:
+                self.tracks.setdefault(key, TrackTotals()).add(track)
+            else:
+                self._left_out.add("tracks")
+
+    def each_track(self) -> list[tuple[tuple[str, bool], TrackTotals]]:
+        """Bodies first."""
+        return sorted(self.tracks.items(), key=lambda item: (not item[0][1], item[0][0]))
 
     def notices(self) -> Iterator[Notice]:
         for of_kind in self._notices.values():
@@ -86,6 +125,10 @@ class Summary:
         for name, tag in sorted(self.tags.items()):
             poses = f"{tag.fixes} poses" if tag.fixes else "no pose"
             yield f"  {name}: {poses} from {tag.blinks} blinks; {tag.text}"
+        if self.tracks:
+            yield "Tracks:"
+        for (name, is_body), totals in self.each_track():
+            yield f"  {name}: {totals.text(is_body)}"
         if self.findings():
             yield "Learned:"
         yield from (f"  {finding.text}" for finding in self.findings())

@@ -1,0 +1,83 @@
+"""Wheel odometry in a rosbag2 recording."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from jlas_ros.core.site import Body
+from jlas_ros.errors import JlasError
+from jlas_ros.io.bag_reader import Bag, stamp_s
+from jlas_ros.io.odometry_file import OdometrySample
+
+_ODOMETRY = "nav_msgs/msg/Odometry"
+_OUR_OUTPUT = re.compile(r".*/(bodies/\w+/odometry|agents/tag_\w+/track)")
+
+
+class OdometryBagReader(Bag):
+    """Iterates as `OdometryReader` does."""
+
+    def __init__(
+        self, path: Path, bodies: Mapping[str, Body], warn: Callable[[str], object]
+    ) -> None:
+        super().__init__(path, warn)
+        self._bodies = bodies
+
+    def __iter__(self) -> Iterator[OdometrySample]:
+        bodies = self._bodies_by_topic()
+
+        def convert(topic: str, message: Any, received_s: float) -> OdometrySample:
+            return stamp_s(message) or received_s, bodies[topic], *_level_pose(message.pose.pose)
+
+        return self.read(bodies, convert, "is damaged, or has no valid pose")
+
+    def _bodies_by_topic(self) -> dict[str, str]:
+        topics = sorted(
+            topic
+            for topic, kind in self.topics().items()
+            if kind == _ODOMETRY and not _OUR_OUTPUT.fullmatch(_absolute(topic))
+        )
+        if not topics:
+            raise JlasError(f"{self._path}: has no {_ODOMETRY} other than the localizer's own")
+        keys = {name: b.odometry_topic for name, b in self._bodies.items() if b.odometry_topic}
+        if not keys and len(self._bodies) == len(topics) == 1:
+            return dict(zip(topics, self._bodies, strict=True))
+        found: dict[str, str] = {}
+        listed = f"its odometry topics are: {', '.join(topics)}"
+        # The longest first, so that `odom` does not take the topic of `cart/odom`.
+        for name in sorted(keys, key=lambda name: -len(_absolute(keys[name]))):
+            matches = _matches(keys[name], [topic for topic in topics if topic not in found])
+            if len(matches) > 1:
+                raise JlasError(
+                    f"{self._path}: bodies.{name}.odometry_topic fits {' and '.join(matches)};"
+                    " give the whole name"
+                )
+            found |= dict.fromkeys(matches, name)
+        if not found:
+            raise JlasError(f"{self._path}: no body's odometry_topic is in it; {listed}")
+        for name in sorted(keys.keys() - found.values()):
+            self._warn(f"{self._path}: lacks {keys[name]}, the odometry of {name}; {listed}")
+        return found
+
+
+def _matches(key: str, topics: list[str]) -> list[str]:
+    """A relative name may be in any namespace, since the localizer's is not known here."""
+    whole = [topic for topic in topics if _absolute(topic) == _absolute(key)]
+    if whole or key.startswith("/"):
+        return whole
+    return [topic for topic in topics if topic.endswith(_absolute(key))]
+
+
+def _absolute(topic: str) -> str:
+    return "/" + topic.lstrip("/")
+
+
+def _level_pose(pose: Any) -> tuple[float, float, float]:
+    x, y, q = pose.position.x, pose.position.y, pose.orientation
+    sin, cos = 2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2
+    if not (math.isfinite(x + y + sin + cos) and (sin or cos)):
+        raise ValueError
+    return x, y, math.atan2(sin, cos)
