@@ -89,7 +89,7 @@ class _RowParser:
         self._body_column = named[0] if named else None
         if not named and len(bodies) > 1:
             raise JlasError(
-                f"{path}:{header.line}: the header lacks body, and the site has {len(bodies)}"
+                f"{path}:{header.line}: the header lacks body, to tell {' from '.join(bodies)}"
             )
         self._fewest_decimals = math.inf  # in the last cells of the rows so far
 
@@ -109,13 +109,15 @@ class _RowParser:
         return time_s, self._body(cells), x, y, math.radians(yaw) if self._in_degrees else yaw
 
     def _body(self, cells: list[str]) -> str:
-        if self._body_column is None:
-            return next(iter(self._bodies))
-        name = cells[self._body_column] if self._body_column < len(cells) else ""
-        if name not in self._bodies:
-            known = ", ".join(self._bodies)
-            raise ValueError(f"body: {excerpt(name)} is not among the site's, which are: {known}")
-        return name
+        column = self._body_column
+        name = cells[column] if column is not None and column < len(cells) else ""
+        if name in self._bodies:
+            return name
+        alike = [body for body in self._bodies if name.lower() in (body.lower(), "")]
+        if len(alike) == 1:
+            return alike[0]
+        known = ", ".join(self._bodies)
+        raise ValueError(f"body: {excerpt(name)} is not among the site's, which are: {known}")
 
     def _check_not_cut(self, line: str, cells: list[str]) -> None:
         """A last line without an ending may be whole; a cut one has lost decimals."""

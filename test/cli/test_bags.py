@@ -5,6 +5,7 @@ import pytest
 
 pytest.importorskip("rosbags")
 
+from odometry_bags import header
 from rosbags import rosbag2
 from rosbags.typesys import get_types_from_msg
 
@@ -12,11 +13,6 @@ from jlas_ros.io.bag_types import typestore
 from jlas_ros.io.log_file import read_log
 
 TYPES = typestore().types
-
-
-def header(time_s):
-    stamp = TYPES["builtin_interfaces/msg/Time"](*divmod(round(time_s * 1e9), 10**9))
-    return TYPES["std_msgs/msg/Header"](stamp, "")
 
 
 def singles(reports):
