@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     Floats = NDArray[np.floating[Any]]
 else:  # Humble's numpy 1.21 cannot subscript a scalar type
     Floats = NDArray[np.floating]
+Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
 Ticks = NDArray[np.uint64]
 Mask = NDArray[np.bool_]

@@ -1,4 +1,4 @@
-"""reports - bundle - instant - locate - synchronize - fixes, clocks, health."""
+"""reports - bundle - instant - locate - synchronize - fixes, clocks, health - tracks."""
 
 from __future__ import annotations
 
@@ -16,9 +16,10 @@ from jlas_ros.core.intake.refusals import EVENT_S, Refusals
 from jlas_ros.core.intake.timeline import Report, Timeline
 from jlas_ros.core.kalman.method import KalmanMethod
 from jlas_ros.core.mirror_images import shape_notices
-from jlas_ros.core.results import Clock, Fix, Health, Level, Notice
+from jlas_ros.core.results import Clock, Fix, Health, Level, Notice, Track
 from jlas_ros.core.settings import Settings
 from jlas_ros.core.site import Site
+from jlas_ros.core.tracking.tracker import Tracker
 
 _DEFAULTS = Settings()
 _REWOUND = Notice(
@@ -41,6 +42,7 @@ class Engine:
         self._refusals = Refusals()
         self._timeline = Timeline(self._refusals)
         self._behind = self._shedding = False
+        self._tracker = Tracker(site)
         self._start_afresh()
 
     @property
@@ -105,7 +107,22 @@ class Engine:
         """Solves whatever still waits, at the end of the input."""
         fixes = self._bundle(self._timeline.flush())
         self._bundler.advance(math.inf)
-        return fixes + self._solve()
+        fixes += self._solve()
+        self._tracker.advance(math.inf)
+        return fixes
+
+    def keep_tracks(self, names: Iterable[str] | None = None) -> None:
+        """Tracks these bodies, and tags that are on none, from now on. None stands for all."""
+        self._tracker.keep(names)
+
+    def add_odometry(self, time_s: float, body: str, x: float, y: float, yaw: float) -> None:
+        """Takes a body's pose in its odom frame. It waits if it is ahead of the reports."""
+        self._tracker.add_odometry(time_s, body, x, y, yaw)
+
+    def take_tracks(self) -> list[Track]:
+        """One for each blink and odometry sample since the last call, in the order of their use."""
+        self._tracker.advance(self.now_s)
+        return self._tracker.take()
 
     def keep_up(self, behind: bool, shed: bool) -> None:
         """Internal, for the node: the instants of `add_batch` grow larger while it is `behind`.
@@ -133,6 +150,7 @@ class Engine:
             *self._refusals.notices(now_s, self._counts["reports"]),
             *self._monitor.notices(now_s),
             *self._method.notices(),
+            *self._tracker.notices(now_s),
         ]
         return Health(
             notices=tuple(notices),
@@ -149,6 +167,7 @@ class Engine:
         self._counter_check = CounterCheck(self.site.clock, len(self.site.anchors))
         self._method = _make_method(self.site, self.settings)
         self._monitor = Monitor(self.site, self.settings.stale_s)
+        self._tracker.start_afresh()
         self._rewound = rewound
         self._started_s = math.inf
         self._tidied_s = -math.inf
@@ -206,13 +225,16 @@ class Engine:
             self._monitor.record(instant, solution, now_s)
             self._started_s = min(self._started_s, now_s)
             self._counts["blinks"] += len(instant.seqs)
-            fixes += self._fixes(instant, solution)
+            fixes += (found := self._fixes(instant, solution))
+            if self._counter_check.wrong_rate_hz is None:
+                self._tracker.step(instant, found, self._method.links)
         self._counts["fixes"] += len(fixes)
         if now_s > self._tidied_s + 1.0:
             self._tidied_s = now_s
             for agent_id in self._monitor.drop_departed(now_s):
                 self._bundler.forget(agent_id)
                 self._method.forget(agent_id)
+                self._tracker.forget(agent_id)
         return fixes
 
     def _step(self, instant: Instant) -> Solution:

@@ -7,7 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Mask, Ticks
+from jlas_ros.core.arrays import Floats, Ints, Mask, Ticks
+from jlas_ros.core.links import Links
 from jlas_ros.core.results import Clock, Notice
 
 
@@ -48,6 +49,9 @@ class Method(Protocol):
     """Locates the tags and synchronizes the anchors."""
 
     def step(self, instant: Instant) -> Solution: ...
+
+    def links(self, instant: Instant, rows: Ints) -> Links:
+        """These tags' blinks of the last step, on the present clocks. It changes nothing."""
 
     def clocks(self) -> list[Clock]:
         """One for each anchor. The engine overrides the state of unheard and silent anchors."""

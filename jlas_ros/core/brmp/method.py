@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
@@ -14,6 +16,7 @@ from jlas_ros.core.brmp.selection import fewest_links, trimmed_fit
 from jlas_ros.core.brmp.uncertainty import Geometry, OffsetErrors, position_covariances
 from jlas_ros.core.instant import Instant, Solution
 from jlas_ros.core.intake.counters import shared_counter_ns
+from jlas_ros.core.links import Distances, Links
 from jlas_ros.core.results import Clock, ClockState, Level, Notice
 from jlas_ros.core.settings import Settings
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
@@ -58,6 +61,16 @@ class BrmpMethod:
         if len(rows):
             self._solve(blinks.take(rows), rows, solution)
         return solution
+
+    def links(self, instant: Instant, rows: Ints) -> Links:
+        links = Links.none(len(rows), Distances(self._site.anchor_positions.T))
+        if not math.isnan(noise_ns := self.noise_ns()):
+            blinks = self._blinks(instant).take(rows)
+            links.usable = blinks.heard & self._known_clocks()[0]
+            links.ranges_m = np.where(links.usable, blinks.ranges_m, 0.0)
+            links.noise_m2 *= (noise_ns * LIGHT_M_PER_NS) ** 2
+            links.offsets_m2 = links.lasting_m2 = self._errors.covariance_m2
+        return links
 
     def clocks(self) -> list[Clock]:
         """Offsets against the mean of the largest group of anchors that blinks have tied."""

@@ -39,7 +39,7 @@ class Cluster:
         self.split_s = ensemble.epoch_host_s
         self._site = site
         self._synchronizer = Synchronizer(site.calibrator.follow)
-        self._tags = TagSolver(model, site, self._synchronizer)
+        self.tags = TagSolver(model, site, self._synchronizer)
         self._adrift_blinks = 0  # in a row, whose position could not be told from the clocks
         # When a fixed blink last fitted; the next will set the clocks right.
         self._fixed_s = -np.inf if levelled else ensemble.epoch_host_s
@@ -87,7 +87,7 @@ class Cluster:
 
     def learn(self) -> None:
         self._synchronizer.flush(self.ensemble)
-        self._tags.learn(self.ensemble.anchors)
+        self.tags.learn(self.ensemble.anchors)
         self.ensemble.filter.wander.learn()
         self.ensemble.tidy()
 
@@ -100,7 +100,7 @@ class Cluster:
             # The other clocks have followed the old level, and must find the new one.
             change_m = float(np.std(correction.levels_m[columns][held]))
             self.ensemble.filter.loosen(np.flatnonzero(~held), change_m, 0.0)
-            self._tags.suggest_noise(correction.noise_m)
+            self.tags.suggest_noise(correction.noise_m)
 
     def _read(self, stamps: Stamps) -> Arrivals:
         columns = self.ensemble.columns
@@ -154,7 +154,7 @@ class Cluster:
             solution.withheld |= dict.fromkeys(rows.tolist(), self.obstacle.value)
             return np.ones(len(rows), bool)
 
-        solved = self._tags.solve(ensemble, stamps, arrivals, hints)
+        solved = self.tags.solve(ensemble, stamps, arrivals, hints)
         solved.fill(solution, rows, ensemble.columns, arrivals)
         site.calibrator.offer(stamps, arrivals, solved.best_places(hints), ensemble)
         if self.witnesses.wants(stamps.host_s[-1]):

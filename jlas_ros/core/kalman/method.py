@@ -13,11 +13,13 @@ from jlas_ros.core.kalman import reasons
 from jlas_ros.core.kalman.acquire.acquisition import acquire
 from jlas_ros.core.kalman.acquire.buffer import StampBuffer
 from jlas_ros.core.kalman.calibrate.findings import faults, findings
+from jlas_ros.core.kalman.handover import links_of
 from jlas_ros.core.kalman.locate.pseudoranges import are_enough, count_dimensions
 from jlas_ros.core.kalman.membership import Membership
 from jlas_ros.core.kalman.reasons import Obstacle
 from jlas_ros.core.kalman.site_state import SiteState
 from jlas_ros.core.kalman.stamps import Stamps
+from jlas_ros.core.links import Links
 from jlas_ros.core.results import Clock, ClockState, Level, Notice
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
 
@@ -48,6 +50,9 @@ class KalmanMethod:
         self._review(stamps)
         self._calibrate()
         return solution
+
+    def links(self, instant: Instant, rows: Ints) -> Links:
+        return links_of(instant, rows, self._membership.clusters, self._state)
 
     def clocks(self) -> list[Clock]:
         ids, unknown = self._site.anchor_ids, (math.nan,) * 3

@@ -93,7 +93,7 @@ class TagSolver:
         """It updates the clocks, and shifts `arrivals` to match."""
         site, clocks, columns = self._site, ensemble.filter, ensemble.columns
         calibration, links = site.calibrator.calibration, site.transmitters.links
-        errors, last = self._errors(ensemble, arrivals), links.last(stamps.tags, columns)
+        errors, last = self.errors(ensemble, arrivals), links.last(stamps.tags, columns)
 
         # Locate, with the biases of the last place and then with those of the new one.
         biases_m = calibration.biases_m(calibration.terms(hints.positions), columns)
@@ -149,7 +149,7 @@ class TagSolver:
             self._model.noise_m = noise_m
         self._measuring_links //= 2
 
-    def _errors(self, ensemble: Ensemble, arrivals: Arrivals) -> LinkErrors:
+    def errors(self, ensemble: Ensemble, arrivals: Arrivals) -> LinkErrors:
         site, columns, noise_m = self._site, ensemble.columns, self._model.noise_m
         doubt_m2 = site.calibrator.calibration.ranges_m2[columns][:, columns]
         held = site.paths.held[columns]

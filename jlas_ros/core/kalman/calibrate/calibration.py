@@ -97,6 +97,10 @@ class Calibration:
         shared_m2 = (slopes.reshape(-1, slopes.shape[2]) @ self.covariance_m2).reshape(slopes.shape)
         return shared_m2 @ slopes.transpose(0, 2, 1) + (gains * more_m2) @ gains.transpose(0, 2, 1)
 
+    def doubt_m2(self, positions: Floats, gains: Floats) -> Floats:
+        count = self.unknowns.anchor_count
+        return self.share_m2(self.terms(positions), slice(count), gains, np.zeros(count))
+
     def _on_ranges(self, positions: Floats, unheld: Mask) -> Floats:
         """(M, M) the covariance of ranges from these places. Unheld clocks take up their mean."""
         places, count = self.unknowns.places, self.unknowns.anchor_count

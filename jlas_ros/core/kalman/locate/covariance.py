@@ -87,7 +87,7 @@ def spread_of(
     bends = inflation * level_m2 / ((ways * ways).sum(axis=1) + geometry.size_m**2 / 16 + 0.01)
     factors = inflation * (1 + 3 * np.sqrt(bends)) ** 2
     covariances = fixes.own_m2 * factors[:, None, None]
-    factors *= _clock_caution(share_m2 / own_m2, errors) / inflation
+    factors *= clock_caution(share_m2 / own_m2, errors) / inflation
     covariances += fixes.share_m2 * factors[:, None, None]
     covariances += (level_m2 * bends + 1e-8)[:, None, None] * _EYE
     solved_m2 = (covariances + located.rivals_m2).trace(axis1=1, axis2=2)
@@ -109,7 +109,7 @@ def spread_of(
     return Spread(covariances, solved_m2, level_m2, adrift, levelled, described)
 
 
-def _clock_caution(leads: Floats, errors: LinkErrors) -> Floats:
+def clock_caution(leads: Floats | float, errors: LinkErrors) -> Floats:
     """(B,) factors on the clocks' share, which is `leads` times a fix's own variance.
 
     Where only tags hold the clocks, the share rests on a wander that was learned from them. The

@@ -43,7 +43,7 @@ class LinkMemory:
         self.inflation = 1.0  # of a fix's covariance
         self.lasting_share = 0.0  # of a residual's variance
         self._last = np.zeros((0, anchor_count, 2))  # by track and anchor
-        self._lasting = 0.0  # the correlation of blockages from one blink to the next
+        self.persistence = 0.0  # the correlation of blockages from one blink to the next
         self._share = 0.1
         self._moments = np.zeros((2, 4))
 
@@ -60,10 +60,10 @@ class LinkMemory:
 
     def odds(self, last: Floats) -> Floats | float:
         """(B, M) by how much the last blink raises the odds of a blockage."""
-        if self._lasting < 0.1:
+        if self.persistence < 0.1:
             return 1.0
         news = last[:, :, 0] - self._share
-        chances = self._share + self._lasting * np.where(news == news, news, 0.0)
+        chances = self._share + self.persistence * np.where(news == news, news, 0.0)
         return chances / (1 - chances) * ((1 - self._share) / self._share)
 
     def record(self, rows: Ints, columns: Ints | slice, fit: Fit, judged: Mask) -> Floats:
@@ -86,6 +86,6 @@ class LinkMemory:
         means = sums / (count + 1)
         lasting = (products - sums * means) / (squares - sums * means + 2)
         self._share = min(max(float(means[0]), 0.02), 0.6)
-        self._lasting = min(float(lasting[0]), _MOST_LASTING)
+        self.persistence = min(float(lasting[0]), _MOST_LASTING)
         self.lasting_share = min(max(float(lasting[1]) - 0.1, 0.0), 1.0)
         self.inflation = 1 + _BIAS_FACTOR * self.lasting_share

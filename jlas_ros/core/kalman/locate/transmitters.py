@@ -136,7 +136,7 @@ class Transmitters:
             self.links.grow(len(self._table))
             self._spare_rows = list(range(len(self._table) - 1, size - 1, -1))
         row = self._rows[agent_id] = self._spare_rows.pop()
-        self._boxes[row] = box = _box(self._site, agent_id)
+        self._boxes[row] = box = search_box(self._site, agent_id)
         centre, mobile = box.mean(axis=0), box[0, 0] < box[1, 0]
         self._table[row] = [
             *centre,
@@ -152,7 +152,7 @@ class Transmitters:
         return row
 
 
-def _box(site: Site, agent_id: str) -> Floats:
+def search_box(site: Site, agent_id: str) -> Floats:
     """(2, 3) the corners of the space in which to look for a transmitter."""
     if (place := site.known_place(agent_id)) is not None:
         return np.array([place, place], dtype=float)

@@ -1,0 +1,37 @@
+"""Reads tags' blinks once more for the tracker, also those that were too poor for a fix."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jlas_ros.core.arrays import Ints
+from jlas_ros.core.instant import Instant
+from jlas_ros.core.kalman.cluster import Cluster
+from jlas_ros.core.kalman.locate.covariance import clock_caution
+from jlas_ros.core.kalman.site_state import SiteState
+from jlas_ros.core.links import Links
+
+
+def links_of(instant: Instant, rows: Ints, clusters: list[Cluster], site: SiteState) -> Links:
+    """Each blink is read by the cluster that heard it best."""
+    calibration, memory = site.calibrator.calibration, site.transmitters.links
+    links = Links.none(len(rows), calibration)
+    if not (clusters := [cluster for cluster in clusters if not cluster.obstacle]):
+        return links
+    ticks, heard = instant.ticks[rows], instant.heard[rows]
+    owners = np.argmax([heard[:, each.ensemble.columns].sum(axis=1) for each in clusters], axis=0)
+    for number, cluster in enumerate(clusters):
+        ensemble, mine = cluster.ensemble, np.flatnonzero(owners == number)
+        cells, pairs = np.ix_(mine, ensemble.anchors), np.ix_(ensemble.anchors, ensemble.anchors)
+        reach_m = site.geometry.reaches_m(np.zeros((1, 1), bool))
+        arrivals = ensemble.read(ticks[cells], heard[cells], instant.times_s[rows[mine]], reach_m)
+        errors, clocks_m2 = cluster.tags.errors(ensemble, arrivals), ensemble.filter.offsets_m2
+        links.ranges_m[cells], links.usable[cells] = arrivals.ranges_m, arrivals.usable
+        links.noise_m2[cells] = errors.noise_m2
+        links.offsets_m2[pairs] = clocks_m2 + errors.doubt_m2
+        lasting_share = max(memory.inflation - 1, errors.lasting_share)
+        biases_m2 = errors.noise_m**2 * lasting_share + site.paths.doubts_m2[ensemble.anchors]
+        links.lasting_m2[pairs] = clocks_m2 * clock_caution(np.inf, errors) + np.diag(biases_m2)
+    links.blocked_share, links.delay_m = clusters[0].model.blocked_share, clusters[0].model.delay_m
+    links.persistence = max(memory.persistence, 0.0)
+    return links
