@@ -7,6 +7,7 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Odometry
+from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 
 from jlas_ros.core.site import Site
@@ -62,8 +63,12 @@ class _Base:
             header=self._odometry.header, child_frame_id=self._odometry.child_frame_id
         )
         self._transforms = TFMessage(transforms=[self._transform])
-        self._topic = reliable_publisher(node, Odometry, body.odometry_topic or f"{prefix}odom")
-        self._tf = reliable_publisher(node, TFMessage, body.tf_topic)
+        try:
+            self._topic = reliable_publisher(node, Odometry, body.odometry_topic or f"{prefix}odom")
+            self._tf = reliable_publisher(node, TFMessage, body.tf_topic)
+        except InvalidTopicNameException as error:
+            cause = " ".join(str(error).rstrip("^").split())
+            raise JlasError(f"bodies.{name}: {cause}") from None
 
     def publish(self, sample: WheelSample, start_s: float) -> None:
         set_stamp(self._odometry.header.stamp, start_s + sample.time_s)  # the transform's too

@@ -49,7 +49,7 @@ class TrackTotals:
 
     def text(self, is_body: bool) -> str:
         if not self.rows:
-            return "no track, since none of its tags was located"
+            return "no track, which takes a pose of one of its tags to start"
         text = f"{self.rows} rows, {self.speeds_m_s / self.rows:.2f} m/s on average"
         if not is_body:
             return text
