@@ -57,7 +57,7 @@ def _sections(record: Record, summary: Summary, health: Health) -> Iterator[str]
     yield _table(
         ("Tag", "Blinks", "Poses", "Availability", "State"),
         (
-            (escape(name), tag.blinks, tag.fixes, _meter(tag.fixes / tag.blinks), escape(tag.text))
+            (escape(name), tag.blinks, tag.fixes, _meter(tag.availability), escape(tag.text))
             for name, tag in sorted(summary.tags.items())
         ),
     )

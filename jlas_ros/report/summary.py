@@ -21,6 +21,10 @@ class TagTotals:
     fixes: int = 0
     text: str = ""
 
+    @property
+    def availability(self) -> float:
+        return self.fixes / max(self.blinks, 1)  # an expected tag may never have blinked
+
     def add(self, health: TagHealth) -> None:
         before = self.latest
         if before and before.blinks <= health.blinks and before.fixes <= health.fixes:
@@ -141,7 +145,7 @@ class Summary:
             yield f"No pose: {self._why_no_pose(counts)}."
 
     def _why_no_pose(self, counts: dict[str, int]) -> str:
-        if self.tags:
+        if any(tag.blinks for tag in self.tags.values()):
             return "see the reason beside each tag"
         if counts.get("blinks"):
             return "only references and anchors were heard, and those get none"
