@@ -227,6 +227,7 @@ class Engine:
             self._counts["blinks"] += len(instant.seqs)
             fixes += (found := self._fixes(instant, solution))
             if self._counter_check.wrong_rate_hz is None:
+                self._tracker.advance(now_s)
                 self._tracker.step(instant, found, self._method.links)
         self._counts["fixes"] += len(fixes)
         if now_s > self._tidied_s + 1.0:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from jlas_ros.core.tracking.odometry import Pose, Reading
 
 _WIDEST_HEADING_RAD = 0.25  # past it, a heading is of no use to steer by, and no longer Gaussian
 _TWIST_STD = 0.05  # m/s and rad/s: the wheels' noise, and the lag of a twist that is averaged
+_WHEELS_LEVER_M = 2.0  # a heading by wheels rests on about so much of the path
 _X, _YAW, _VX, _RATE = 0, 3, 4, 7  # the rows of an estimate
 
 
@@ -26,7 +28,9 @@ class Request:
     time_s: float
     reading: Reading | None
     doubt_m2: Floats  # (3, 3) that the filter knows nothing of
-    doubt_rad2: float
+
+    def __post_init__(self) -> None:
+        self.filter = copy(self.filter)  # as it is now, since requests are answered in batches
 
 
 def estimates(requests: Sequence[Request], site_size_m: float) -> list[Track]:
@@ -79,9 +83,9 @@ def _track(
     # Errors that last turn the heading as far as they differ: across the site, and across the body
     # or the stretch that the wheels' heading rests on.
     lasting_rad2 = (lasting_m2[0, 0] + lasting_m2[1, 1]) / (site_size_m / 2) ** 2
-    lasting_rad2 += each.biases_m2 / (carrier.spread_m2 + (4.0 if each.reading else 1e-6))
-    lasting_rad2 += request.doubt_rad2
-    pose_m2[_YAW, _YAW] += lasting_rad2
+    uneven_m2 = each.biases_m2 + (request.doubt_m2[0, 0] + request.doubt_m2[1, 1]) / 2
+    lever_m2 = carrier.spread_m2 + (_WHEELS_LEVER_M**2 if each.reading else 1e-6)
+    pose_m2[_YAW, _YAW] += lasting_rad2 + uneven_m2 / lever_m2
     yaw, yaw_rate = float(values[_YAW]), float(values[_RATE])
     if not max(doubt_rad2, pose_m2[_YAW, _YAW]) < _WIDEST_HEADING_RAD**2:
         yaw, pose_m2[_YAW], pose_m2[:, _YAW] = math.nan, 0.0, 0.0

@@ -24,7 +24,7 @@ _FIRST_STDS_M_S = np.array([2.0, 2.0, 0.5])
 _FIRST_STD_RAD_S = 1.0
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Filter:
     """With a `reading`, the wheels drive it. Otherwise it keeps its velocity, more or less."""
 
@@ -38,10 +38,10 @@ class Filter:
     lasting_m2: Floats  # (3, 3) what such errors add to the covariance
     biases_m2: float = 0.0  # along each axis: the part of it that differs from tag to tag
     trends: Floats = field(default_factory=lambda: np.zeros(4))
-    blocked: dict[str, Floats] = field(default_factory=dict)  # (M,) chances at a tag's last blink
+    faults: dict[str, Floats] = field(default_factory=dict)  # by tag; see `Innovations`
 
     @classmethod
-    def started(cls, carrier: Carrier, fix: Fix, anchor_count: int) -> Filter:
+    def started(cls, carrier: Carrier, fix: Fix) -> Filter:
         arm, climbs = carrier.arms[fix.agent_id], carrier.climbs
         mean, covariance = np.zeros(SIZE), np.zeros((SIZE, SIZE))
         mean[PLACE] = fix.position - [0.0, 0.0, arm[2]]
@@ -53,7 +53,7 @@ class Filter:
             covariance[2], covariance[:, 2], covariance[2, 2] = 0.0, 0.0, motion.KNOWN_M2
         states = Gaussians(np.tile(mean, (HYPOTHESES, 1)), np.tile(covariance, (HYPOTHESES, 1, 1)))
         log_weights = np.where(np.arange(HYPOTHESES), UNLIKELY, 0.0)
-        unknown = np.zeros((3, anchor_count)), np.zeros((3, 3))
+        unknown = np.zeros((3, carrier.anchor_count)), np.zeros((3, 3))
         return cls(carrier, fix.time_s, None, states, log_weights, briskness.FREE[1], *unknown)
 
     def on_wheels(self, reading: Reading) -> Filter:
@@ -67,8 +67,14 @@ class Filter:
             reading=reading,
             states=Gaussians(self.states.means * kept, covariances),
             briskness=briskness.WHEELED[1],
-            blocked=dict(self.blocked),
+            faults=dict(self.faults),
         )
+
+    def velocity_ahead(self) -> complex:
+        """The origin's velocity in the body's frame, by the likeliest hypothesis with no wheels."""
+        vx, vy, _, cos, sin, yaw_rate = self.states.means[0, 3 : YAW_RATE + 1].tolist()
+        turning = 1j * yaw_rate * complex(*self.carrier.centre[:2])
+        return complex(vx, vy) * complex(cos, -sin) - turning
 
     def limit_briskness(self, wanted: Floats) -> None:
         lowest, _, highest = briskness.WHEELED if self.reading else briskness.FREE

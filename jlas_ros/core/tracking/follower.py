@@ -1,129 +1,123 @@
-"""One carrier's filters, and when to stop believing them.
+"""One carrier's filters, and which of them to believe.
 
-Each filter is watched by a witness that assumes less. The one on wheels is watched by the one on
-radio alone, and that by the fixes. While they disagree the covariance covers both, and if it lasts
-the filter starts again from its witness.
+The `free` filter has the radio alone, and the `wheeled` one has the odometry too. Each has a rival
+that assumes less: the wheeled one has the free one, and that has a `fresh` one for as long as a fix
+contradicts it. While a rival explains the links better the covariance covers both, and once that is
+proven the filter starts again from its rival.
 """
 
 from __future__ import annotations
 
+import cmath
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats
-from jlas_ros.core.results import Fix
+from jlas_ros.core.results import Fix, Level, Notice
+from jlas_ros.core.tracking.alignment import Alignment
 from jlas_ros.core.tracking.carrier import Carrier
 from jlas_ros.core.tracking.estimates import Request
-from jlas_ros.core.tracking.filters import Filter, roll_on
-from jlas_ros.core.tracking.odometry import Odometry, Reading
-from jlas_ros.core.tracking.update import Sighting
+from jlas_ros.core.tracking.filters import Filter
+from jlas_ros.core.tracking.sighting import Sighting
+from jlas_ros.core.tracking.spacing import Spacing
+from jlas_ros.core.tracking.suspicion import Suspicion
+from jlas_ros.core.tracking.wheels import Wheels
 
 _LONGEST_COAST_S = 5.0  # without wheels; by then a walker may be anywhere in a room
-_LONGEST_ROLL_S = 0.25  # of one step on wheels, which is taken for an arc
-_LATEST_BLINK_S = 0.5  # the wheels alone drive the filter up to so long ago
-_ACCELERATION_M_S2 = 2.0  # since the last sample of the odometry
-# Evidence is in nats.
-_USUAL_EVIDENCE, _MOST_EVIDENCE, _PROOF = 3.0, 12.0, 24.0
-
-
-@dataclass(slots=True)
-class Suspicion:
-    """A CUSUM test that a filter has gone wrong. No one blink proves it."""
-
-    evidence: float = 0.0
-    way_m: Floats = field(default_factory=lambda: np.zeros(3))  # to the witness's place
-
-    def proves(self, evidence: float, way_m: Floats) -> bool:
-        news = min(evidence, _MOST_EVIDENCE) - _USUAL_EVIDENCE
-        self.evidence, self.way_m = max(self.evidence + news, 0.0), way_m
-        if proven := self.evidence > _PROOF:
-            self.evidence = 0.0
-        return proven
-
-    def chance(self) -> float:
-        """That the witness is right, with caution."""
-        return min(self.evidence / _PROOF * 2, 1.0) ** 2
+_CONTRADICTION_SIGMAS = 3.0
+_FRESH_BRISKNESS = 10.0  # a filter that was lost may have been too calm
 
 
 class Follower:
-    def __init__(self, carrier: Carrier, anchor_count: int) -> None:
+    """For each blink: update what `sight` gives, then what `challenge` gives, and `judge`."""
+
+    def __init__(self, carrier: Carrier) -> None:
         self.carrier = carrier
-        self.odometry = Odometry()
-        self.misfit_m2 = 0.0  # how far the tags' spacing is from the site file's
-        self.slips = 0  # times that the wheels were proven wrong
-        self._anchor_count = anchor_count
+        self.wheels = Wheels(carrier.name)
+        self._spacing = Spacing(carrier)
+        self._alignment = Alignment()
         self.start_afresh()
 
     def start_afresh(self) -> None:
         self._free: Filter | None = None
-        self._wheeled: Filter | None = None
-        self._astray, self._slipping = Suspicion(), Suspicion()
-        self._sighted_s = -math.inf
+        self._fresh: Filter | None = None
+        self._astray = Suspicion()
+        self._sightings: dict[Filter | None, Sighting] = {}
+        self._checked_s = -math.inf  # when a fix, or a link to spare, last bore the free one out
+        self._fix: Fix | None = None
+        self.wheels.start_afresh()
 
-    def sightings(self, tag: str, time_s: float, fix: Fix | None) -> list[Sighting]:
-        """A blink, for the free filter and then the one on wheels, as far as they are at work."""
-        if self._free and abs(time_s - self._sighted_s) > _LONGEST_COAST_S:
-            self._free = None
-        if self._free is None and fix:
-            self._free = Filter.started(self.carrier, fix, self._anchor_count)
-        sightings = []
-        if self._free:
-            sightings.append(Sighting(self._free, tag, time_s, fix, None, self.misfit_m2))
+    def sight(self, tag: str, time_s: float, fix: Fix | None) -> list[Sighting]:
+        self._blink, self._sightings = (tag, time_s, fix), {}
+        if not self._is_checked(time_s):
+            self._free, self._fresh, self._astray = None, None, Suspicion()
         if fix:
-            self._sighted_s = time_s
-        if self._wheeled and (reading := self._roll_towards(time_s, _LONGEST_ROLL_S)):
-            slack_m2 = self.misfit_m2 + _extrapolation_m2(reading)
-            sightings.append(Sighting(self._wheeled, tag, time_s, fix, reading, slack_m2))
-        return sightings
+            self._free = self._free or Filter.started(self.carrier, fix)
+            self._fix = fix
+            if len(self.carrier.arms) > 1:
+                self._spacing.add(fix)
+        for each in filter(None, (self._free, self._fresh)):
+            self._sighting(each)
+        if (reading := self.wheels.roll_to_blink(time_s)) and self.wheels.filter:
+            sighting = self._sighting(self.wheels.filter)
+            sighting.reading = reading
+            sighting.slack_m2 += reading.doubt_m2()
+        return list(self._sightings.values())
 
-    def judge(self, sightings: list[Sighting], scores: Floats, places: Floats, m2: Floats) -> None:
-        """Takes the outcomes of its `sightings`."""
-        first = sightings[0]
-        if first.filter is not self._free:
+    def challenge(self) -> list[Sighting]:
+        own = self._sightings.get(self._free)
+        if self._fresh or not (own and own.fix):
+            return []
+        way_m = own.fix.position - own.place
+        sigmas2 = way_m @ np.linalg.solve(own.fix.covariance + own.place_m2, way_m)
+        if own.spare_links >= 0 and sigmas2 < _CONTRADICTION_SIGMAS**2:
+            return []
+        self._fresh = Filter.started(self.carrier, own.fix)
+        self._fresh.limit_briskness(own.filter.briskness * _FRESH_BRISKNESS)
+        return [self._sighting(self._fresh)]
+
+    def judge(self) -> None:
+        if not (own := self._sightings.get(self._free)):
             return
-        if scores[1:].size and self._slipping.proves(scores[0] - scores[1], places[0] - places[1]):
-            self._wheeled, self.slips = None, self.slips + 1
-        if fix := first.fix:
-            way_m = fix.position - places[0]
-            if self._astray.proves(
-                way_m @ np.linalg.solve(fix.covariance + m2[0], way_m) / 2, way_m
-            ):
-                briskness = self._free.briskness
-                self._free = Filter.started(self.carrier, fix, self._anchor_count)
-                self._free.briskness = briskness
-        if self._wheeled is None and (reading := self.odometry.at(first.time_s)):
-            self._wheeled = self._free.on_wheels(reading)
+        if rival := self._sightings.get(self._fresh):
+            if self._astray.proves(own, rival):
+                self._free, own = self._fresh, rival
+            if not self._astray.evidence:
+                self._fresh = None
+        if own.fix or own.spare_links > 0:
+            self._checked_s = own.time_s
+        self.wheels.judge(self._sightings.get(self.wheels.filter), own)
+        if self.carrier.spread_m2 and (velocity := own.filter.velocity_ahead()):
+            bias_rad2 = own.filter.biases_m2 / self.carrier.spread_m2
+            self._alignment.learn(velocity, own.step_s, bias_rad2)
 
     def request(self, time_s: float) -> Request | None:
         """For the track at this time, if there is one."""
-        doubt_m2 = np.eye(3) * self.misfit_m2
-        if self._wheeled and (reading := self._roll_towards(time_s, _LATEST_BLINK_S)):
-            each, suspicion = self._wheeled, self._slipping
-            doubt_m2 += np.eye(3) * _extrapolation_m2(reading)
-        elif self._free and abs(time_s - self._sighted_s) <= _LONGEST_COAST_S:
-            each, suspicion, reading = self._free, self._astray, self.odometry.at(time_s)
-        else:
-            return None
-        doubt_m2 += suspicion.chance() * np.outer(suspicion.way_m, suspicion.way_m)
-        return Request(each, time_s, reading, doubt_m2, 0.0)
+        request = self.wheels.request(time_s)
+        if request is None and self._free and self._is_checked(time_s):
+            reading = self.wheels.odometry.at(time_s)
+            request = Request(self._free, time_s, reading, self._astray.doubt_m2())
+        if request:
+            request.doubt_m2 += np.eye(3) * self._spacing.misfit_m**2
+            if self.carrier.mirrored and self._fix:  # the filter knows of one image alone
+                request.doubt_m2 += self._fix.covariance
+        return request
 
-    def _roll_towards(self, time_s: float, short_s: float) -> Reading | None:
-        """Drive the filter on wheels to within `short_s` of a time, and give the reading there."""
-        wheeled, reading = self._wheeled, self.odometry.at(time_s)
-        if not (wheeled and wheeled.reading and reading):
-            return None
-        if reading.stretch != wheeled.reading.stretch:
-            self._wheeled = None
-            return None
-        next_s = wheeled.time_s + _LONGEST_ROLL_S
-        while next_s < time_s - short_s:
-            if between := self.odometry.at(next_s):
-                roll_on(wheeled, between)
-            next_s += _LONGEST_ROLL_S
-        return reading
+    def notices(self, now_s: float) -> list[Notice]:
+        notices, name = self.wheels.notices(now_s), self.carrier.name
+        if self._spacing.misfit_m:
+            text = f"Body {name}: {self._spacing.complaint()}. Correct bodies.{name}.tags."
+            notices.append(Notice(f"body_spacing {name}", "", Level.WARN, text))
+        return notices
 
+    def _is_checked(self, time_s: float) -> bool:
+        return abs(time_s - self._checked_s) <= _LONGEST_COAST_S
 
-def _extrapolation_m2(reading: Reading) -> float:
-    return (_ACCELERATION_M_S2 * reading.age_s**2 / 2) ** 2
+    def _sighting(self, each: Filter) -> Sighting:
+        tag, time_s, fix = self._blink
+        x, y, z = self.carrier.arms[tag].tolist()
+        arm = complex(x, y) * cmath.exp(-1j * self._alignment.turn)
+        step_s, slack_m2 = time_s - each.time_s, self._spacing.misfit_m**2
+        sighting = Sighting(each, tag, (arm.real, arm.imag, z), time_s, step_s, fix, slack_m2)
+        self._sightings[each] = sighting
+        return sighting

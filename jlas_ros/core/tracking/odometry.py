@@ -5,16 +5,23 @@ from __future__ import annotations
 import cmath
 import math
 from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import count
 from typing import NamedTuple
+
+from jlas_ros.core.intake.timeline import LATE_S
 
 _TWIST_S = 0.08  # a twist is taken over at least so long, against noise and jittering stamps
 _LEAST_REACH_S = 0.5
 _REACH_PERIODS = 2.5  # so a lost sample is no gap
-_MOST_SAMPLES = 200_000
-_REWIND_S = 2.0
+_LONGEST_GAP_S = 5.0  # after it, the body may have been anywhere
+_MOST_WAITING = 200_000
+_REWIND_S, _REWIND_SAMPLES = 2.0, 3  # so many that are so far back show that time has jumped
+_USUAL_M_S2 = 2.0
 # No wheeled robot strays from its last twist faster than this.
-_JERK_M_S2, _JERK_RAD_S2 = 10.0, 20.0
+_MOST_M_S2, _MOST_RAD_S2 = 10.0, 20.0
 _JITTER_S = 0.1
 _ZERO = 0.05  # metres and radians: where a driver that has just restarted can be
 
@@ -53,41 +60,44 @@ class Reading:
     stretch: int  # the way from one stretch of the path to the next is unknown
     age_s: float = 0.0  # since the last sample, if no later one has come
 
+    def doubt_m2(self) -> float:
+        """How far the body may have strayed from that sample's twist."""
+        return (_USUAL_M_S2 * self.age_s**2 / 2) ** 2
+
 
 class Odometry:
+    """Samples wait until the reports' time reaches them, so it is all one how early they come."""
+
     def __init__(self) -> None:
+        self.latest_s = math.nan  # the stamp of the sample that came last
+        self._waiting: list[tuple[float, int, Pose]] = []  # a heap
+        self._arrivals, self._stretches = count(), count()
         self._samples: list[Reading] = []
         self._times_s: list[float] = []
         self._period_s = 0.0
-        self._stretches = 0
-        self._told_s = -math.inf
-
-    @property
-    def latest_s(self) -> float:
-        return self._times_s[-1] if self._times_s else -math.inf
+        self._stale_samples = 0  # in a row
 
     def add(self, time_s: float, pose: Pose) -> None:
-        """A sample that is no later than the last is left out, unless time has jumped back."""
-        if time_s < self.latest_s - _REWIND_S:
-            self._samples, self._times_s, self._told_s = [], [], -math.inf
-        if time_s <= self.latest_s:
-            return
-        sample = (self._continued if self._samples else self._new_stretch)(time_s, pose)
-        self._samples.append(sample)
-        self._times_s.append(time_s)
-        if len(self._samples) > _MOST_SAMPLES:
-            self.forget_before(self._times_s[_MOST_SAMPLES // 10])
+        self.latest_s = time_s
+        if len(self._waiting) >= _MOST_WAITING:  # the stamps are far ahead; the latest give way
+            del self._waiting[_MOST_WAITING // 2 :]
+        heappush(self._waiting, (time_s, next(self._arrivals), pose))
 
-    def due(self, until_s: float) -> list[Reading]:
-        """The samples up to this time that it has not given before."""
-        first, last = (bisect_right(self._times_s, time_s) for time_s in (self._told_s, until_s))
-        if last > first:
-            self._told_s = self._times_s[last - 1]
-        return self._samples[first:last]
-
-    def forget_before(self, time_s: float) -> None:
-        count = max(bisect_right(self._times_s, time_s) - 1, 0)
-        del self._samples[:count], self._times_s[:count]
+    def admit(self, until_s: float) -> Iterator[float]:
+        """Takes in the samples up to this time one by one, and gives their times."""
+        while self._waiting and self._waiting[0][0] <= until_s:
+            time_s, _, pose = heappop(self._waiting)
+            if self._samples and time_s <= self._times_s[-1]:
+                self._stale_samples += time_s < self._times_s[-1] - _REWIND_S
+                if self._stale_samples < _REWIND_SAMPLES:
+                    continue
+                self._samples, self._times_s = [], []
+            self._stale_samples = 0
+            self._samples.append(self._reading(time_s, pose))
+            self._times_s.append(time_s)
+            old = max(bisect_right(self._times_s, time_s - LATE_S) - 1, 0)
+            del self._samples[:old], self._times_s[:old]
+            yield time_s
 
     def at(self, time_s: float) -> Reading | None:
         """None where no sample is near."""
@@ -111,11 +121,9 @@ class Odometry:
     def _reach_s(self) -> float:
         return max(_LEAST_REACH_S, _REACH_PERIODS * self._period_s)
 
-    def _new_stretch(self, time_s: float, pose: Pose) -> Reading:
-        self._stretches += 1
-        return Reading(time_s, pose, Pose(), Pose(), self._stretches)
-
-    def _continued(self, time_s: float, pose: Pose) -> Reading:
+    def _reading(self, time_s: float, pose: Pose) -> Reading:
+        if not self._samples or time_s > self._times_s[-1] + _LONGEST_GAP_S:
+            return Reading(time_s, pose, Pose(), Pose(), next(self._stretches))
         last = self._samples[-1]
         span_s = time_s - last.time_s
         after_gap, expected = span_s > self._reach_s(), last.twist.held_for(span_s)
@@ -124,7 +132,7 @@ class Odometry:
         step = Pose(last.pose.to(pose).place, expected.yaw + surprise.yaw)
         if _has_jumped(pose, surprise, last.twist, span_s):
             if after_gap:
-                return self._new_stretch(time_s, pose)
+                return Reading(time_s, pose, Pose(), Pose(), next(self._stretches))
             step = expected
         path = last.path.then(step)
         start = self._samples[max(bisect_right(self._times_s, time_s - _TWIST_S) - 1, 0)]
@@ -139,5 +147,5 @@ def _has_jumped(pose: Pose, surprise: Pose, twist: Pose, span_s: float) -> bool:
     if at_zero and max(abs(surprise.place), abs(surprise.yaw)) > 2 * _ZERO:
         return True
     reach_s2 = (span_s + _JITTER_S) ** 2 / 2
-    too_far = abs(surprise.place) > abs(twist.place) * _JITTER_S + _JERK_M_S2 * reach_s2
-    return too_far or abs(surprise.yaw) > abs(twist.yaw) * _JITTER_S + _JERK_RAD_S2 * reach_s2
+    too_far = abs(surprise.place) > abs(twist.place) * _JITTER_S + _MOST_M_S2 * reach_s2
+    return too_far or abs(surprise.yaw) > abs(twist.yaw) * _JITTER_S + _MOST_RAD_S2 * reach_s2

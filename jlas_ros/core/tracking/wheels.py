@@ -1,0 +1,87 @@
+"""A body's filter on wheels: when it starts, how far it has rolled, and whether it is trusted."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from jlas_ros.core.results import Level, Notice
+from jlas_ros.core.tracking.estimates import Request
+from jlas_ros.core.tracking.filters import Filter, roll_on
+from jlas_ros.core.tracking.odometry import Odometry, Reading
+from jlas_ros.core.tracking.sighting import Sighting
+from jlas_ros.core.tracking.suspicion import Suspicion
+
+_LONGEST_ROLL_S = 0.25  # of one step, which is taken for an arc
+_LATEST_BLINK_S = 0.5  # a blink may yet come for so long ago
+# Wheels that were proven wrong must hold good for a time. It doubles if they fail again soon.
+_PROBATION_S = 1.0, 30.0
+_TOLD_S = 10.0
+
+
+class Wheels:
+    def __init__(self, name: str) -> None:
+        self.odometry = Odometry()
+        self._name = name
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        self.filter: Filter | None = None
+        self._slipping = Suspicion()
+        self._slipped_s, self._probation_s = -math.inf, 0.0
+
+    def roll_to_blink(self, time_s: float) -> Reading | None:
+        return self._roll(time_s, 0.0)
+
+    def judge(self, own: Sighting | None, free: Sighting) -> None:
+        """Takes one blink, as its own filter and the free one saw it."""
+        if own and self._slipping.proves(own, free):
+            shortest_s, longest_s = _PROBATION_S
+            trusted_s = own.time_s - self._slipped_s - self._probation_s
+            if trusted_s > 0:
+                doubled_s = min(2 * self._probation_s, longest_s)
+                self._probation_s = doubled_s if trusted_s < longest_s else shortest_s
+            self.filter, self._slipped_s = None, own.time_s
+        if self.filter is None and (reading := self.odometry.at(free.time_s)):
+            self.filter, self._slipping = free.filter.on_wheels(reading), Suspicion()
+
+    def request(self, time_s: float) -> Request | None:
+        reading = self._roll(time_s, _LATEST_BLINK_S)
+        if not (reading and self.filter) or time_s < self._slipped_s + self._probation_s:
+            return None
+        doubt_m2 = self._slipping.doubt_m2() + np.eye(3) * reading.doubt_m2()
+        return Request(self.filter, time_s, reading, doubt_m2)
+
+    def notices(self, now_s: float) -> list[Notice]:
+        texts, ahead_s = {}, self.odometry.latest_s - now_s
+        if math.isfinite(ahead_s) and self.odometry.at(now_s) is None:
+            texts["odometry_missing"] = (
+                "has no odometry for the present, and is tracked by radio alone. Its last sample is"
+                f" stamped {abs(ahead_s):.1f} s {'ahead of' if ahead_s > 0 else 'behind'} the"
+                " reports: it has stopped, or its computer's clock differs."
+            )
+        if now_s < self._slipped_s + _TOLD_S:
+            texts["odometry_contradicted"] = (
+                "did not move as its odometry says, so its track started again from the radio. It"
+                " was carried, or its wheels slipped. If this goes on, check the odometry's units,"
+                " signs and stamps, and the tags' places on the body."
+            )
+        name = self._name
+        return [
+            Notice(f"{kind} {name}", "", Level.WARN, f"Body {name} {text}")
+            for kind, text in texts.items()
+        ]
+
+    def _roll(self, time_s: float, short_s: float) -> Reading | None:
+        """Drive the filter to within a step of `short_s` before a time. Gives the reading there."""
+        wheeled, reading = self.filter, self.odometry.at(time_s)
+        if not (wheeled and wheeled.reading and reading):
+            return None
+        if reading.stretch != wheeled.reading.stretch:
+            self.filter = None
+            return None
+        for next_s in np.arange(wheeled.time_s, time_s - short_s, _LONGEST_ROLL_S)[1:].tolist():
+            if between := self.odometry.at(next_s):
+                roll_on(wheeled, between)
+        return reading
