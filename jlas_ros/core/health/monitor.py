@@ -9,13 +9,16 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.instant import Instant, Solution
-from jlas_ros.core.results import AnchorHealth, Clock, ClockState, Level, Notice, TagHealth
+from jlas_ros.core.results import AnchorHealth, Clock, ClockState, Health, Level, Notice, TagHealth
 from jlas_ros.core.site import Site
 
 _MEMORY_LINKS = 200.0  # an anchor's statistics cover about this many of its links
 _MOST_UNSUMMED = 10  # instants
 _KEPT_STALE_PERIODS = 10
 _MOST_NAMED = 8  # tags in one notice
+_START_UP_S = 10.0  # for tags that are switched on with the anchors, and for drivers to connect
+
+_NEVER_HEARD = Level.ERROR, "Missing: the site file lists it, but no anchor has heard it."
 
 _ANCHOR_WORDS = {
     ClockState.UNHEARD: (Level.STALE, "No report yet."),
@@ -34,6 +37,20 @@ class _Tag:
     blinks: int = 0
     fixes: int = 0
     withheld: str = ""
+    departed: bool = False
+
+
+def after_silence(health: Health, silent_s: float, stale_s: float) -> Health:
+    """For a caller with a clock: before its first blink, the engine has no time to wait by."""
+    if silent_s <= _start_up_s(stale_s):
+        return health
+    level, text = _NEVER_HEARD
+    tags = (tag if tag.blinks else replace(tag, level=level, text=text) for tag in health.tags)
+    return replace(health, tags=tuple(tags))
+
+
+def _start_up_s(stale_s: float) -> float:
+    return max(_START_UP_S, stale_s)
 
 
 class Monitor:
@@ -41,7 +58,8 @@ class Monitor:
         count = len(site.anchors)
         self._site = site
         self._stale_s = stale_s
-        self._tags: dict[str, _Tag] = {}
+        self._expected = {*site.carriers, *site.expected_tags}
+        self._tags = {name: _Tag(-math.inf) for name in sorted(self._expected)}
         self._first_s = math.inf
         self._heard_s = np.full(count, -math.inf)
         self._reports = np.zeros(count, np.int64)
@@ -57,9 +75,9 @@ class Monitor:
         outcomes = zip(instant.agent_ids, solution.located.tolist(), strict=True)
         for row, (agent_id, located) in enumerate(outcomes):
             tag = self._tags.get(agent_id)
-            if tag is None:
+            if tag is None or not tag.blinks:
                 tag = self._tags[agent_id] = _Tag(now_s)
-            tag.heard_s = now_s
+            tag.heard_s, tag.departed = now_s, False
             tag.blinks += 1
             if located:
                 tag.fixes += 1
@@ -68,10 +86,17 @@ class Monitor:
                 tag.withheld = solution.withheld.get(row, "")
 
     def drop_departed(self, now_s: float) -> list[str]:
+        """The tags whose state can now be freed. Expected ones stay on the books, in error."""
         oldest_s = now_s - _KEPT_STALE_PERIODS * self._stale_s
-        departed = [name for name, tag in self._tags.items() if tag.heard_s < oldest_s]
+        departed = [
+            name
+            for name, tag in self._tags.items()
+            if tag.heard_s < oldest_s and tag.blinks and not tag.departed
+        ]
         for name in departed:
-            del self._tags[name]
+            self._tags[name].departed = True
+            if name not in self._expected:
+                del self._tags[name]
         return departed
 
     def with_silence(self, clocks: list[Clock], now_s: float) -> list[Clock]:
@@ -98,7 +123,7 @@ class Monitor:
 
     def tags(self, now_s: float) -> tuple[TagHealth, ...]:
         return tuple(
-            TagHealth(name, *self._verdict(tag, now_s), tag.blinks, tag.fixes)
+            TagHealth(name, *self._verdict(name, tag, now_s), tag.blinks, tag.fixes)
             for name, tag in self._tags.items()
             if self._site.known_place(name) is None
         )
@@ -116,16 +141,18 @@ class Monitor:
             what = "is silent" if self._heard_s[m] > -math.inf else "has not reported"
             text = f"Anchor {name} {what}: it is off, cut off, or out of every tag's range."
             notices.append(Notice("anchor_silent", name, Level.WARN, text))
-        troubled: dict[str, list[str]] = {}
+        troubled: dict[tuple[Level, str], list[str]] = {}
         for name, tag in self._tags.items():
-            level, text = self._verdict(tag, now_s)
-            lasting = level != Level.OK and tag.first_s < recent_s
-            if lasting and self._site.known_place(name) is None:
-                troubled.setdefault(text, []).append(name)
-        for text, names in troubled.items():
+            level, text = self._verdict(name, tag, now_s)
+            lasting = level != Level.OK and tag.blinks and tag.first_s < recent_s
+            if level == Level.ERROR:
+                troubled.setdefault((level, text), []).append(name)
+            elif lasting and self._site.known_place(name) is None:
+                troubled.setdefault((Level.WARN, text), []).append(name)
+        for (level, text), names in troubled.items():
             more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
             who = f"Tag{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMED])}{more}"
-            notices.append(Notice(text, "", Level.WARN, f"{who}: {text}"))
+            notices.append(Notice(text, "", level, f"{who}: {text}"))
         return notices
 
     def _sum_up(self) -> None:
@@ -139,8 +166,13 @@ class Monitor:
         news = np.array([each.sum(axis=0) for each in (measured | nlos, nlos, measured, squares)])
         self._sums = self._sums * np.exp(news[0] / -_MEMORY_LINKS) + news
 
-    def _verdict(self, tag: _Tag, now_s: float) -> tuple[Level, str]:
+    def _verdict(self, name: str, tag: _Tag, now_s: float) -> tuple[Level, str]:
+        if not tag.blinks:
+            overdue = now_s > self._first_s + _start_up_s(self._stale_s)
+            return _NEVER_HEARD if overdue else (Level.STALE, "Not heard yet.")
         if tag.heard_s < now_s - self._stale_s:
+            if name in self._expected:
+                return Level.ERROR, "Lost: no anchor has heard it lately."
             return Level.STALE, "Stale: no anchor has heard it lately."
         if tag.fixed_s < tag.heard_s - 1.0:
             return Level.WARN, f"No pose: {tag.withheld or 'it could not be located'}."
