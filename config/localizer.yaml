@@ -37,8 +37,18 @@
     # brmp only: the most rounds of fitting and selecting for one blink (the paper's K_max).
     max_iterations: 10
 
-    # Publish a frame for each tag on /tf. It is never base_link, which your own filter owns.
+    # Publish a frame for each tag on /tf. A body's transform is asked for in the site file.
     publish_tf: false
+
+    # Goes before each tag's frame: east/ gives east/tag_7. It keeps localizers apart on /tf.
+    tag_frame_prefix: ""
+
+    # Seconds by which a body's transform to its odom frame is stamped ahead, as in AMCL. Look-ups
+    # outlast a pause of that length, and see each correction that much later.
+    transform_tolerance: 1.0
+
+    # false names a status "localizer: engine", without the slash before it.
+    status_slash: true
 
     # Empty: publish in the site file's frame_id. Otherwise publish in this frame, in which the
     # site's origin is at site_xyz (metres), turned by site_rpy (roll, pitch and yaw in radians).

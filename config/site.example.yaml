@@ -32,6 +32,23 @@ agent_heights:
 # place above them fits as well as its mirror image below, and this picks the side.
 height_range: [0.0, 2.5]
 
+# Rigid bodies that stay level, such as robots. Each gets a track on bodies/<name>/odometry. It has
+# a heading if the body has two tags, or one tag and odometry.
+bodies:
+  robot:
+    # Each antenna's place in the body's frame: x forward, y left, z up from the floor.
+    tags:
+      front: [0.4, 0.0, 0.8]
+      back: [-0.4, 0.0, 0.8]
+    odometry_topic: odom   # nav_msgs/Odometry from its wheels. Default: none.
+    publish_tf: false      # true: publish map to odom, or to the base frame without odometry
+    tf_topic: /tf
+    odom_frame: odom       # default: as the odometry names it
+    base_frame: base_link  # the same
+
+# Tags whose silence is an error, and stays one. The tags of bodies need no listing.
+expected_tags: [forklift]
+
 # The width of a blink's sequence number, which wraps. Default: 8, as in IEEE 802.15.4.
 sequence_bits: 8
 

@@ -100,7 +100,7 @@ class Scene:
             yield _label("anchor_labels", index, anchor_id, place)
 
     def _draw_tags(self, health: Health) -> Iterator[Shape]:
-        stale = {tag.agent_id for tag in health.tags if tag.level == Level.STALE}
+        stale = {tag.agent_id for tag in health.tags if tag.level in (Level.STALE, Level.ERROR)}
         links: list[Place] = []
         for index, (agent_id, fix) in enumerate(self._latest.items()):
             place = fix.position.tolist()

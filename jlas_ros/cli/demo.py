@@ -25,6 +25,8 @@ from jlas_ros.sim.scenario import load_scenario
 if TYPE_CHECKING:
     from rclpy.node import Node
 
+    from jlas_ros.nodes.watcher import Watcher
+
 _START_UP_S = 60.0
 _REDRAW_S = 0.25
 _EXIT_S = 5.0
@@ -62,13 +64,14 @@ def run(arguments: argparse.Namespace) -> None:
         stop = stack.enter_context(stop_on_signals())
         require_ros()
         from jlas_ros.nodes.spinning import ros_node
+        from jlas_ros.nodes.watcher import Watcher
 
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="jlas_demo_")))
-        site = folder / "site.yaml"
-        site.write_text(site_to_yaml(load_scenario(arguments.scenario).site), encoding="utf-8")
+        site, site_path = load_scenario(arguments.scenario).site, folder / "site.yaml"
+        site_path.write_text(site_to_yaml(site), encoding="utf-8")
         namespace = _isolate(arguments.domain_id)
         parameters = {
-            "localizer": {"site": str(site), "method": arguments.method},
+            "localizer": {"site": str(site_path), "method": arguments.method},
             "simulator": {"scenario": arguments.scenario, "seed": arguments.seed},
         }
         processes = {
@@ -76,7 +79,7 @@ def run(arguments: argparse.Namespace) -> None:
             for name, values in parameters.items()
         }
         node = stack.enter_context(ros_node("demo", [], namespace))
-        _watch(node, processes, arguments.seconds, stop)
+        _watch(Watcher(node, site.bodies), node, processes, arguments.seconds, stop)
 
 
 def _isolate(domain_id: int | None) -> str:
@@ -98,7 +101,7 @@ def _started(
     name: str, namespace: str, parameters: dict[str, Any], folder: Path
 ) -> Iterator[subprocess.Popen[bytes]]:
     command = [sys.executable, "-m", f"jlas_ros.nodes.{name}", "--ros-args"]
-    command += ["-r", f"__ns:={namespace}"]
+    command += ["-r", f"__ns:={namespace}", "-r", "/tf:=tf"]  # a real robot has the same frames
     for key, value in parameters.items():
         command += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
     with (folder / f"{name}.log").open("wb") as log:
@@ -115,16 +118,18 @@ def _started(
 
 
 def _watch(
-    node: Node, processes: dict[Path, subprocess.Popen[bytes]], seconds: float, stop: Event
+    watcher: Watcher,
+    node: Node,
+    processes: dict[Path, subprocess.Popen[bytes]],
+    seconds: float,
+    stop: Event,
 ) -> None:
     """`processes` are keyed by their logs. `seconds` count from the first report."""
     from rich.live import Live
 
     from jlas_ros.cli.demo_table import demo_tables
     from jlas_ros.nodes.spinning import every, spin
-    from jlas_ros.nodes.watcher import Watcher
 
-    watcher = Watcher(node)
     give_up_s = time.monotonic() + _START_UP_S
     end_s: float | None = None
 

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 def demo_tables(watcher: Watcher) -> Group:
     notices = [Text(text, style="yellow") for text in watcher.notices]
-    return Group(_tags(watcher), *notices, _clocks(watcher))
+    bodies = [_bodies(watcher)] if watcher.bodies else []
+    return Group(_tags(watcher), *bodies, *notices, _clocks(watcher))
 
 
 def _tags(watcher: Watcher) -> Table:
@@ -37,6 +38,21 @@ def _tags(watcher: Watcher) -> Table:
         )
     if not watcher.tracks:
         table.caption = "learning the clocks" if watcher.reports_flow else "starting the nodes"
+    return table
+
+
+def _bodies(watcher: Watcher) -> Table:
+    columns = "x", "y", "heading", "speed", "median error", "of heading"
+    table = _table("Bodies (metres, degrees, m/s)", "body", *columns)
+    for name, body in watcher.bodies.items():
+        table.add_row(
+            Text(name),
+            *(_number(value, 2) for value in body.place[:2]),
+            _number(math.degrees(body.yaw), 0),
+            _number(body.speed_m_s, 2),
+            _number(statistics.median(body.errors_m or [math.nan]), 3),
+            _number(math.degrees(statistics.median(body.yaw_errors or [math.nan])), 1),
+        )
     return table
 
 

@@ -10,6 +10,8 @@ from rclpy.node import Node
 
 from jlas_ros.core.health.notice_feed import NoticeFeed
 from jlas_ros.core.results import AnchorHealth, Health, Level, Notice
+from jlas_ros.nodes.options import STATUS_SLASH
+from jlas_ros.nodes.parameters import declare
 from jlas_ros.nodes.qos import reliable_publisher
 
 _MOST_LISTED_TAGS = 50  # those in trouble first; building more would hold up the poses
@@ -19,6 +21,7 @@ _FINDING_REPEAT_S = 3600.0
 class StatusPublisher:
     def __init__(self, node: Node) -> None:
         self._node = node
+        self._slash = "/" if declare(node, STATUS_SLASH) else ""
         self._feed = NoticeFeed()
         self._findings = NoticeFeed(_FINDING_REPEAT_S)
         self._publisher = reliable_publisher(node, DiagnosticArray, "/diagnostics", depth=10)
@@ -31,7 +34,7 @@ class StatusPublisher:
         message.header.stamp = self._node.get_clock().now().to_msg()
         message.status = list(statuses)
         for each in message.status:
-            each.name = f"{node_name}: {each.name}"
+            each.name = f"{self._slash}{node_name[1:]}: {each.name}"
             each.hardware_id = each.hardware_id or node_name
         self._publisher.publish(message)
 
@@ -55,6 +58,11 @@ def health_statuses(health: Health) -> Iterator[DiagnosticStatus]:
     yield from map(_anchor, health.anchors)
 
 
+def _gravity(level: Level) -> Level:
+    """To a monitor, STALE would say that this node has stopped reporting."""
+    return Level.WARN if level == Level.STALE else level
+
+
 def _engine(health: Health) -> DiagnosticStatus:
     values = [
         *health.counts.items(),
@@ -62,21 +70,19 @@ def _engine(health: Health) -> DiagnosticStatus:
         *((f"notice {n.kind} {n.subject}".rstrip(), n.text) for n in health.notices),
     ]
     if health.notices:
-        worst = max(health.notices, key=lambda n: (n.level == Level.ERROR, n.level != Level.OK))
-        # To a monitor, STALE would say that this node has stopped reporting.
-        level = Level.WARN if worst.level == Level.STALE else worst.level
-        return status("engine", level, worst.text, values)
+        worst = max(health.notices, key=lambda notice: _gravity(notice.level))
+        return status("engine", _gravity(worst.level), worst.text, values)
     if not health.counts["reports"]:
         return status("engine", Level.WARN, "no report has come on toa or toa_batch", values)
     return status("engine", Level.OK, "running", values)
 
 
 def _tags(health: Health) -> DiagnosticStatus:
-    listed = sorted(health.tags, key=lambda tag: tag.level == Level.OK)[:_MOST_LISTED_TAGS]
+    listed = sorted(health.tags, key=lambda tag: -_gravity(tag.level))[:_MOST_LISTED_TAGS]
     well = sum(tag.level == Level.OK for tag in health.tags)
     return status(
         "tags",
-        Level.OK if well == len(health.tags) else Level.WARN,
+        _gravity(listed[0].level) if listed else Level.OK,
         f"{well} of {len(health.tags)} tags are located",
         [(t.agent_id, f"{t.text} ({t.fixes} fixes of {t.blinks} blinks)") for t in listed],
     )

@@ -13,15 +13,17 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from jlas_ros.core.engine import Engine
+from jlas_ros.core.health.monitor import after_silence
 from jlas_ros.core.health.stalls import StallWatch
 from jlas_ros.core.intake.overload import Backpressure
-from jlas_ros.core.intake.timeline import Report
-from jlas_ros.core.results import Fix
-from jlas_ros.core.settings import SettingSpec
+from jlas_ros.core.intake.timeline import LATE_S, Report
+from jlas_ros.core.results import ClockState, Fix, Health
 from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError
 from jlas_ros.io.site_file import load_site
 from jlas_ros.msg import ClockOffsets, Toa, ToaBatch
+from jlas_ros.nodes import options
+from jlas_ros.nodes.bodies import Bodies
 from jlas_ros.nodes.cdr import decode_toa
 from jlas_ros.nodes.diagnostics import StatusPublisher, health_statuses
 from jlas_ros.nodes.frames import OutputFrame
@@ -32,31 +34,28 @@ from jlas_ros.nodes.poses import PosePublisher
 from jlas_ros.nodes.qos import REPORTS_IN, SINGLE_REPORTS_IN, reliable_publisher
 from jlas_ros.nodes.quiet_time import QuietTime
 from jlas_ros.nodes.spinning import every, now_s
+from jlas_ros.nodes.tracks import TrackPublisher
 from jlas_ros.scene import Scene
 
 _QUIET_POLL_S = 0.005
 _MOST_SINGLES = 200
 _CLOCKS_PERIOD_S = 0.1
+_DEMAND_PERIOD_S = 0.2
 _MARKERS_PERIOD_S = 0.2
 _HEALTH_PERIOD_S = 1.0
-
-_PUBLISH_TF = SettingSpec("publish_tf", False, "Publish a frame tag_<id> for each tag on /tf.")
-_PARENT_FRAME = SettingSpec(
-    "parent_frame",
-    "",
-    "Publish in this frame, in which site_xyz and site_rpy place the site. Empty: the site's own.",
-)
 
 
 class Localizer:
     def __init__(self, node: Node) -> None:
         self._node = node
         settings = declare_settings(node)
-        site_path = declare_path(node, "site", "Path of the site file.")
+        site_path = declare_path(node, "site", "Path of the site file.", launched=True)
         site = load_site(site_path)
         self._frame = _declare_frame(node, site)
+        ahead_s = declare(node, options.TRANSFORM_TOLERANCE)
         try:
             self._engine = Engine(site, settings)
+            self._bodies = Bodies(node, site, self._frame, ahead_s, self._on_odometry)
         except JlasError as error:
             raise JlasError(f"{site_path}: {error}") from None
         self._singles: list[Report] = []
@@ -65,10 +64,16 @@ class Localizer:
         self._stalls = StallWatch()
         self._quiet = QuietTime(_QUIET_POLL_S)
         self._health = self._engine.health()
+        self._silent_since_s = 0.0  # on the node's clock; 0 while reports come
+        self._viewers = 0
+        self._latest_s = -math.inf  # of the engine's times
 
         places = self._frame.points(site.anchor_positions)
         self._scene = Scene(dict(zip(site.anchor_ids, places, strict=True)))
-        self._poses = PosePublisher(node, self._frame.name, declare(node, _PUBLISH_TF))
+        publish_tf = declare(node, options.PUBLISH_TF)
+        prefix = declare(node, options.TAG_FRAME_PREFIX)
+        self._poses = PosePublisher(node, self._frame.name, publish_tf, prefix)
+        self._tracks = TrackPublisher(node, site, self._frame, self._bodies, prefix)
         self._diagnostics = StatusPublisher(node)
         self._clocks = reliable_publisher(node, ClockOffsets, "clock_offsets", depth=10)
         self._markers = reliable_publisher(node, MarkerArray, "markers", depth=1)
@@ -77,6 +82,7 @@ class Localizer:
         node.create_subscription(ToaBatch, "toa_batch", self._on_batch, REPORTS_IN)
         node.create_service(Trigger, "~/reset", self._on_reset)
         every(node, _QUIET_POLL_S, self._poll)
+        every(node, _DEMAND_PERIOD_S, self._track_on_demand)
         every(node, _CLOCKS_PERIOD_S, self._publish_clocks)
         every(node, _MARKERS_PERIOD_S, self._publish_markers)
         every(node, _HEALTH_PERIOD_S, self._publish_health)
@@ -103,6 +109,10 @@ class Localizer:
         times_s = host_times_s(batch, lambda: now_s(self._node))
         self._feed(times_s, batch.anchor_ids, batch.agent_ids, batch.seqs, batch.ticks)
 
+    def _on_odometry(self, time_s: float, body: str, x: float, y: float, yaw: float) -> None:
+        self._engine.add_odometry(time_s, body, x, y, yaw)
+        self._publish_tracks()
+
     def _feed(self, *columns: Sequence[Any]) -> None:
         start_s, before_s = time.monotonic(), self._engine.now_s
         shed = self._backpressure.must_shed(start_s, time.process_time(), before_s)
@@ -125,6 +135,7 @@ class Localizer:
         self._singles.clear()
         self._quiet.restart(-math.inf)
         self._scene.keep_only(())
+        self._scene.drop_bodies(math.inf)
         response.success = True
         response.message = "reset: the clocks and the tags are forgotten"
         self._node.get_logger().info(response.message)
@@ -135,6 +146,26 @@ class Localizer:
             fixes = self._frame.fixes(fixes)
             self._poses.publish(fixes)
             self._scene.add(fixes)
+        self._publish_tracks()
+
+    def _publish_tracks(self) -> None:
+        tracks, time_s = self._engine.take_tracks(), self._engine.now_s
+        # After a small step back the stamps wait for time to catch up, but not after a bag's loop.
+        if -math.inf < time_s < self._latest_s - LATE_S:
+            self._latest_s = time_s
+            self._tracks.rewind()
+            self._bodies.rewind()
+            self._scene.drop_bodies(math.inf)
+            return  # those tracks are of the old time line
+        self._latest_s = max(self._latest_s, time_s)
+        if tracks:
+            self._bodies.publish(tracks)
+            self._tracks.publish(tracks)
+            self._scene.add_tracks(self._frame.as_drawn(t) for t in tracks if t.is_body)
+
+    def _track_on_demand(self) -> None:
+        drawn = self._engine.site.bodies if self._viewers else ()
+        self._engine.keep_tracks({*self._tracks.subscribed(), *self._bodies.on_tf, *drawn})
 
     def _publish_clocks(self) -> None:
         if self._clocks.get_subscription_count():
@@ -142,21 +173,35 @@ class Localizer:
             self._clocks.publish(clocks_message(self._engine.clocks(), time_s))
 
     def _publish_markers(self) -> None:
-        if self._markers.get_subscription_count():
-            self._markers.publish(draw_markers(self._scene, self._health, self._frame.name))
+        before, self._viewers = self._viewers, self._markers.get_subscription_count()
+        if self._viewers:
+            self._scene.drop_bodies(self._engine.now_s - self._engine.settings.stale_s)
+            afresh = self._viewers > before
+            self._markers.publish(draw_markers(self._scene, self._health, self._frame.name, afresh))
 
     def _publish_health(self) -> None:
         health, stalls = self._engine.health(), self._stalls.notices(time.monotonic())
-        self._health = replace(health, notices=stalls + health.notices)
+        health = after_silence(health, self._silent_s(health), self._engine.settings.stale_s)
+        of_bodies = self._bodies.notices(self._engine.now_s)
+        self._health = replace(health, notices=(*stalls, *health.notices, *of_bodies))
         self._diagnostics.log(self._health.notices, self._health.findings)
         self._diagnostics.publish(health_statuses(self._health))
         present = {tag.agent_id for tag in self._health.tags}
         self._poses.review(present)
+        self._tracks.review(present)
         self._scene.keep_only(present)
+
+    def _silent_s(self, health: Health) -> float:
+        """For how long the engine has waited for its first blink."""
+        if any(anchor.state != ClockState.UNHEARD for anchor in health.anchors):
+            self._silent_since_s = 0.0
+            return 0.0
+        self._silent_since_s = self._silent_since_s or now_s(self._node)
+        return now_s(self._node) - self._silent_since_s
 
 
 def _declare_frame(node: Node, site: Site) -> OutputFrame:
-    parent = declare(node, _PARENT_FRAME)
+    parent = declare(node, options.PARENT_FRAME)
     frame = OutputFrame(
         parent or site.frame_id,
         declare_triple(node, "site_xyz", "The site's origin in parent_frame, in metres."),

@@ -11,10 +11,14 @@ from visualization_msgs.msg import Marker, MarkerArray
 from jlas_ros.core.results import Health
 from jlas_ros.scene import Scene, Shape
 
+_LIFETIME_S = 3  # it outlasts a slow step, and rviz is clear soon after the node has ended
 
-def draw_markers(scene: Scene, health: Health, frame_id: str) -> MarkerArray:
+
+def draw_markers(scene: Scene, health: Health, frame_id: str, afresh: bool = False) -> MarkerArray:
+    """`afresh` first clears whatever the viewer has, such as an earlier run's markers."""
     shapes, gone = scene.draw(health)
-    markers = [*map(_marker, shapes)]
+    markers = [Marker(action=Marker.DELETEALL)] if afresh else []
+    markers += map(_marker, shapes)
     markers += [Marker(ns=layer, id=index, action=Marker.DELETE) for layer, index in gone]
     for marker in markers:
         marker.header.frame_id = frame_id  # and no stamp: rviz takes its latest tf
@@ -23,6 +27,7 @@ def draw_markers(scene: Scene, health: Health, frame_id: str) -> MarkerArray:
 
 def _marker(shape: Shape) -> Marker:
     marker = Marker(ns=shape.layer, id=shape.index, type=int(shape.kind), text=shape.text)
+    marker.lifetime.sec = _LIFETIME_S
     color, scale, place = marker.color, marker.scale, marker.pose.position
     color.r, color.g, color.b, color.a = shape.color
     scale.x, scale.y, scale.z = shape.size_m

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
 
+from jlas_ros.core.arrays import Floats
 from jlas_ros.core.intake.timeline import Report, batch_times_s
 from jlas_ros.core.results import Clock, ClockState, Fix
 from jlas_ros.msg import ClockOffsets, Fixes, Toa, ToaBatch
@@ -32,6 +34,21 @@ def set_stamp(stamp: Time, time_s: float) -> None:
 
 def stamp_s(stamp: Time) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def set_vector(vector: Any, values: Floats) -> None:
+    vector.x, vector.y, vector.z = values.tolist()
+
+
+def set_quaternion(quaternion: Any, wxyz: Floats) -> None:
+    quaternion.w, quaternion.x, quaternion.y, quaternion.z = wxyz.tolist()
+
+
+def yaw_of(quaternion: Any) -> float:
+    """It need not be normalized. NaN if it is all zeros, which is no rotation."""
+    w, x, y, z = quaternion.w, quaternion.x, quaternion.y, quaternion.z
+    sin, cos = 2 * (w * z + x * y), w * w + x * x - y * y - z * z
+    return math.atan2(sin, cos) if sin or cos else math.nan
 
 
 def fits_message(report: Report) -> bool:

@@ -6,6 +6,7 @@ All are read-only: a node reads them once, at start-up.
 from __future__ import annotations
 
 import math
+from difflib import get_close_matches
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
@@ -42,10 +43,14 @@ def declare(node: Node, spec: SettingSpec) -> Any:
     return value
 
 
-def declare_path(node: Node, name: str, description: str) -> str:
+def declare_path(node: Node, name: str, description: str, launched: bool = False) -> str:
+    """`launched` says that a launch file, which has a syntax of its own, may have left it out."""
     path: str = declare(node, SettingSpec(name, "", description))
     if not path:
-        raise JlasError(f"{name}: is not set; add --ros-args -p {name}:=PATH")
+        how = f"--ros-args -p {name}:=PATH"
+        if launched:
+            how = f"{name}:=PATH to ros2 launch, or {how} to ros2 run"
+        raise JlasError(f"{name}: is not set; add {how}")
     return path
 
 
@@ -58,6 +63,15 @@ def declare_triple(node: Node, name: str, description: str) -> list[float]:
     descriptor = ParameterDescriptor(description=description, read_only=True)
     node.declare_parameter(name, triple, descriptor, ignore_override=True)
     return triple
+
+
+def warn_of_unknown_parameters(node: Node) -> None:
+    """Call it when all are declared. It is no error, since `/**` also holds other nodes' own."""
+    known = list(node.get_parameters_by_prefix(""))
+    # rclpy has no public way to list what was given.
+    for name in sorted(getattr(node, "_parameter_overrides", {}).keys() - set(known)):
+        guess = "".join(f"; did you mean {each}?" for each in get_close_matches(name, known, 1))
+        node.get_logger().warning(f"{name}: is no parameter of this node, and is ignored{guess}")
 
 
 def _given(node: Node, name: str, default: object) -> Any:

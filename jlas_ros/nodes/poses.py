@@ -8,12 +8,11 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformS
 from rclpy.node import Node
 
 from jlas_ros.core.results import Fix
-from jlas_ros.errors import JlasError
 from jlas_ros.msg import Fixes
 from jlas_ros.names import tag_name
 from jlas_ros.nodes.cdr import PoseEncoder
-from jlas_ros.nodes.messages import fixes_message, set_stamp
-from jlas_ros.nodes.qos import reliable_publisher
+from jlas_ros.nodes.messages import fixes_message, set_stamp, set_vector
+from jlas_ros.nodes.qos import known_topics, reliable_publisher, tf_message_type
 
 # A tag's topics take DDS over a millisecond to make, and 160 kB to keep.
 _MOST_MADE_AT_ONCE = 10
@@ -26,19 +25,17 @@ class PosePublisher:
     Nothing is built for a topic that nobody reads.
     """
 
-    def __init__(self, node: Node, frame_id: str, publish_tf: bool) -> None:
+    def __init__(self, node: Node, frame_id: str, publish_tf: bool, tag_frame_prefix: str) -> None:
         self._node = node
         self._frame_id = frame_id
+        self._tag_frame_prefix = tag_frame_prefix
         self._encoder = PoseEncoder(frame_id)
         self._tags: dict[str, _TagTopics] = {}
         self._subscribed: set[str] = set()  # tags that have no topics yet
         self._fixes = reliable_publisher(node, Fixes, "fixes")
         self._tf = None
         if publish_tf:
-            try:
-                from tf2_msgs.msg import TFMessage
-            except ImportError as error:
-                raise JlasError("publish_tf: needs the ROS package tf2_msgs") from error
+            TFMessage = tf_message_type()
             self._tf = reliable_publisher(node, TFMessage, "/tf")
             self._tf_message = TFMessage()
 
@@ -67,19 +64,17 @@ class PosePublisher:
             self._tags.pop(agent_id).destroy(self._node)
         self._subscribed.clear()
         if len(self._tags) >= _MOST_UNASKED and (without := present - self._tags.keys()):
-            topics = {topic for topic, _ in self._node.get_topic_names_and_types()}
-            root = self._node.get_namespace().rstrip("/")
+            topics = known_topics(self._node)
             for agent_id in without:
-                pose = f"{root}/agents/{tag_name(agent_id)}/pose"
+                pose = f"agents/{tag_name(agent_id)}/pose"
                 if pose in topics or f"{pose}_cov" in topics:
                     self._subscribed.add(agent_id)
 
     def _transform(self, fix: Fix) -> TransformStamped:
-        message = TransformStamped(child_frame_id=tag_name(fix.agent_id))
+        message = TransformStamped(child_frame_id=self._tag_frame_prefix + tag_name(fix.agent_id))
         message.header.frame_id = self._frame_id
         set_stamp(message.header.stamp, fix.time_s)
-        shift = message.transform.translation
-        shift.x, shift.y, shift.z = fix.position.tolist()
+        set_vector(message.transform.translation, fix.position)
         return message
 
 

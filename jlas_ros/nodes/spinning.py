@@ -14,6 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from jlas_ros.errors import JlasError
+from jlas_ros.nodes.parameters import warn_of_unknown_parameters
 
 try:  # several times faster with small messages; Humble lacks it
     from rclpy.experimental import EventsExecutor as Executor
@@ -52,6 +53,7 @@ def spin(node: Node, until: Callable[[], bool]) -> None:
 
     The node needs a timer, since Python handles signals only while a callback runs.
     """
+    warn_of_unknown_parameters(node)
     executor, done, left = Executor(), Future(), Event()
 
     # On a thread, because spin_once() is slow, and a busy events executor ignores its timeout.

@@ -1,19 +1,22 @@
-"""Listens to a simulator and a localizer, and scores the fixes against the truth."""
+"""Listens to a simulator and a localizer, and scores the fixes and tracks against the truth."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import Pose, PoseStamped
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from jlas_ros.core.results import Clock, ClockState, Fix
+from jlas_ros.core.results import ORIENTATION_VARIANCE, Clock, ClockState, Fix
 from jlas_ros.msg import ClockOffsets, Fixes
 from jlas_ros.names import tag_name
-from jlas_ros.nodes.messages import clocks_of, fixes_of, stamp_s
+from jlas_ros.nodes.messages import clocks_of, fixes_of, stamp_s, yaw_of
+from jlas_ros.track_messages import track_topic
 
 _QUEUE = 100
 _SCORED_FIXES = 1000
@@ -21,7 +24,7 @@ _SAME_BLINK_S = 0.04  # a fix's time is that of its first report, a little after
 
 
 @dataclass
-class Track:
+class WatchedTag:
     latest: Fix
     fixes: int = 0
     errors_m: deque[float] = field(default_factory=lambda: deque(maxlen=_SCORED_FIXES))
@@ -37,18 +40,49 @@ class Track:
         self.fixes += 1
 
     def _score(self, fix: Fix) -> None:
-        def gap_s(truth: PoseStamped) -> float:
-            return abs(stamp_s(truth.header.stamp) - fix.time_s)
+        if truth := _truth_at(self.truths, fix.time_s):
+            self.errors_m.append(math.dist(fix.position, _place(truth.pose)))
 
-        truth = min(self.truths, key=gap_s, default=None)
-        if truth is not None and gap_s(truth) < _SAME_BLINK_S:
-            point = truth.pose.position
-            self.errors_m.append(math.dist(fix.position, (point.x, point.y, point.z)))
+
+class WatchedBody:
+    def __init__(self) -> None:
+        self.place = math.nan, math.nan, math.nan
+        self.yaw = self.speed_m_s = math.nan
+        self.errors_m: deque[float] = deque(maxlen=_SCORED_FIXES)
+        self.yaw_errors: deque[float] = deque(maxlen=_SCORED_FIXES)
+        self._truths: deque[PoseStamped] = deque(maxlen=_QUEUE)
+
+    def add_truth(self, truth: PoseStamped) -> None:
+        self._truths.append(truth)
+
+    def add(self, track: Odometry) -> None:
+        pose, velocity = track.pose.pose, track.twist.twist.linear
+        has_heading = track.pose.covariance[-1] < ORIENTATION_VARIANCE
+        self.place, self.speed_m_s = _place(pose), math.hypot(velocity.x, velocity.y)
+        self.yaw = yaw_of(pose.orientation) if has_heading else math.nan
+        if truth := _truth_at(self._truths, stamp_s(track.header.stamp)):
+            self.errors_m.append(math.dist(self.place, _place(truth.pose)))
+            if has_heading:
+                miss = self.yaw - yaw_of(truth.pose.orientation)
+                self.yaw_errors.append(abs(math.remainder(miss, math.tau)))
+
+
+def _truth_at(truths: Iterable[PoseStamped], time_s: float) -> PoseStamped | None:
+    def gap_s(truth: PoseStamped) -> float:
+        return abs(stamp_s(truth.header.stamp) - time_s)
+
+    truth = min(truths, key=gap_s, default=None)
+    return truth if truth is not None and gap_s(truth) < _SAME_BLINK_S else None
+
+
+def _place(pose: Pose) -> tuple[float, float, float]:
+    return pose.position.x, pose.position.y, pose.position.z
 
 
 class Watcher:
-    def __init__(self, node: Node) -> None:
-        self.tracks: dict[str, Track] = {}
+    def __init__(self, node: Node, bodies: Iterable[str] = ()) -> None:
+        self.tracks: dict[str, WatchedTag] = {}
+        self.bodies = {name: WatchedBody() for name in bodies}
         self.clocks: list[Clock] = []
         self.notices: list[str] = []
         self._node = node
@@ -56,6 +90,11 @@ class Watcher:
         node.create_subscription(Fixes, "fixes", self._on_fixes, _QUEUE)
         node.create_subscription(ClockOffsets, "clock_offsets", self._on_clocks, 1)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, _QUEUE)
+        for name, body in self.bodies.items():
+            node.create_subscription(Odometry, track_topic(name, is_body=True), body.add, _QUEUE)
+            node.create_subscription(
+                PoseStamped, f"truth/bodies/{name}/pose", body.add_truth, _QUEUE
+            )
 
     @property
     def reports_flow(self) -> bool:
@@ -64,7 +103,7 @@ class Watcher:
     def _on_fixes(self, message: Fixes) -> None:
         for fix in fixes_of(message):
             if fix.agent_id not in self.tracks:
-                track = self.tracks[fix.agent_id] = Track(fix)
+                track = self.tracks[fix.agent_id] = WatchedTag(fix)
                 topic = f"truth/{tag_name(fix.agent_id)}/pose"
                 self._node.create_subscription(PoseStamped, topic, track.add_truth, _QUEUE)
             self.tracks[fix.agent_id].add(fix)

@@ -53,7 +53,9 @@ def start_node(python, namespace):
     def start(name, **parameters):
         arguments = [word for k, v in parameters.items() for word in ("-p", f"{k}:={v}")]
         module = f"jlas_ros.nodes.{name}"
-        return python("-m", module, "--ros-args", "-r", f"__ns:={namespace}", *arguments)
+        return python(
+            "-m", module, "--ros-args", "-r", f"__ns:={namespace}", "-r", "/tf:=tf", *arguments
+        )
 
     return start
 
@@ -70,3 +72,33 @@ def probe(namespace):
 
     with Probe("paper", namespace) as probe:
         yield probe
+
+
+@pytest.fixture
+def localizer(probe, namespace, paper_site):
+    """Starts one in this process, on the probe's executor."""
+    from rclpy.node import Node
+    from rclpy.parameter import Parameter
+
+    from jlas_ros.nodes.localizer_node import Localizer
+
+    nodes = []
+
+    def start(**parameters):
+        parameters = {"site": paper_site, "method": "brmp", **parameters}
+        node = Node(
+            "localizer",
+            context=probe.node.context,
+            namespace=namespace,
+            cli_args=["--ros-args", "-r", "/clock:=clock", "-r", "/tf:=tf"],
+            parameter_overrides=[Parameter(k, value=v) for k, v in parameters.items()],
+        )
+        nodes.append(node)
+        Localizer(node)
+        probe.executor.add_node(node)
+        return node
+
+    yield start
+    for node in nodes:
+        probe.executor.remove_node(node)
+        node.destroy_node()

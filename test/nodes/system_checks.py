@@ -7,18 +7,23 @@ The process tests and the launch tests both run these:
             check(probe)
 """
 
+import math
 import time
 
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+from transform_history import TransformHistory
 from visualization_msgs.msg import Marker, MarkerArray
 
 from jlas_ros.msg import ClockOffsets, Fixes
 from jlas_ros.names import tag_name
+from jlas_ros.nodes.messages import yaw_of
 from jlas_ros.sim.scenario import load_scenario
 
 PATIENCE_S = 60.0  # only a failing check waits this long
@@ -79,6 +84,17 @@ class Probe:
         """This namespace's statuses in a DiagnosticArray, by the part of the name after ': '."""
         prefix = self.node.get_namespace().rstrip("/") + "/localizer: "
         return {s.name.removeprefix(prefix): s for s in array.status if s.name.startswith(prefix)}
+
+
+def connected(probe, message_type, topic, qos=1000):
+    publisher = probe.node.create_publisher(message_type, topic, qos)
+    probe.wait_for(f"a subscriber to {topic}", publisher.get_subscription_count)
+    return publisher
+
+
+def pause(probe, duration_s):
+    end_s = time.monotonic() + duration_s
+    probe.wait_for("time to pass", lambda: time.monotonic() > end_s)
 
 
 def seconds(message):
@@ -162,6 +178,7 @@ def check_markers_show_the_site(probe):
     probe.stop_listening()
     arrays = probe.listen(MarkerArray, "markers")
     layers = {"anchors", "anchor_labels", "tags", "tag_labels", "trails", "ellipses", "nlos"}
+    layers |= {"bodies", "body_labels", "headings"} if probe.site.bodies else set()
 
     def drawn():
         return {m.ns: m for array in arrays for m in array.markers if m.action == Marker.ADD}
@@ -170,6 +187,35 @@ def check_markers_show_the_site(probe):
     anchors = drawn()["anchors"]
     assert np.allclose([xyz(point) for point in anchors.points], probe.site.anchor_positions)
     assert len(anchors.colors) == len(anchors.points)
+    assert arrays[0].markers[0].action == Marker.DELETEALL, "an earlier run's markers must go"
+    assert all(marker.lifetime.sec > 0 for marker in drawn().values())
+
+
+def check_transforms_place_the_robot(probe, tf_topic="/tf"):
+    """What Nav2 does: it asks tf2 for map to base_link at the time of the latest odometry."""
+    probe.stop_listening()
+    history = TransformHistory(probe.listen(TFMessage, tf_topic))
+    truths = probe.listen(PoseStamped, "truth/bodies/robot/pose")
+    tracks = probe.listen(Odometry, "bodies/robot/odometry")
+    probe.wait_for("map to odom", lambda: history.stamps_s("odom"))
+    start_s = history.stamps_s("odom")[0] + 0.2
+    probe.wait_for("3 s of driving", lambda: truths and seconds(truths[-1]) > start_s + 3.2)
+    probe.wait_for("its odometry", lambda: history.stamps_s("base_link")[-1] > start_s + 3)
+
+    misses = []
+    for truth in (truth for truth in truths if start_s < seconds(truth) < start_s + 3):
+        place, yaw = history.compose(["map", "odom", "base_link"], seconds(truth))
+        turn = math.remainder(yaw - yaw_of(truth.pose.orientation), math.tau)
+        misses.append((np.linalg.norm(place - xyz(truth.pose.position)), abs(turn)))
+    assert len(misses) > 10
+    assert (np.median(misses, axis=0) < (0.4, 0.25)).all(), misses
+    assert history.leads_s("odom", over="base_link").min() > 0.2, "it is stamped ahead"
+    for stamps_s in (history.stamps_s("odom"), [seconds(track) for track in tracks]):
+        assert np.diff(stamps_s).min() > 0
+    assert {(t.header.frame_id, t.child_frame_id) for t in tracks} == {("map", "base_link")}
+    twists = [t.twist.twist.linear for t in tracks if seconds(t) > start_s]
+    forward, left = np.median([(twist.x, twist.y) for twist in twists], axis=0)
+    assert forward > 0.3 and abs(left) < 0.2, "the twist is in the body's frame"
 
 
 def check_reset_forgets_and_recovers(probe):

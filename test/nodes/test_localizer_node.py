@@ -1,7 +1,6 @@
 """The localizer in this process, over real DDS, on the executor that Humble would use."""
 
 import math
-import time
 from array import array
 
 import numpy as np
@@ -11,46 +10,20 @@ pytest.importorskip("jlas_ros.msg", reason="needs ROS 2 and the built messages")
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from rclpy.node import Node
-from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
-from system_checks import seconds, values, xyz
+from system_checks import connected, pause, seconds, values, xyz
 
 from jlas_ros.core.settings import SETTING_SPECS
 from jlas_ros.core.site import LIGHT_M_PER_NS
 from jlas_ros.errors import JlasError
 from jlas_ros.msg import ClockOffsets, Fixes, Toa, ToaBatch
 from jlas_ros.names import tag_name
-from jlas_ros.nodes.localizer_node import Localizer
 from jlas_ros.nodes.messages import batch_message, fixes_of, set_stamp, toa_message
+from jlas_ros.resources import config_dir
 
 PLACE = np.array([10.0, 20.0, 1.5])
-
-
-@pytest.fixture
-def localizer(probe, namespace, paper_site):
-    nodes = []
-
-    def start(**parameters):
-        parameters = {"site": paper_site, "method": "brmp", **parameters}
-        node = Node(
-            "localizer",
-            context=probe.node.context,
-            namespace=namespace,
-            cli_args=["--ros-args", "-r", "/clock:=clock", "-r", "/tf:=tf"],
-            parameter_overrides=[Parameter(k, value=v) for k, v in parameters.items()],
-        )
-        nodes.append(node)
-        Localizer(node)
-        probe.executor.add_node(node)
-        return node
-
-    yield start
-    for node in nodes:
-        probe.executor.remove_node(node)
-        node.destroy_node()
 
 
 def blink(site, seq, agent_id="t"):
@@ -59,12 +32,6 @@ def blink(site, seq, agent_id="t"):
     ticks = np.rint((seq * 0.1 + flights_ns * 1e-9) * site.clock.tick_hz).astype(int).tolist()
     pairs = zip(site.anchor_ids, ticks, strict=True)
     return [(100 + seq * 0.1, anchor_id, agent_id, seq, t) for anchor_id, t in pairs]
-
-
-def connected(probe, message_type, topic, qos=1000):
-    publisher = probe.node.create_publisher(message_type, topic, qos)
-    probe.wait_for(f"a subscriber to {topic}", publisher.get_subscription_count)
-    return publisher
 
 
 def blink_until(probe, condition, agent_id="t"):
@@ -78,15 +45,11 @@ def blink_until(probe, condition, agent_id="t"):
     raise AssertionError("100 blinks were not enough")
 
 
-def pause(probe, duration_s):
-    end_s = time.monotonic() + duration_s
-    probe.wait_for("time to pass", lambda: time.monotonic() > end_s)
-
-
 def test_parameters_are_described_bounded_and_read_only(localizer):
     node = localizer(stale_s=2)
     assert repr(node.get_parameter("stale_s").value) == "2.0"
     others = ["site", "publish_tf", "parent_frame", "site_xyz", "site_rpy"]
+    others += ["tag_frame_prefix", "transform_tolerance", "status_slash"]
     for name in [spec.name for spec in SETTING_SPECS] + others:
         descriptor = node.describe_parameter(name)
         assert descriptor.description and descriptor.read_only
@@ -119,7 +82,7 @@ def test_a_bad_parameter_is_named(localizer, parameters, words):
 def test_every_output_is_in_the_parent_frame(probe, localizer):
     tf2_msgs = pytest.importorskip("tf2_msgs.msg")
     placing = {"site_xyz": [100, 0, 1], "site_rpy": [0.0, 0.0, math.pi / 2]}
-    localizer(parent_frame="earth", publish_tf=True, **placing)
+    localizer(parent_frame="earth", publish_tf=True, tag_frame_prefix="east/", **placing)
     name = tag_name("de:ca/1")
     poses = probe.listen(PoseStamped, f"agents/{name}/pose")
     with_covariance = probe.listen(PoseWithCovarianceStamped, f"agents/{name}/pose_cov")
@@ -135,7 +98,7 @@ def test_every_output_is_in_the_parent_frame(probe, localizer):
     ):
         assert np.allclose(xyz(point), [80, 10, 2.5], atol=0.02)
     assert {m.header.frame_id for m in (poses[-1], pose_cov, transform, fixes[-1])} == {"earth"}
-    assert transform.child_frame_id == name
+    assert transform.child_frame_id == f"east/{name}"
 
     probe.wait_for("the same fix", lambda: seconds(fixes[-1]) >= seconds(pose_cov))
     (fix,) = fixes_of(next(m for m in fixes if seconds(m) == seconds(pose_cov)))
@@ -235,3 +198,23 @@ def test_reset_forgets_the_clocks(probe, localizer):
     assert probe.call(Trigger, "localizer/reset", Trigger.Request()).success
     probe.wait_for("unheard anchors", lambda: set(clocks[-1].states) == {ClockOffsets.UNHEARD})
     assert np.isnan(clocks[-1].offsets_ns).all()
+
+
+def test_status_names_may_do_without_the_slash(probe, localizer, namespace):
+    localizer(status_slash=False)
+    arrays = probe.listen(DiagnosticArray, "/diagnostics")
+    name = f"{namespace[1:]}/localizer: engine"
+    probe.wait_for(name, lambda: any(s.name == name for array in arrays for s in array.status))
+
+
+def test_an_expected_tag_is_an_error_even_if_no_report_ever_comes(probe, localizer, monkeypatch):
+    monkeypatch.setattr("jlas_ros.core.health.monitor._START_UP_S", 0.5)
+    localizer(site=str(config_dir() / "realistic_site.yaml"), method="kalman", stale_s=0.5)
+    arrays = probe.listen(DiagnosticArray, "/diagnostics")
+
+    def errors():
+        tags = [found["tags"] for found in map(probe.statuses, arrays) if found]
+        return [status for status in tags if status.level == DiagnosticStatus.ERROR]
+
+    status = probe.wait_for("the error", errors)[0]
+    assert status.message == "0 of 1 tags are located" and "Missing" in values(status)["t3"]

@@ -7,7 +7,7 @@ pytest.importorskip("visualization_msgs.msg", reason="needs ROS 2")
 
 from visualization_msgs.msg import Marker
 
-from jlas_ros.core.results import AnchorHealth, ClockState, Fix, Health, Level
+from jlas_ros.core.results import AnchorHealth, ClockState, Fix, Health, Level, Track
 from jlas_ros.nodes.markers import draw_markers
 from jlas_ros.scene import Scene
 
@@ -40,6 +40,19 @@ def test_colours_links_and_ellipse_say_what_the_engine_says():
     assert (ellipse.scale.x, ellipse.scale.y) == pytest.approx((4 * 2.448, 2 * 2.448), rel=1e-3)
     yaw = 2 * math.atan2(ellipse.pose.orientation.z, ellipse.pose.orientation.w)
     assert math.tan(yaw) == pytest.approx(1.0)
+
+
+def test_a_body_has_an_arrow_only_while_its_heading_is_known():
+    scene = Scene(ANCHORS)
+    for yaw, action in ((2.0, Marker.ADD), (math.nan, Marker.DELETE)):
+        place, still = np.array([3.0, 4.0, 0.0]), np.zeros(3)
+        scene.add_tracks([Track(5.0, "robot", True, place, yaw, still, 0.0, np.eye(4), np.eye(4))])
+        layers = draw(scene)
+        assert (layers["headings"].action, layers["bodies"].pose.position.x) == (action, 3.0)
+        if action == Marker.ADD:
+            assert layers["headings"].pose.orientation.z == pytest.approx(math.sin(1.0))
+    scene.drop_bodies(before_s=6.0)
+    assert draw(scene)["bodies"].action == Marker.DELETE
 
 
 def test_a_trail_is_bounded_and_leaves_with_its_tag():

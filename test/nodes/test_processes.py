@@ -11,7 +11,14 @@ import pytest
 pytest.importorskip("jlas_ros.msg", reason="needs ROS 2 and the built messages")
 
 from diagnostic_msgs.msg import DiagnosticArray
-from system_checks import CHECKS, PATIENCE_S, Probe, check_diagnostics_name_the_detour, values
+from system_checks import (
+    CHECKS,
+    PATIENCE_S,
+    Probe,
+    check_diagnostics_name_the_detour,
+    check_transforms_place_the_robot,
+    values,
+)
 
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.settings import Settings
@@ -42,6 +49,7 @@ def test_simulator_and_localizer(start_node, namespace, scenario, method, batch,
         for check in CHECKS:
             check(probe)
         if scenario == "realistic":
+            check_transforms_place_the_robot(probe, "tf")
             check_diagnostics_name_the_detour(probe)
     for node in nodes:
         node.send_signal(stop)
@@ -126,6 +134,12 @@ def test_bad_set_up_ends_with_one_line(start_node, name, parameters, words):
     assert line.startswith(f"{name}: ") and words in line
 
 
+def test_a_misspelt_parameter_gets_a_warning(start_node, paper_site):
+    node = start_node("localizer", site=paper_site, windows_s=0.1, use_sim_time=True, stale_s=2)
+    warning = next(line for line in node.stderr if "WARN" in line)
+    assert "windows_s: is no parameter" in warning and "did you mean window_s?" in warning
+
+
 def test_demo_prints_every_tag_with_a_small_error(python):
     options = ["--seconds", 4, "--scenario", "paper", "--method", "brmp"]
     status, stdout, _ = finish(python("-m", "jlas_ros.cli", "demo", *options))
@@ -134,6 +148,12 @@ def test_demo_prints_every_tag_with_a_small_error(python):
     assert len(rows) == 4
     assert all(float(row[5]) < 0.5 for row in rows)
     assert stdout.count("synchronized") == 25
+
+
+def test_demo_shows_the_robot_with_its_heading(python):
+    status, stdout, _ = finish(python("-m", "jlas_ros.cli", "demo", "--seconds", 8))
+    (row,) = [line.split() for line in stdout.splitlines() if re.match(r"\s+robot", line)]
+    assert status == 0 and float(row[-2]) < 0.5 and float(row[-1]) < 15
 
 
 def test_demo_passes_on_why_a_node_failed(python):

@@ -1,0 +1,79 @@
+"""Which frames a body has on /tf, after REP-105. This module works without ROS."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats
+from jlas_ros.core.results import Track
+from jlas_ros.core.site import Site
+
+
+class BodyFrames:
+    """The site file's names; or else those of the odometry; or else the usual ones."""
+
+    def __init__(self, name: str, site: Site) -> None:
+        body = site.bodies[name]
+        self._has_odometry = bool(body.odometry_topic)
+        self._prefix = f"{name}/" if len(site.bodies) > 1 else ""
+        self._given = _plain(body.odom_frame), _plain(body.base_frame)
+        self._heard: tuple[str, str] | None = None
+
+    def hear(self, odom: str, base: str) -> bool:
+        """Takes an odometry message's frames, and tells whether they are news."""
+        before, self._heard = self._heard, (_plain(odom), _plain(base))
+        return before != self._heard
+
+    @property
+    def base(self) -> str:
+        return self._given[1] or (self._heard or ("", ""))[1] or f"{self._prefix}base_link"
+
+    @property
+    def child(self) -> str:
+        """The frame that the localizer places. Empty while the odometry has yet to name it."""
+        if not self._has_odometry:
+            return self.base
+        if self._given[0] or self._heard is None:
+            return self._given[0]
+        return self._heard[0] or f"{self._prefix}odom"
+
+    @property
+    def contradiction(self) -> str:
+        names = zip(("odom_frame", "base_frame"), self._given, self._heard or (), strict=False)
+        return "; ".join(
+            f"its {key} is {given}, but its odometry names {heard}"
+            for key, given, heard in names
+            if given and heard and given != heard
+        )
+
+
+def tf_faults(parent: str, links: Mapping[str, tuple[str, str]]) -> dict[str, str]:
+    """The bodies that must not publish, and why. `links` has each one's topic and child frame."""
+    faults = {}
+    for name, (topic, child) in links.items():
+        sharers = [other for other, link in links.items() if link == (topic, child)]
+        if child == _plain(parent):
+            faults[name] = f"its frame {child} is the localizer's own output frame"
+        elif child and len(sharers) > 1:
+            faults[name] = (
+                f"{' and '.join(sharers)} would all place the frame {child} on {topic}; give each"
+                " robot frames or a tf_topic of its own"
+            )
+    return faults
+
+
+def odom_origin(
+    track: Track, odometry: tuple[float, float, float], height_m: float
+) -> tuple[Floats, float]:
+    """The odom frame's place and yaw in the site: the track's pose times the odometry's inverse."""
+    x, y, odometry_yaw = odometry
+    yaw = track.yaw - odometry_yaw
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    return track.position - np.array([cos * x - sin * y, sin * x + cos * y, height_m]), yaw
+
+
+def _plain(frame: str) -> str:
+    return frame.removeprefix("/")  # as tf2 does

@@ -1,0 +1,46 @@
+"""Looks transforms up as tf2 does: it interpolates, and refuses to extrapolate."""
+
+import cmath
+from itertools import pairwise
+
+import numpy as np
+
+from jlas_ros.nodes.messages import stamp_s, yaw_of
+
+
+class TransformHistory:
+    """For frames that are level. `messages` is a list of TFMessages, which may grow."""
+
+    def __init__(self, messages):
+        self._messages = messages
+
+    def of(self, child):
+        return [t for m in self._messages for t in m.transforms if t.child_frame_id == child]
+
+    def stamps_s(self, child):
+        return [stamp_s(transform.header.stamp) for transform in self.of(child)]
+
+    def leads_s(self, child, over):
+        """At each transform of `over`, by how much the child's latest was ahead of it."""
+        latest_s, leads_s = [], []
+        for transform in (t for message in self._messages for t in message.transforms):
+            if transform.child_frame_id == child:
+                latest_s.append(stamp_s(transform.header.stamp))
+            elif transform.child_frame_id == over and len(latest_s) > 1:
+                leads_s.append(latest_s[-1] - stamp_s(transform.header.stamp))
+        return np.array(leads_s)
+
+    def compose(self, chain, time_s):
+        """The place and the yaw of the chain's last frame in its first."""
+        place, height, yaw = 0j, 0.0, 0.0
+        for parent, child in pairwise(chain):
+            transforms, stamps_s = self.of(child), self.stamps_s(child)
+            assert {transform.header.frame_id for transform in transforms} == {parent}
+            assert stamps_s[0] <= time_s <= stamps_s[-1], f"extrapolation of {child}"
+            shifts = [transform.transform.translation for transform in transforms]
+            yaws = np.unwrap([yaw_of(transform.transform.rotation) for transform in transforms])
+            shift = np.interp(time_s, stamps_s, [complex(each.x, each.y) for each in shifts])
+            place += shift * cmath.exp(1j * yaw)
+            height += np.interp(time_s, stamps_s, [each.z for each in shifts])
+            yaw += np.interp(time_s, stamps_s, yaws)
+        return np.array([place.real, place.imag, height]), yaw
