@@ -2,7 +2,9 @@
 #   ros2 launch jlas_ros anchors.launch.py config:=anchors.yaml
 # docs/bridge.md explains each key and format.
 
-site: site.example.yaml   # beside this file
+# Your survey; a relative path starts at this file's folder. The example, which is installed with the
+# package, lets you try the sources first. Its poses mean nothing.
+site: site.example.yaml
 
 sources:
   # A board that runs the listener app of Decawave/uwb-apps. Its lines do not name the anchor.

@@ -12,6 +12,8 @@ import yaml
 
 import jlas_ros
 from jlas_ros.core.settings import SETTING_SPECS
+from jlas_ros.nodes.launch_plan import ANCHORS_ARGUMENTS, plan_anchors
+from jlas_ros.nodes.options import OF_THE_LOCALIZER
 
 ROOT = Path(__file__).parents[1]
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
@@ -21,7 +23,7 @@ ros_source = runpy.run_path(str(ROOT / "scripts" / "ros_source.py"))["ros_source
 def test_the_parameter_file_has_every_setting_at_its_default():
     file = yaml.safe_load((ROOT / "config" / "localizer.yaml").read_text())
     parameters = file["/**/localizer"]["ros__parameters"]
-    defaults = {spec.name: spec.default for spec in SETTING_SPECS}
+    defaults = {spec.name: spec.default for spec in (*SETTING_SPECS, *OF_THE_LOCALIZER)}
     assert {name: parameters.get(name) for name in defaults} == defaults
 
 
@@ -34,6 +36,15 @@ def test_rosdep_and_pip_install_the_same_libraries():
     keys = [element.text for element in MANIFEST.iter("exec_depend")]
     rosdep = {key.removeprefix("python3-") for key in keys if key.startswith("python3-")}
     assert rosdep == {name.replace("pyyaml", "yaml") for name in pip} | {"matplotlib", "serial"}
+
+
+def test_the_manifest_has_every_ros_package_that_is_imported_or_launched(tmp_path):
+    code = "".join(path.read_text() for path in (ROOT / "jlas_ros" / "nodes").glob("*.py"))
+    imported = set(re.findall(r"from (\w+_msgs|\w+_srvs|\w+_interfaces|launch\w*|rclpy)\b", code))
+    texts = {argument.name: argument.default for argument in ANCHORS_ARGUMENTS} | {"rviz": "true"}
+    launched = {node.package for node in plan_anchors(texts, tmp_path).nodes} - {"jlas_ros"}
+    listed = {each.text for tag in ("depend", "exec_depend") for each in MANIFEST.iter(tag)}
+    assert {"nav_msgs", "rviz2"} <= imported | launched <= listed
 
 
 @pytest.fixture

@@ -10,7 +10,9 @@ from jlas_ros.errors import JlasError
 from jlas_ros.io.text import StrPath
 from jlas_ros.io.wire import FORMATS
 from jlas_ros.io.yaml_file import load_dataclass
+from jlas_ros.resources import config_dir
 
+EXAMPLE_SITE = "site.example.yaml"
 _LOOPBACK = "127.0.0.1"
 _TRANSPORTS = ("serial", "udp", "tcp_listen", "tcp_connect")
 
@@ -75,8 +77,11 @@ class BridgeConfig:
 
 
 def load_bridge_config(path: StrPath) -> BridgeConfig:
-    """A relative `site` starts at the file's own folder."""
+    """A relative `site` starts at the file's own folder. The example site is always found."""
     config = load_dataclass(path, BridgeConfig)
     if config.site is None:
         return config
-    return replace(config, site=str(Path(path).parent / Path(config.site).expanduser()))
+    site = Path(path).parent / Path(config.site).expanduser()
+    if config.site == EXAMPLE_SITE and not site.exists():
+        site = config_dir() / EXAMPLE_SITE
+    return replace(config, site=str(site))

@@ -18,12 +18,16 @@ from launch_testing.actions import ReadyToTest
 LAUNCH_FOLDER = Path(__file__).parents[2] / "launch"
 
 
-def describe(launch_file, **arguments):
-    """One of our launch files, on loopback and in a private domain, as a test's description."""
+def keep_dds_private():
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
+
+
+def describe(launch_file, **arguments):
+    """One of our launch files, on loopback and in a private domain, as a test's description."""
+    keep_dds_private()
     source = PythonLaunchDescriptionSource(str(LAUNCH_FOLDER / launch_file))
     return LaunchDescription(
         [IncludeLaunchDescription(source, launch_arguments=arguments.items()), ReadyToTest()]

@@ -8,7 +8,7 @@ from launch_support import describe
 # isort: split
 from launch_testing import post_shutdown_test
 from launch_testing.asserts import assertExitCodes
-from system_checks import CHECKS, Probe
+from system_checks import CHECKS, Probe, check_transforms_place_the_robot
 
 
 @pytest.mark.launch_test
@@ -21,6 +21,10 @@ class TestRunning(unittest.TestCase):
         with Probe("realistic", namespace="hall") as probe:
             for check in CHECKS:
                 check(probe)
+
+    def test_the_transforms_place_the_robot(self):
+        with Probe("realistic", namespace="hall") as probe:
+            check_transforms_place_the_robot(probe)
 
 
 @post_shutdown_test()
