@@ -9,6 +9,7 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.results import ORIENTATION_VARIANCE, Track
+from jlas_ros.core.site import Site
 from jlas_ros.names import tag_name
 
 # A body is taken to stay level to about 3 degrees, and to tilt by no more in a second.
@@ -31,6 +32,12 @@ class OdometryFields:
 def track_topic(name: str, is_body: bool) -> str:
     """Relative to the localizer's namespace."""
     return f"bodies/{name}/odometry" if is_body else f"agents/{tag_name(name)}/track"
+
+
+def usual_frames(site: Site, body: str) -> tuple[str, str]:
+    """A body's odom and base frames where nothing names them. Several bodies get their own."""
+    prefix = f"{body}/" if len(site.bodies) > 1 else ""
+    return f"{prefix}odom", f"{prefix}base_link"
 
 
 def odometry_fields(track: Track) -> OdometryFields:

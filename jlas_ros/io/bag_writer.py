@@ -15,7 +15,7 @@ from jlas_ros.core.site import Site
 from jlas_ros.io.bag_types import typestore
 from jlas_ros.names import tag_name
 from jlas_ros.scene import Scene, Shape
-from jlas_ros.track_messages import odometry_fields, track_topic
+from jlas_ros.track_messages import odometry_fields, track_topic, usual_frames
 
 _DELETE = 2
 _EMPTY = {"string": "", "bool": False}
@@ -94,7 +94,7 @@ class BagWriter:
     def _child_frame(self, track: Track) -> str:
         if not track.is_body:
             return tag_name(track.name)
-        usual = "base_link" if len(self._site.bodies) == 1 else f"{track.name}/base_link"
+        _, usual = usual_frames(self._site, track.name)
         return self._site.bodies[track.name].base_frame or usual
 
     def _write(self, topic: str, time_s: float, message: Any) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.results import Track
 from jlas_ros.core.site import Site
+from jlas_ros.track_messages import usual_frames
 
 
 class BodyFrames:
@@ -18,7 +19,7 @@ class BodyFrames:
     def __init__(self, name: str, site: Site) -> None:
         body = site.bodies[name]
         self._has_odometry = bool(body.odometry_topic)
-        self._prefix = f"{name}/" if len(site.bodies) > 1 else ""
+        self._usual = usual_frames(site, name)
         self._given = _plain(body.odom_frame), _plain(body.base_frame)
         self._heard: tuple[str, str] | None = None
 
@@ -29,7 +30,7 @@ class BodyFrames:
 
     @property
     def base(self) -> str:
-        return self._given[1] or (self._heard or ("", ""))[1] or f"{self._prefix}base_link"
+        return self._given[1] or (self._heard or ("", ""))[1] or self._usual[1]
 
     @property
     def child(self) -> str:
@@ -38,7 +39,7 @@ class BodyFrames:
             return self.base
         if self._given[0] or self._heard is None:
             return self._given[0]
-        return self._heard[0] or f"{self._prefix}odom"
+        return self._heard[0] or self._usual[0]
 
     @property
     def contradiction(self) -> str:

@@ -17,6 +17,7 @@ from jlas_ros.nodes.qos import reliable_publisher
 from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.simulation import Step
 from jlas_ros.sim.wheels import WheelSample
+from jlas_ros.track_messages import usual_frames
 
 
 class RobotPublisher:
@@ -56,15 +57,15 @@ class _Base:
             from tf2_msgs.msg import TFMessage
         except ImportError as error:
             raise JlasError(f"robots.{name}.odometry: needs the ROS package tf2_msgs") from error
-        body, prefix = site.bodies[name], f"{name}/" if len(site.bodies) > 1 else ""
-        self._odometry = Odometry(child_frame_id=body.base_frame or f"{prefix}base_link")
-        self._odometry.header.frame_id = body.odom_frame or f"{prefix}odom"
+        body, (odom, base) = site.bodies[name], usual_frames(site, name)
+        self._odometry = Odometry(child_frame_id=body.base_frame or base)
+        self._odometry.header.frame_id = body.odom_frame or odom
         self._transform = TransformStamped(
             header=self._odometry.header, child_frame_id=self._odometry.child_frame_id
         )
         self._transforms = TFMessage(transforms=[self._transform])
         try:
-            self._topic = reliable_publisher(node, Odometry, body.odometry_topic or f"{prefix}odom")
+            self._topic = reliable_publisher(node, Odometry, body.odometry_topic or odom)
             self._tf = reliable_publisher(node, TFMessage, body.tf_topic)
         except InvalidTopicNameException as error:
             cause = " ".join(str(error).rstrip("^").split())
