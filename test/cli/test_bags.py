@@ -10,7 +10,7 @@ from rosbags import rosbag2
 from rosbags.typesys import get_types_from_msg
 
 from jlas_ros.io.bag_types import typestore
-from jlas_ros.io.log_file import read_log
+from jlas_ros.io.log_file import LOG_HEADER, read_log
 
 TYPES = typestore().types
 
@@ -81,6 +81,13 @@ def test_the_written_bag_holds_poses_markers_and_clocks(replay, tmp_path):
     assert np.allclose(sorted(poses), sorted(positions(tmp_path)[:, 1]), atol=1e-4)
     assert {"anchors", "tags", "ellipses"} <= {m.ns for m in topics["/markers"][-1].markers}
     assert np.isfinite(topics["/clock_offsets"][-1].offsets_ns).all()
+
+
+def test_an_empty_log_gives_an_empty_bag(replay, tmp_path):
+    (tmp_path / "toa.csv").write_text(LOG_HEADER)
+    assert replay("--mcap", log=tmp_path / "toa.csv")[0] == 0
+    with rosbag2.Reader(tmp_path / "out/results.mcap") as bag:
+        assert not bag.message_count
 
 
 @pytest.mark.parametrize("name", ["Toa", "ToaBatch", "ClockOffsets"])

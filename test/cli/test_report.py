@@ -28,7 +28,7 @@ def test_the_summary_and_the_report_name_what_was_learned_and_stay_healthy(repla
 
 def test_a_report_of_an_empty_log(replay, tmp_path):
     (tmp_path / "toa.csv").write_text(LOG_HEADER)
-    assert replay("--report", "--mcap", "--tum", log=tmp_path / "toa.csv")[0] == 0
+    assert replay("--report", "--tum", log=tmp_path / "toa.csv")[0] == 0
     assert "Needs attention: 0 poses" in (tmp_path / "out/report.html").read_text()
 
 
