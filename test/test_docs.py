@@ -2,21 +2,26 @@
 
 import argparse
 import re
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import pytest
+import yaml
 
 from jlas_ros.bridge.config import SourceConfig
 from jlas_ros.cli import check_site, demo, play, replay, simulate
 from jlas_ros.core.intake import limits
 from jlas_ros.core.settings import SETTING_SPECS
-from jlas_ros.core.site import ClockSpec, Site
+from jlas_ros.core.site import Body, ClockSpec, Site
 from jlas_ros.io.log_file import LOG_HEADER
-from jlas_ros.io.result_files import CLOCKS_HEADER, POSES_HEADER
+from jlas_ros.io.odometry_file import ODOMETRY_HEADER
+from jlas_ros.io.result_files import CLOCKS_HEADER, POSES_HEADER, TRACKS_HEADER
+from jlas_ros.io.site_file import load_site
 from jlas_ros.io.wire import FORMATS
-from jlas_ros.sim import parts
+from jlas_ros.nodes import launch_plan
+from jlas_ros.sim import parts, robot_parts
 from jlas_ros.sim.scenario import Scenario
+from jlas_ros.track_messages import track_topic
 
 ROOT = Path(__file__).parents[1]
 
@@ -41,10 +46,14 @@ def source(*names):
     return "".join((ROOT / "jlas_ros" / "nodes" / f"{name}.py").read_text() for name in names)
 
 
+def as_documented(topic):
+    return topic.replace("{name}", "tag_I").replace("tag_I", "tag_<id>").replace("/N/", "/<name>/")
+
+
 def test_parameters():
     documented = table("nodes", "Parameters")
     pattern = r'(?:SettingSpec\(|declare_(?:path|triple)\(node,)\s*"(\w+)"'
-    own = set(re.findall(pattern, source("localizer_node")))
+    own = set(re.findall(pattern, source("localizer_node", "options")))
     assert set(documented) == own | {spec.name for spec in SETTING_SPECS}
     for spec in SETTING_SPECS:
         default, allowed, _ = documented[spec.name]
@@ -57,10 +66,41 @@ def test_parameters():
 def test_topics():
     pattern = r'(?:reliable_publisher\(\s*node, |create_subscription\()(\w+), f?"([^"]+)"'
     used = re.findall(pattern, source("localizer_node", "poses", "diagnostics"))
+    used += [("Odometry", track_topic(name, body)) for name, body in (("N", True), ("I", False))]
     documented = {topic: cells[0] for topic, cells in table("nodes", "Topics").items()}
-    assert {topic.replace("{name}", "tag_<id>"): kind for kind, topic in used} == {
+    assert {as_documented(topic): kind for kind, topic in used} == {
         topic: kind.strip("`").split("/")[1] for topic, kind in documented.items()
     }
+
+
+def test_launch_arguments():
+    documented = table("nodes", "Launch files")
+    parameters = set(table("nodes", "Parameters"))
+    for file, arguments, inherited in (
+        ("anchors", launch_plan.ANCHORS_ARGUMENTS, parameters),
+        (
+            "simulation",
+            launch_plan.SIMULATION_ARGUMENTS,
+            {a.name for a in launch_plan.ANCHORS_ARGUMENTS},
+        ),
+        ("zones", launch_plan.ZONES_ARGUMENTS, set()),
+    ):
+        named = set(re.findall(r"`(\w+)`", documented[f"{file}.launch.py"][1]))
+        assert named | inherited == {argument.name for argument in arguments}
+
+
+def test_the_guides_site_is_one_that_nav2_can_drive_on(tmp_path):
+    (tmp_path / "site.yaml").write_text(
+        re.search(r"```yaml\n(# site.yaml.*?)```", page("guide"), re.DOTALL)[1]
+    )
+    (body,) = load_site(tmp_path / "site.yaml").bodies.values()
+    assert body.publish_tf and body.odometry_topic
+
+
+def test_the_guides_filter_cannot_reject_its_first_poses():
+    text = re.search(r"```yaml\n(ekf_filter_node_map.*?)```", page("guide"), re.DOTALL)[1]
+    config = yaml.safe_load(text)["ekf_filter_node_map"]["ros__parameters"]
+    assert "pose0_rejection_threshold" not in config or "initial_estimate_covariance" in config
 
 
 def test_limits():
@@ -70,13 +110,15 @@ def test_limits():
 
 def test_file_formats():
     assert set(table("files", "Site file")) == keys(Site, ClockSpec)
+    assert set(table("files", "Bodies")) == keys(Body)
     assert set(table("bridge", "The anchor bridge")) == keys(SourceConfig)
     assert all(f"### `{name}`" in page("bridge") for name in FORMATS)
-    assert all(header in page("files") for header in (LOG_HEADER, POSES_HEADER, CLOCKS_HEADER))
+    for header in (LOG_HEADER, ODOMETRY_HEADER, POSES_HEADER, TRACKS_HEADER, CLOCKS_HEADER):
+        assert f"```\n{header}" in page("files")
 
 
 def test_scenario_keys():
-    kinds = [kind for kind in vars(parts).values() if hasattr(kind, "__dataclass_fields__")]
+    kinds = filter(is_dataclass, [*vars(parts).values(), *vars(robot_parts).values()])
     assert keys(Scenario, *kinds) <= set(re.findall(r"`(\w+)`", page("simulator")))
 
 
