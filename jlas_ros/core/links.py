@@ -47,6 +47,7 @@ class Links:
     model: RangeModel
     offsets_m2: Floats  # (M, M) covariance of the errors of the clocks and of the model
     lasting_m2: Floats  # (M, M) of what the next blinks repeat, apart from the model's doubt
+    levels_m: Floats  # (M,) the sum of the corrections that calibration has taken off the ranges
     blocked_share: float = 0.15
     delay_m: float = 5.0  # the mean excess path of a blocked link
     persistence: float = 0.0  # the correlation of blockages from one blink to the next
@@ -55,8 +56,8 @@ class Links:
     def none(cls, blink_count: int, model: RangeModel) -> Links:
         count = model.anchors.shape[1]
         shape = blink_count, count
-        squares = np.zeros((2, count, count))
-        return cls(np.zeros(shape), np.zeros(shape, bool), np.ones(shape), model, *squares)
+        unheard = np.zeros(shape), np.zeros(shape, bool), np.ones(shape)
+        return cls(*unheard, model, *np.zeros((2, count, count)), levels_m=np.zeros(count))
 
     def take(self, rows: Ints) -> Links:
         return replace(

@@ -43,6 +43,7 @@ class BrmpMethod:
         self._errors = OffsetErrors(len(site.anchors))
         self._noise = LinkNoise()
         self._lockout = Lockout(len(site.anchors))
+        self._distances = Distances(site.anchor_positions.T)
         self._instants = 0
 
     @property
@@ -63,7 +64,7 @@ class BrmpMethod:
         return solution
 
     def links(self, instant: Instant, rows: Ints) -> Links:
-        links = Links.none(len(rows), Distances(self._site.anchor_positions.T))
+        links = Links.none(len(rows), self._distances)
         if not math.isnan(noise_ns := self.noise_ns()):
             blinks = self._blinks(instant).take(rows)
             links.usable = blinks.heard & self._known_clocks()[0]

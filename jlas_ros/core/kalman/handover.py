@@ -16,6 +16,7 @@ def links_of(instant: Instant, rows: Ints, clusters: list[Cluster], site: SiteSt
     """Each blink is read by the cluster that heard it best."""
     calibration, memory = site.calibrator.calibration, site.transmitters.links
     links = Links.none(len(rows), calibration)
+    links.levels_m = site.calibrator.corrected_m
     if not (clusters := [cluster for cluster in clusters if not cluster.obstacle]):
         return links
     ticks, heard = instant.ticks[rows], instant.heard[rows]

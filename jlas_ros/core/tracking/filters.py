@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.links import RangeModel
 from jlas_ros.core.results import Fix
 from jlas_ros.core.tracking import briskness, motion
 from jlas_ros.core.tracking.carrier import Carrier
@@ -37,6 +38,7 @@ class Filter:
     gains: Floats  # (3, M) how far an error that lasts on a link has moved the place
     lasting_m2: Floats  # (3, 3) what such errors add to the covariance
     biases_m2: float = 0.0  # along each axis: the part of it that differs from tag to tag
+    calibration: tuple[RangeModel, Floats] | None = None  # its last links' model and levels
     trends: Floats = field(default_factory=lambda: np.zeros(4))
     faults: dict[str, Floats] = field(default_factory=dict)  # by tag; see `Innovations`
 

@@ -12,6 +12,7 @@ from jlas_ros.core.tracking import briskness, motion
 from jlas_ros.core.tracking.blockages import Explanations, Innovations, explain
 from jlas_ros.core.tracking.filters import UNLIKELY, Filter, stacked, steps_to
 from jlas_ros.core.tracking.motion import HEADING, PLACE, SIZE, Gaussians
+from jlas_ros.core.tracking.recalibration import recalibrate
 from jlas_ros.core.tracking.sighting import Sighting, innovations
 
 _UNIT_LENGTH_STD = 0.1  # how hard each blink draws a heading that is known to the unit circle
@@ -21,6 +22,9 @@ _ROUGH_HEADING_RAD = 0.35
 def update(sightings: Sequence[Sighting], links: Links) -> None:
     """`links` has a row for each sighting, and no filter comes twice."""
     filters, rows = [each.filter for each in sightings], np.arange(len(sightings))
+    for each in filters:
+        if not each.calibration or each.calibration[0] is not links.model:
+            recalibrate(each, links)
 
     # Predict, and see where each hypothesis expects the tag.
     before, log_weights = stacked(filters)

@@ -30,6 +30,7 @@ class Wheels:
         self.filter: Filter | None = None
         self._slipping = Suspicion()
         self._slipped_s, self._probation_s = -math.inf, 0.0
+        self._on_probation = False
 
     def roll_to_blink(self, time_s: float) -> Reading | None:
         return self._roll(time_s, 0.0)
@@ -42,13 +43,16 @@ class Wheels:
             if trusted_s > 0:
                 doubled_s = min(2 * self._probation_s, longest_s)
                 self._probation_s = doubled_s if trusted_s < longest_s else shortest_s
-            self.filter, self._slipped_s = None, own.time_s
+            self.filter, self._slipped_s, self._on_probation = None, own.time_s, True
+        elif self._on_probation and free.time_s > self._slipped_s + self._probation_s:
+            # What it learned meanwhile may stem from the end of the slip.
+            self.filter, self._on_probation = None, False
         if self.filter is None and (reading := self.odometry.at(free.time_s)):
             self.filter, self._slipping = free.filter.on_wheels(reading), Suspicion()
 
     def request(self, time_s: float) -> Request | None:
         reading = self._roll(time_s, _LATEST_BLINK_S)
-        if not (reading and self.filter) or time_s < self._slipped_s + self._probation_s:
+        if not (reading and self.filter) or self._on_probation:
             return None
         doubt_m2 = self._slipping.doubt_m2() + np.eye(3) * reading.doubt_m2()
         return Request(self.filter, time_s, reading, doubt_m2)

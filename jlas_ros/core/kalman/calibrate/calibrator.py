@@ -38,6 +38,7 @@ class Calibrator:
     def __init__(self, geometry: Geometry, paths: FixedPaths) -> None:
         count = geometry.anchors.shape[1]
         self.calibration = Calibration.none(geometry.anchors)
+        self.corrected_m = np.zeros(count)  # the sum of all corrections of the levels
         self.schedule = Schedule()
         self._keyframes = Keyframes(count)
         self._paths = paths
@@ -193,6 +194,7 @@ class Calibrator:
         heard = problem.blinks.heard[problem.fixed]
         common_m = heard @ (fitted_m - centring @ fitted_m) / np.maximum(heard.sum(axis=1), 1)
         self._moved_m = self._datum_m() + levels_m
+        self.corrected_m = self.corrected_m + levels_m
         self._paths.correct(levels_m, fit.states[0, problem.fixed, 3] + common_m, heard)
         self._keyframes.move(problem.keyframes, problem.tags, problem.positions)
         levelled = (heard if self._free_running else problem.blinks.heard).sum(axis=0) > 0
