@@ -14,7 +14,11 @@ FOLDER = TemporaryDirectory()
 
 @pytest.mark.launch_test
 def generate_test_description():
-    return describe("zones.launch.py", sites=",".join(map(str, write_sites(Path(FOLDER.name)))))
+    sites = ",".join(map(str, write_sites(Path(FOLDER.name))))
+    file = Path(FOLDER.name, "parameters.yaml")
+    # A sender that is held up on a busy machine must not split a blink.
+    file.write_text("/**: {ros__parameters: {window_s: 0.5}}")
+    return describe("zones.launch.py", sites=sites, params_file=str(file))
 
 
 class TestRunning(unittest.TestCase):

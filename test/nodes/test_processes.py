@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 import pytest
+import yaml
 
 pytest.importorskip("jlas_ros.msg", reason="needs ROS 2 and the built messages")
 
@@ -54,6 +55,24 @@ def test_simulator_and_localizer(start_node, namespace, scenario, method, batch,
     for node in nodes:
         node.send_signal(stop)
     assert [finish(node)[0] for node in nodes] == [0, 0]
+
+
+def test_each_of_two_robots_is_placed_in_frames_of_its_own(start_node, probe, tmp_path):
+    site = yaml.safe_load((config_dir() / "realistic_site.yaml").read_text())
+    site["bodies"], robots = {}, {}
+    routes = ("a", [[4, 6], [32, 6]], 0), ("b", [[32, 18], [4, 17]], 180)
+    for name, waypoints, heading_deg in routes:
+        tags = {f"{name}_front": [0.5, 0, 1.2], f"{name}_back": [-0.5, 0, 1.2]}
+        site["bodies"][name] = {"tags": tags, "odometry_topic": f"{name}/odom", "publish_tf": True}
+        robots[name] = {"motion": "waypoints", "waypoints": waypoints, "odometry": {}}
+        robots[name]["heading_deg"] = heading_deg
+    scenario = {"site": "site.yaml", "robots": robots, "beacons": ["a10"]}
+    for name, content in (("site", site), ("scenario", scenario)):
+        (tmp_path / f"{name}.yaml").write_text(yaml.safe_dump(content))
+    start_node("localizer", site=tmp_path / "site.yaml")
+    start_node("simulator", scenario=tmp_path / "scenario.yaml")
+    for name in robots:
+        check_transforms_place_the_robot(probe, "tf", name, prefix=f"{name}/")
 
 
 def test_a_played_log_gives_the_engines_own_fixes_through_a_stall(

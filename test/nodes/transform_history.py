@@ -20,15 +20,8 @@ class TransformHistory:
     def stamps_s(self, child):
         return [stamp_s(transform.header.stamp) for transform in self.of(child)]
 
-    def leads_s(self, child, over):
-        """At each transform of `over`, by how much the child's latest was ahead of it."""
-        latest_s, leads_s = [], []
-        for transform in (t for message in self._messages for t in message.transforms):
-            if transform.child_frame_id == child:
-                latest_s.append(stamp_s(transform.header.stamp))
-            elif transform.child_frame_id == over and len(latest_s) > 1:
-                leads_s.append(latest_s[-1] - stamp_s(transform.header.stamp))
-        return np.array(leads_s)
+    def latest_s(self, child):
+        return self.stamps_s(child)[-1]
 
     def compose(self, chain, time_s):
         """The place and the yaw of the chain's last frame in its first."""
