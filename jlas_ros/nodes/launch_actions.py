@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -54,6 +55,7 @@ class _Launch:
     def __init__(self, context: LaunchContext, make_plan: Callable[[Texts, Path], Plan]) -> None:
         texts = context.launch_configurations
         self._scratch = TemporaryDirectory(prefix="jlas_launch_")
+        atexit.register(self._scratch.cleanup)  # at the shutdown, a node may have yet to read it
         self._respawn = is_set(texts, RESPAWN)
         # A parent's SetParametersFromFile leaves paths here, and its SetParameter pairs.
         self._parents_files = [
@@ -107,7 +109,6 @@ class _Launch:
         return [EmitEvent(event=ShutdownProcess(process_matcher=self._nodes.__contains__))]
 
     def _on_shutdown(self, event: Any, _: LaunchContext) -> list[Action]:
-        self._scratch.cleanup()
         if event.due_to_sigint or not self._failures:
             return []
         # Only an exception gives launch the status 1. Raised here, it would cut off the other

@@ -164,6 +164,21 @@ def test_alone_a_failure_ends_the_launch_with_status_1(launch, file, arguments, 
     assert running.said(words)
 
 
+def test_its_own_files_outlast_the_nodes_but_not_the_launch(launch, probe):
+    running = launch("simulation")
+    site = Path(parameter(probe, "/localizer", "site"))
+    (pid,) = running.pids("localizer")
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        running.process.send_signal(signal.SIGINT)
+        probe.wait_for("the simulator's end", lambda: running.said(r"simulator-\d\]: process has"))
+        assert site.exists()
+    finally:
+        os.kill(pid, signal.SIGCONT)
+    running.process.wait(PATIENCE_S)
+    assert not site.parent.exists()
+
+
 def test_respawn_starts_the_node_again_and_keeps_the_others(launch, probe):
     running = launch("simulation", respawn="true")
     probe.wait_for("the localizer", lambda: running.said("ready"))
