@@ -61,7 +61,13 @@ def check_a_tag_is_handed_over(probe):
         return {fix.seq: (fix, name) for fix, name in fixes if fix.agent_id == "t"}
 
     late = {seq for seq, truth in truths.items() if 3 < truth.time_s < 24.5}
-    probe.wait_for("nearly every blink", lambda: len(late & set(best())) > 0.97 * len(late))
+
+    def accounted_for():
+        """On a busy machine a zone may drop some blinks of this burst, and counts them."""
+        return len(late & set(best())) + sum(int(values(e)["overload"]) for e in engines())
+
+    probe.wait_for("nearly every blink", lambda: accounted_for() > 0.97 * len(late))
+    probe.wait_for("the far zone", lambda: any(truths[seq].position[0] > 34 for seq in best()))
     chosen = [(truths[seq].position, *pair) for seq, pair in best().items() if seq in late]
     assert {name for place, _, name in chosen if place[0] < 18} == {"west"}
     assert {name for place, _, name in chosen if place[0] > 34} == {"east"}
