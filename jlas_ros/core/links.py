@@ -57,7 +57,8 @@ class Links:
         count = model.anchors.shape[1]
         shape = blink_count, count
         unheard = np.zeros(shape), np.zeros(shape, bool), np.ones(shape)
-        return cls(*unheard, model, *np.zeros((2, count, count)), levels_m=np.zeros(count))
+        offsets_m2, lasting_m2 = np.zeros((2, count, count))
+        return cls(*unheard, model, offsets_m2, lasting_m2, np.zeros(count))
 
     def take(self, rows: Ints) -> Links:
         return replace(

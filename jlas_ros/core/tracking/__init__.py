@@ -1,8 +1,12 @@
 """Tracks: each tag's or body's motion, from its links and its wheels. Nothing here feeds back.
 
     links, fixes ─┐
-                  ├─ tracker ─ filters (motion ─ blockages ─ briskness) ─ estimates ─ tracks
-    odometry ─────┘     └─ spacing
+                  ├─ tracker ─ follower ─ update ─ estimates ─ tracks
+    odometry ─────┘
+
+A `follower` keeps one `carrier`'s `filters`, picks the one to believe (`suspicion`, `wheels`), and
+checks its tags (`spacing`, `alignment`). `update` takes a `sighting` into a filter, by way of
+`recalibration`, `motion`, `blockages` and `briskness`.
 
 It may use the files beside this folder, and the link model in `kalman/locate`.
 """

@@ -25,6 +25,7 @@ from jlas_ros.core.tracking.wheels import Wheels
 
 _LONGEST_COAST_S = 5.0  # without wheels; by then a walker may be anywhere in a room
 _CONTRADICTION_SIGMAS = 3.0
+_DISPUTE_SIGMAS = 5.0
 _FRESH_BRISKNESS = 10.0  # a filter that was lost may have been too calm
 
 
@@ -45,6 +46,7 @@ class Follower:
         self._sightings: dict[Filter | None, Sighting] = {}
         self._checked_s = -math.inf  # when a fix, or a link to spare, last bore the free one out
         self._fix: Fix | None = None
+        self._dispute_m2 = np.zeros((3, 3))  # reaches that fix at two sigmas, if it is far off
         self.wheels.start_afresh()
 
     def sight(self, tag: str, time_s: float, fix: Fix | None) -> list[Sighting]:
@@ -68,9 +70,7 @@ class Follower:
         own = self._sightings.get(self._free)
         if self._fresh or not (own and own.fix):
             return []
-        way_m = own.fix.position - own.place
-        sigmas2 = way_m @ np.linalg.solve(own.fix.covariance + own.place_m2, way_m)
-        if own.spare_links >= 0 and sigmas2 < _CONTRADICTION_SIGMAS**2:
+        if own.spare_links >= 0 and own.against_fix()[1] < _CONTRADICTION_SIGMAS:
             return []
         self._fresh = Filter.started(self.carrier, own.fix)
         self._fresh.limit_briskness(own.filter.briskness * _FRESH_BRISKNESS)
@@ -86,7 +86,11 @@ class Follower:
                 self._fresh = None
         if own.fix or own.spare_links > 0:
             self._checked_s = own.time_s
-        self.wheels.judge(self._sightings.get(self.wheels.filter), own)
+        wheeled = self._sightings.get(self.wheels.filter)
+        self.wheels.judge(wheeled, own)
+        if own.fix:
+            way_m, sigmas = (wheeled or own).against_fix()
+            self._dispute_m2 = np.outer(way_m, way_m) * (sigmas > _DISPUTE_SIGMAS) / 4
         if self.carrier.spread_m2 and (velocity := own.filter.velocity_ahead()):
             bias_rad2 = own.filter.biases_m2 / self.carrier.spread_m2
             self._alignment.learn(velocity, own.step_s, bias_rad2)
@@ -98,7 +102,7 @@ class Follower:
             reading = self.wheels.odometry.at(time_s)
             request = Request(self._free, time_s, reading, self._astray.doubt_m2())
         if request:
-            request.doubt_m2 += np.eye(3) * self._spacing.misfit_m**2
+            request.doubt_m2 += np.eye(3) * self._spacing.misfit_m**2 + self._dispute_m2
             if self.carrier.mirrored and self._fix:  # the filter knows of one image alone
                 request.doubt_m2 += self._fix.covariance
         return request

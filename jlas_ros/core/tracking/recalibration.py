@@ -23,6 +23,8 @@ def recalibrate(each: Filter, links: Links) -> None:
     means[:, PLACE] -= each.gains @ change_m
 
     size_m2 = float(np.var(change_m[used]))
+    if size_m2 > links.noise_m2.min():
+        each.faults = {}
     covariances[:, PLACE, PLACE] += np.diag([1, 1, each.carrier.climbs]) * size_m2
     across = motion.as_vectors(1j * motion.headings(means))
     warp = size_m2 / _WARP_M**2

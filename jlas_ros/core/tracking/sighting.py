@@ -12,12 +12,12 @@ from jlas_ros.core.kalman.locate.link_errors import visible_variances_m2
 from jlas_ros.core.kalman.locate.pseudoranges import UNHEARD_M2, Pseudoranges
 from jlas_ros.core.links import Links
 from jlas_ros.core.results import Fix
-from jlas_ros.core.tracking.blockages import Innovations
+from jlas_ros.core.tracking.blockages import DELAY, STEADY, Innovations, expected_faults
 from jlas_ros.core.tracking.filters import Filter
 from jlas_ros.core.tracking.odometry import Reading
 
+_DISTINCT_SIGMAS = 4.0
 _NO_FIX_M2 = np.eye(3) * 1e8
-_EARLY_SHARE = 1e-3  # of links: their clock's level is wrong, or their stamp is
 
 
 @dataclass(slots=True)
@@ -35,6 +35,14 @@ class Sighting:
     place: Floats = field(init=False)  # (3,) m, of the tag
     place_m2: Floats = field(init=False)  # (3, 3)
     spare_links: int = field(init=False)  # clear ones, over those that a fix needs
+
+    def against_fix(self) -> tuple[Floats, float]:
+        """After the update: the (3,) way to the fix, and its length in sigmas."""
+        if not self.fix:
+            return np.zeros(3), 0.0
+        way_m = self.fix.position - self.place
+        sigmas2 = way_m @ np.linalg.solve(self.fix.covariance + self.place_m2, way_m)
+        return way_m, float(sigmas2) ** 0.5
 
 
 def innovations(
@@ -62,9 +70,12 @@ def innovations(
     variances_m2 = links.noise_m2 + _offsets_m2(sightings, links, pivots[:, 0]) + curvature_m2
     variances_m2 += [[each.slack_m2] for each in sightings]
 
-    usual = np.ones((links.usable.shape[1], 2)) * [links.blocked_share, _EARLY_SHARE]
-    last = np.array([each.filter.faults.get(each.tag, usual) for each in sightings])
-    faults = usual + links.persistence * (last - usual)
+    unknown = np.full((links.usable.shape[1], 4), np.nan)
+    last = np.array([each.filter.faults.get(each.tag, unknown) for each in sightings])
+    faults = expected_faults(last, links)
+    # A delay that hardly stands out may be a clear link's bias. Only wheels can spare that link.
+    wheeled = np.array([[each.reading is not None] for each in sightings])
+    faults[..., STEADY] *= wheeled | (faults[..., DELAY] ** 2 > _DISTINCT_SIGMAS**2 * variances_m2)
     return Innovations(excess_m, slopes, variances_m2, faults, links.usable, links.delay_m)
 
 

@@ -17,6 +17,8 @@ from jlas_ros.core.tracking.sighting import Sighting, innovations
 
 _UNIT_LENGTH_STD = 0.1  # how hard each blink draws a heading that is known to the unit circle
 _ROUGH_HEADING_RAD = 0.35
+# Of a link. Antennas' patterns pass for place where a tag has seldom been, and show in no residual.
+_UNSEEN_BIAS_M = 0.04
 
 
 def update(sightings: Sequence[Sighting], links: Links) -> None:
@@ -29,7 +31,9 @@ def update(sightings: Sequence[Sighting], links: Links) -> None:
     # Predict, and see where each hypothesis expects the tag.
     before, log_weights = stacked(filters)
     times_s, readings = [s.time_s for s in sightings], [s.reading for s in sightings]
-    before = motion.predict(before, steps_to(filters, times_s, readings))
+    steps = steps_to(filters, times_s, readings)
+    briskness.allow_manoeuvres(before, log_weights, steps)
+    before = motion.predict(before, steps)
     views, heights = _views(sightings)
     expected = before.means @ views[:, 0] + heights[:, None]
     pulls_m2 = before.covariances @ views
@@ -120,7 +124,7 @@ def _follow_lasting_errors(
     news /= compared.variances_m2[:, None]
     gains = np.array([each.gains for each in filters])
     gains += news - news @ slopes[..., :3] @ gains
-    biases_m2 = gains @ links.lasting_m2 @ gains.swapaxes(1, 2)
+    biases_m2 = (gains @ links.lasting_m2 + _UNSEEN_BIAS_M**2 * gains) @ gains.swapaxes(1, 2)
     lasting_m2 = biases_m2 + links.model.doubt_m2(places, gains)
     for n in np.flatnonzero(links.usable.any(axis=1)).tolist():
         filters[n].gains, filters[n].lasting_m2 = gains[n], lasting_m2[n]

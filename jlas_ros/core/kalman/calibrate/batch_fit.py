@@ -10,10 +10,12 @@ from jlas_ros.core.arrays import Floats
 from jlas_ros.core.kalman.calibrate import variances
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.calibration import Calibration
-from jlas_ros.core.kalman.calibrate.doubt import covariance_m2, rivals_m2
+from jlas_ros.core.kalman.calibrate.doubt import covariance_m2
 from jlas_ros.core.kalman.calibrate.misplacement import find_misplaced
 from jlas_ros.core.kalman.calibrate.problem import Problem
-from jlas_ros.core.kalman.calibrate.search import Sliced, relocate, restarted, search, settle
+from jlas_ros.core.kalman.calibrate.rival_levels import RivalLevels
+from jlas_ros.core.kalman.calibrate.search import Sliced, relocate, search, settle
+from jlas_ros.core.kalman.calibrate.starts import restarted, with_own_delay
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
 
 _SEARCHED_BLINKS = 48
@@ -23,11 +25,11 @@ _LEAST_MOVE_M = 0.5
 
 def batch_fit(
     problem: Problem, before: Calibration, held: bool, jitter_m: float, rng: np.random.Generator
-) -> Sliced[tuple[Adjustment, Floats]]:
+) -> Sliced[tuple[Adjustment, Floats, RivalLevels]]:
     """The best fit and its (P, P) covariance. Unless some clocks are `held`, no level lasts."""
-    fit, rivals = _present(problem, before), 0.0 * before.ranges_m2
+    fit, rivals = _present(problem, before), RivalLevels()
     if held:
-        fit, rivals = yield from _best_levels(fit, rng)
+        fit, rivals = yield from _best_levels(fit, before.rivals, rng)
     fit = _with_bearings(fit, before)
     fit = yield from relocate(fit)
     fit = yield from settle(fit, 2)
@@ -36,16 +38,16 @@ def batch_fit(
     yield fit.cost
     fit = yield from settle(fit, 2)
     doubt_m2 = covariance_m2(fit)
-    doubt_m2[fit.unknowns.levels, fit.unknowns.levels] += rivals
+    doubt_m2[fit.unknowns.levels, fit.unknowns.levels] += rivals.found_m2
     yield fit.cost
-    return fit, doubt_m2
+    return fit, doubt_m2, rivals
 
 
 def better_levels(
     problem: Problem, before: Calibration, rng: np.random.Generator
 ) -> Sliced[Floats | None]:
     """(M,) levels that put the tags elsewhere and fit clearly better than the present ones."""
-    finalists = yield from search(_present(problem, before), rng)
+    finalists = yield from search(_present(problem, before), rng, RivalLevels())
     scores, positions = finalists.scores(), finalists.states[:, :, :3]
     best = scores.argmax()
     moved_m = np.linalg.norm(positions[best] - positions[0], axis=1)
@@ -62,21 +64,21 @@ def _present(problem: Problem, before: Calibration) -> Adjustment:
     states = np.column_stack([problem.positions, np.zeros(len(problem.positions))])[None]
     offsets_m = np.zeros((1, *problem.own.shape))
     sizes = replace(before.sizes, delay_m=BiasSizes().delay_m)
-    fit = restarted(Adjustment(problem, unknowns, sizes, values, states, offsets_m))
-    if (own := problem.own & problem.blinks.heard).any():
-        values[0, unknowns.delay] += np.median(fit.residuals_m[0, own])
-    return replace(fit, values=values)
+    return with_own_delay(
+        restarted(Adjustment(problem, unknowns, sizes, values, states, offsets_m))
+    )
 
 
-def _best_levels(fit: Adjustment, rng: np.random.Generator) -> Sliced[tuple[Adjustment, Floats]]:
-    """The fit at the likeliest levels, and an (M, M) covariance that covers their rivals."""
+def _best_levels(
+    fit: Adjustment, rivals: RivalLevels, rng: np.random.Generator
+) -> Sliced[tuple[Adjustment, RivalLevels]]:
+    """The fit at the likeliest levels, and their rivals."""
     rows = fit.problem.sample(_SEARCHED_BLINKS)
-    finalists = yield from search(fit.rows(rows), rng)
-    scores = finalists.scores()
-    best = int(scores.argmax())
+    finalists = yield from search(fit.rows(rows), rng, rivals)
+    best = int(finalists.scores().argmax())
     fit = restarted(replace(fit, values=finalists.values[[best]]))
     fit.states[0, rows] = finalists.states[best]
-    return replace(fit), rivals_m2(finalists.values[:, fit.unknowns.levels], scores)
+    return replace(fit), rivals.after(finalists)
 
 
 def _with_bearings(fit: Adjustment, before: Calibration) -> Adjustment:

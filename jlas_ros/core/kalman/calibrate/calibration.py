@@ -11,6 +11,7 @@ from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.doubt import missed_m2
 from jlas_ros.core.kalman.calibrate.misplacement import misplaced_anchors, misplaced_references
+from jlas_ros.core.kalman.calibrate.rival_levels import RivalLevels
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
 
 _NEGLIGIBLE_RANGE_M = 0.02  # for a tenfold range; under a centimetre of any fix
@@ -28,6 +29,7 @@ class Calibration:
     ranges_m2: Floats  # (M, M) that covariance on a blink's ranges, where tags were last
     sizes: BiasSizes = field(default_factory=BiasSizes)
     references: dict[int, Floats] = field(default_factory=dict)  # misplaced ones' places, by row
+    rivals: RivalLevels = field(default_factory=RivalLevels)
 
     @classmethod
     def none(cls, surveyed: Floats) -> Calibration:
@@ -37,7 +39,9 @@ class Calibration:
         return cls(surveyed, unknowns, zeros, np.outer(zeros, zeros), np.zeros((count, count)))
 
     @classmethod
-    def of(cls, fit: Adjustment, covariance_m2: Floats, centring: Floats) -> Calibration:
+    def of(
+        cls, fit: Adjustment, covariance_m2: Floats, rivals: RivalLevels, centring: Floats
+    ) -> Calibration:
         """From a fit of one start. `centring`, (M, M), takes each island's mean off the levels."""
         fitted, surveyed = fit.unknowns, fit.problem.blinks.anchors
         values, covariance_m2, levels = fit.values[0].copy(), covariance_m2.copy(), fitted.levels
@@ -55,12 +59,12 @@ class Calibration:
         places, references = fit.states[0, :, :3], misplaced_references(fit)
         kept_m2 = covariance_m2[np.ix_(kept, kept)]
         calibration = cls(
-            surveyed, unknowns, values[kept], kept_m2, centring, fit.sizes, references
+            surveyed, unknowns, values[kept], kept_m2, centring, fit.sizes, references, rivals
         )
         ranges_m2 = calibration._on_ranges(places[-_LATEST_BLINKS:], centring.diagonal() == 0)
         # This widens only what is published: in `ranges_m2` it would hide blockages from a fix.
         kept_m2 = kept_m2.copy()  # of which `ranges_m2` may be a view
-        kept_m2[levels, levels] += missed_m2(fit) * centring
+        kept_m2[levels, levels] += missed_m2(fit) * centring + rivals.faded_m2
         return replace(calibration, covariance_m2=kept_m2, ranges_m2=ranges_m2)
 
     @cached_property

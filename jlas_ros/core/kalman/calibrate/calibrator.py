@@ -134,14 +134,16 @@ class Calibrator:
         if not problem.blinks.heard.any():
             return None
         jitter_m = self._paths.noise_m()
-        fit, doubt_m2 = yield from batch_fit(problem, before, bool(held.any()), jitter_m, self._rng)
+        fit, doubt_m2, rivals = yield from batch_fit(
+            problem, before, bool(held.any()), jitter_m, self._rng
+        )
         offsets_m = None
         if not held.any() and is_frail(fit):
             offsets_m = yield from self._better_offsets(sightings, model, lasting_share)
 
         same = islands == islands[:, None]
         centring = np.eye(len(islands)) - same / same.sum(axis=1)
-        self.calibration = Calibration.of(fit, doubt_m2, centring)
+        self.calibration = Calibration.of(fit, doubt_m2, rivals, centring)
         levels_m = centring @ fit.values[0, fit.unknowns.levels] + datum_m - self._datum_m()
         if not problem.fixed.any() and self._is_no_news(levels_m, fit):
             held = np.zeros_like(held)

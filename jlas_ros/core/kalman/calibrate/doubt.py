@@ -9,13 +9,11 @@ import numpy as np
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes
-from jlas_ros.core.kalman.locate.rivals import RIVAL_CAUTION
 
 # A fixed path that seems clear may hide a detour, which moves the tags instead. Five of these
 # cover the detours that rooms make. Each further path that agrees makes one less likely.
 _HIDDEN_DETOUR_M = 0.7
 _SPARE_PATHS = 3.0  # that cut its variance by e
-_TEMPERATURE = 2.0  # a shadow spans several places, which the scores count one by one
 
 
 def covariance_m2(fit: Adjustment) -> Floats:
@@ -46,17 +44,9 @@ def missed_m2(fit: Adjustment) -> float:
     Where no blink has two links to spare, any misfit passes for one blockage. The blinks that seem
     blocked may then be the clear ones, and the levels off by as much as those misfit.
     """
-    blinks = fit.problem.blinks
-    spare = np.where(fit.problem.fixed, 0, blinks.links - blinks.dimensions - 1)
+    blinks, spare = fit.problem.blinks, fit.problem.spare_links
     if spare.max() != 1:
         return 0.0
     misfits_m = np.abs(fit.residuals_m[0] * blinks.heard).max(axis=1) * ~fit.checked()
     misfits_m[misfits_m > 5 * _HIDDEN_DETOUR_M] = 0.0  # too long to have passed for a level
     return float(np.mean(misfits_m[spare == 1] ** 2))
-
-
-def rivals_m2(levels_m: Floats, scores: Floats) -> Floats:
-    """(M, M) covers those of (S, M) levels that fit nearly as well as the best."""
-    ways_m = levels_m - levels_m[scores.argmax()]
-    chances = np.exp((scores - scores.max()) / _TEMPERATURE)
-    return ways_m.T * np.minimum(RIVAL_CAUTION * chances, 1.0) / 4 @ ways_m

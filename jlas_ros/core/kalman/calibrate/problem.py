@@ -118,6 +118,11 @@ class Problem:
         return self.keyframes < 0
 
     @cached_property
+    def spare_links(self) -> Ints:
+        """(N,) of each tag's blink, over those that a fix needs."""
+        return np.where(self.fixed, 0, self.blinks.links - self.blinks.dimensions - 1)
+
+    @cached_property
     def crowding(self) -> Floats:
         """(N,) how many rows say the same as each."""
         return self._neighbours(PLACE_M)

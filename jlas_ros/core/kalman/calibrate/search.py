@@ -10,6 +10,13 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
+from jlas_ros.core.kalman.calibrate.rival_levels import RivalLevels
+from jlas_ros.core.kalman.calibrate.starts import (
+    SHIFT_GAP_M,
+    restarted,
+    scattered,
+    shifts_that_clear_paths,
+)
 from jlas_ros.core.kalman.locate.locator import Locator
 from jlas_ros.core.kalman.locate.transmitters import Hints
 
@@ -23,17 +30,19 @@ _STEPS = 12
 _FIRST_SLACKS_M = 3.0, 0.5, 1.0  # the starts take them in turn
 _PATH_SLACKS_M = 30.0, 3.0, 1.0, 0.3, 0.0
 _LAST_SLACK_M = 0.08
-_SHIFT_M = 1.5  # about as far as a detour moves a fix
 _RELOCATED_LINKS = 400  # in one slice
 _RELOCATION_COST = 30  # of each of them
 
 
-def search(present: Adjustment, rng: np.random.Generator) -> Sliced[Adjustment]:
+def search(
+    present: Adjustment, rng: np.random.Generator, rivals: RivalLevels
+) -> Sliced[Adjustment]:
     """The present estimate, refined, and then the best that other starts lead to."""
     count = int(np.clip(_SEARCH_LINKS // present.offsets_m.size, _FEWEST_STARTS, _MOST_STARTS))
-    starts = _scattered(present, count, rng)
-    first_m = np.resize(_FIRST_SLACKS_M, count)[:, None, None]
-    starts = yield from anneal(starts, first_m)
+    promising = shifts_that_clear_paths(present, count // 3, rng)
+    first_m = np.resize(_FIRST_SLACKS_M, count)
+    first_m[count - len(promising) :] = SHIFT_GAP_M
+    starts = yield from anneal(scattered(present, count, promising, rng), first_m[:, None, None])
     starts = starts.pick(_distinct(starts)[:_FINALISTS])
 
     fixed = np.flatnonzero(present.problem.fixed)
@@ -44,7 +53,7 @@ def search(present: Adjustment, rng: np.random.Generator) -> Sliced[Adjustment]:
             paths = paths.stepped(slack_m)
             yield paths.cost
         trusting = restarted(replace(trusting, values=paths.values))
-    finalists = present.joined(trusting, starts)
+    finalists = present.joined(trusting, starts, *rivals.starts(present))
     finalists = yield from relocate(finalists)
     return (yield from settle(finalists, 4))
 
@@ -80,36 +89,6 @@ def relocate(fit: Adjustment) -> Sliced[Adjustment]:
             states[start, rows] = locator.locate(blinks, hints, problem.priors[0][rows]).fit.states
             yield _RELOCATION_COST * blinks.links.sum()
     return replace(fit, states=states)
-
-
-def restarted(fit: Adjustment) -> Adjustment:
-    """With each row's start at a value that its earlier links agree on."""
-    heard, states = fit.problem.blinks.heard & ~fit.problem.own, fit.states.copy()
-    excess_m = np.sort(np.where(heard, fit.residuals_m, np.inf), axis=2)
-    early_m = excess_m[:, np.arange(len(heard)), heard.sum(axis=1) // 3]
-    states[:, :, 3] += np.where(heard.any(axis=1), early_m, 0.0)
-    return replace(fit, states=states)
-
-
-def _scattered(present: Adjustment, count: int, rng: np.random.Generator) -> Adjustment:
-    """Starts with the tags moved all together, and the levels that would put them there."""
-    starts, problem = present.pick([0] * count), present.problem
-    tags, boxes = ~problem.fixed, problem.blinks.boxes
-    if not tags.any():
-        return starts
-    positions, anchors = starts.states[:, tags, :3], problem.blinks.anchors
-    shifts = rng.normal(0, _SHIFT_M, (count, 1, 3))
-    shifts[0] = anchors.mean(axis=1) - np.median(positions[0], axis=0)
-    shifts[1] = 0.0
-    inside = np.clip(positions + shifts, anchors.min(axis=1) - 1.0, anchors.max(axis=1) + 1.0)
-    starts.states[:, tags, :3] = np.clip(inside, boxes[tags, 0], boxes[tags, 1])
-    starts = restarted(starts)
-
-    heard = problem.blinks.heard[tags]
-    excess_m = np.sort(np.where(heard, starts.residuals_m[:, tags], np.inf), axis=1)
-    levels_m = excess_m[:, heard.sum(axis=0) // 3, np.arange(heard.shape[1])]
-    starts.values[:, starts.unknowns.levels] += np.where(heard.any(axis=0), levels_m, 0.0)
-    return restarted(replace(starts))
 
 
 def _distinct(starts: Adjustment) -> list[int]:
