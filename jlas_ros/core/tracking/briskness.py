@@ -27,7 +27,7 @@ from jlas_ros.core.tracking.motion import (
 FREE = np.array([[0.02, 0.003, 0.02], [0.5, 0.1, 0.5], [100.0, 100.0, 30.0]])
 WHEELED = np.array([[2e-4, 1e-4, 1e-4], [5e-4, 1e-2, 2e-4], [3e-3, 1.0, 1e-3]])
 _MANOEUVRE = np.array([1.0, 1.0, 0.5, 0.7])  # m/s and rad/s: a walker sets off, or a robot turns
-_CALM_S = 5.0  # between two of them
+_CALM_S = 20.0  # between two of them
 _UNSEEN_S = 0.15  # for which one goes on before it shows
 _KEPT = 0.6  # of the trend, from one blink to the next
 _RATE = 0.15

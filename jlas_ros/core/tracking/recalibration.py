@@ -15,15 +15,16 @@ _WARP_M = 2.0  # a change of the ranges is a different shift of the place after 
 def recalibrate(each: Filter, links: Links) -> None:
     """Move the place as the change moves it, and doubt what was learned on the old, warped map."""
     old, each.calibration = each.calibration, (links.model, links.levels_m)
-    if old is None or not (used := each.gains.any(axis=0)).any():
+    if old is None or not each.gains.any():
         return
     means, covariances = each.states.means.copy(), each.states.covariances.copy()
     change_m = links.model.ranges_m(means[:1, PLACE]) - old[0].ranges_m(means[:1, PLACE])
     change_m = change_m[0] + links.levels_m - old[1]
     means[:, PLACE] -= each.gains @ change_m
 
-    size_m2 = float(np.var(change_m[used]))
-    if size_m2 > links.noise_m2.min():
+    says = (each.gains**2).sum(axis=0)  # a link that was left out has warped nothing
+    size_m2 = float(np.cov(change_m, aweights=says, ddof=0))
+    if np.var(change_m) > links.noise_m2.min():
         each.faults = {}
     covariances[:, PLACE, PLACE] += np.diag([1, 1, each.carrier.climbs]) * size_m2
     across = motion.as_vectors(1j * motion.headings(means))

@@ -16,6 +16,8 @@ from jlas_ros.core.tracking.blockages import DELAY, STEADY, Innovations, expecte
 from jlas_ros.core.tracking.filters import Filter
 from jlas_ros.core.tracking.odometry import Reading
 
+# Of a link. Where tags have seldom been, antennas' patterns are larger than anything has shown.
+UNSEEN_BIAS_M = 0.04
 _DISTINCT_SIGMAS = 4.0
 _NO_FIX_M2 = np.eye(3) * 1e8
 
@@ -68,7 +70,7 @@ def innovations(
     unsure_m2 = (expected_m2 - trust @ expected_m2)[:, 0].trace(axis1=1, axis2=2)[:, None]
     curvature_m2 = np.minimum((unsure_m2 / distances_m[:, 0]) ** 2 / 2, unsure_m2)
     variances_m2 = links.noise_m2 + _offsets_m2(sightings, links, pivots[:, 0]) + curvature_m2
-    variances_m2 += [[each.slack_m2] for each in sightings]
+    variances_m2 += [[each.slack_m2 + UNSEEN_BIAS_M**2] for each in sightings]
 
     unknown = np.full((links.usable.shape[1], 4), np.nan)
     last = np.array([each.filter.faults.get(each.tag, unknown) for each in sightings])

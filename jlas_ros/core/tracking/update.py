@@ -13,12 +13,10 @@ from jlas_ros.core.tracking.blockages import Explanations, Innovations, explain
 from jlas_ros.core.tracking.filters import UNLIKELY, Filter, stacked, steps_to
 from jlas_ros.core.tracking.motion import HEADING, PLACE, SIZE, Gaussians
 from jlas_ros.core.tracking.recalibration import recalibrate
-from jlas_ros.core.tracking.sighting import Sighting, innovations
+from jlas_ros.core.tracking.sighting import UNSEEN_BIAS_M, Sighting, innovations
 
 _UNIT_LENGTH_STD = 0.1  # how hard each blink draws a heading that is known to the unit circle
 _ROUGH_HEADING_RAD = 0.35
-# Of a link. Antennas' patterns pass for place where a tag has seldom been, and show in no residual.
-_UNSEEN_BIAS_M = 0.04
 
 
 def update(sightings: Sequence[Sighting], links: Links) -> None:
@@ -124,7 +122,7 @@ def _follow_lasting_errors(
     news /= compared.variances_m2[:, None]
     gains = np.array([each.gains for each in filters])
     gains += news - news @ slopes[..., :3] @ gains
-    biases_m2 = (gains @ links.lasting_m2 + _UNSEEN_BIAS_M**2 * gains) @ gains.swapaxes(1, 2)
+    biases_m2 = (gains @ links.lasting_m2 + UNSEEN_BIAS_M**2 * gains) @ gains.swapaxes(1, 2)
     lasting_m2 = biases_m2 + links.model.doubt_m2(places, gains)
     for n in np.flatnonzero(links.usable.any(axis=1)).tolist():
         filters[n].gains, filters[n].lasting_m2 = gains[n], lasting_m2[n]
