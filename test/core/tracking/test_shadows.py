@@ -49,9 +49,9 @@ def test_a_blockage_is_known_again_by_its_delay():
 
 
 def test_three_links_in_a_shadow_leave_the_track_where_it_is():
-    each, places = watch(lambda step: np.array([0.4, 0.5, 2, 0, 0, 0, 0, 0]) * (step >= 30))
+    each, places = watch(lambda step: np.array([0.7, 1.2, 2, 0, 0, 0, 0, 0]) * (step >= 30))
     assert np.abs(places[32:] - PLACE).max() < 0.15
-    assert each.faults["t"][:3, DELAY] == pytest.approx([0.4, 0.5, 2], abs=0.15)
+    assert each.faults["t"][:3, DELAY] == pytest.approx([0.7, 1.2, 2], abs=0.15)
 
 
 def test_a_new_calibration_moves_the_track_at_once_and_gives_it_no_speed():
