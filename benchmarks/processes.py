@@ -51,8 +51,8 @@ def write_log(folder: Path, scenario: Scenario) -> None:
             csv.writer(truth).writerows((t.time_s, t.agent_id, *t.position) for t in step.truths)
 
 
-def replay(folder: Path) -> Replay:
-    command = [sys.executable, "-c", _REPLAY, "replay", "toa.csv", "--site", "site.yaml"]
+def replay(folder: Path, *flags: str) -> Replay:
+    command = [sys.executable, "-c", _REPLAY, "replay", "toa.csv", "--site", "site.yaml", *flags]
     run = subprocess.run([*command, "--out", "."], cwd=folder, capture_output=True, check=True)
     cpu_s, peak_kb = map(float, run.stdout.split())
     truth, errors_m = TruePaths(folder / "truth.csv"), []
