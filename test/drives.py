@@ -49,7 +49,7 @@ class Drive:
         return int(((self.errors_m > 1) & (self.chi2 > 25) | wrong_way).sum())
 
 
-def drive(scenario, seed=0, site=None, lead_s=0.0, **settings):
+def drive(scenario, seed=0, site=None, lead_s=0.0, yaw_sign=1, **settings):
     """`site` is what the engine is told. The odometry comes `lead_s` ahead of the reports."""
     reports, (samples, truths) = record(scenario, seed)[0], record_robots(scenario, seed)
     engine, fixes, notices = Engine(site or scenario.site, Settings(**settings)), [], {}
@@ -57,7 +57,8 @@ def drive(scenario, seed=0, site=None, lead_s=0.0, **settings):
     for first in range(0, len(reports), 20):
         chunk = reports[first : first + 20]
         while samples and samples[0].time_s <= chunk[-1][0] + lead_s:
-            engine.add_odometry(*samples.pop(0)[:5])
+            *sample, yaw = samples.pop(0)[:5]
+            engine.add_odometry(*sample, yaw_sign * yaw)
         fixes += engine.add_many(chunk)
         if first % 200 == 0:
             notices |= {notice.kind: notice.text for notice in engine.health().notices}

@@ -28,6 +28,7 @@ class Request:
     time_s: float
     reading: Reading | None
     doubt_m2: Floats  # (3, 3) that the filter knows nothing of
+    heading_is_disputed: bool = False
 
     def __post_init__(self) -> None:
         self.filter = copy(self.filter)  # as it is now, since requests are answered in batches
@@ -76,6 +77,9 @@ def _track(
     pose_m2, rates_m2 = covariance[:_VX, :_VX], covariance[_VX:, _VX:]
     lasting_m2 = (each.lasting_m2 + each.lasting_m2.T) / 2
     pose_m2[:3, :3] += lasting_m2 + request.doubt_m2
+    if request.heading_is_disputed:  # so the origin may be on any side of the tags
+        pose_m2[:2, :2] += np.eye(2) * (carrier.centre[:2] @ carrier.centre[:2])
+        doubt_rad2 = math.inf
     if not carrier.climbs:
         pose_m2[2, 2] += GIVEN_HEIGHT_STD_M**2
     rates_m2 += np.eye(4) * (_TWIST_STD**2 if each.reading else 1e-6)

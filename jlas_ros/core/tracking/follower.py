@@ -15,6 +15,7 @@ import numpy as np
 
 from jlas_ros.core.results import Fix, Level, Notice
 from jlas_ros.core.tracking.alignment import Alignment
+from jlas_ros.core.tracking.axes import Axes
 from jlas_ros.core.tracking.carrier import Carrier
 from jlas_ros.core.tracking.estimates import Request
 from jlas_ros.core.tracking.filters import Filter
@@ -37,6 +38,7 @@ class Follower:
         self.wheels = Wheels(carrier.name)
         self._spacing = Spacing(carrier)
         self._alignment = Alignment()
+        self._axes = Axes()
         self.start_afresh()
 
     def start_afresh(self) -> None:
@@ -91,16 +93,20 @@ class Follower:
         if own.fix:
             way_m, sigmas = (wheeled or own).against_fix()
             self._dispute_m2 = np.outer(way_m, way_m) * (sigmas > _DISPUTE_SIGMAS) / 4
-        if self.carrier.spread_m2 and (velocity := own.filter.velocity_ahead()):
+        velocity = own.filter.velocity_ahead() if self.carrier.spread_m2 else 0j
+        if wheeled and wheeled.reading:
+            self._axes.learn(wheeled.reading, velocity, own.step_s)
+        if velocity:
             bias_rad2 = own.filter.biases_m2 / self.carrier.spread_m2
             self._alignment.learn(velocity, own.step_s, bias_rad2)
 
     def request(self, time_s: float) -> Request | None:
         """For the track at this time, if there is one."""
-        request = self.wheels.request(time_s)
+        request = None if self._axes.complaint else self.wheels.request(time_s)
         if request is None and self._free and self._is_checked(time_s):
             reading = self.wheels.odometry.at(time_s)
             request = Request(self._free, time_s, reading, self._astray.doubt_m2())
+            request.heading_is_disputed = bool(self._axes.complaint)
         if request:
             request.doubt_m2 += np.eye(3) * self._spacing.misfit_m**2 + self._dispute_m2
             if self.carrier.mirrored and self._fix:  # the filter knows of one image alone
@@ -112,6 +118,9 @@ class Follower:
         if self._spacing.misfit_m:
             text = f"Body {name}: {self._spacing.complaint()}. Correct bodies.{name}.tags."
             notices.append(Notice(f"body_spacing {name}", "", Level.WARN, text))
+        if self._axes.complaint:
+            text = f"Body {name} gets no heading: {self._axes.complaint}."
+            notices.append(Notice(f"body_axes {name}", "", Level.ERROR, text))
         return notices
 
     def _is_checked(self, time_s: float) -> bool:

@@ -2,10 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drives import ONE_TAG, drive, with_robot
+from drives import ONE_TAG, TWO_TAGS, drive, with_robot
 from worlds import ROOM
 
 from jlas_ros.core.engine import Engine
+from jlas_ros.core.tracking.axes import Axes
+from jlas_ros.core.tracking.odometry import Pose, Reading
 from jlas_ros.sim.robot_parts import Carry, Odometry, Period, Silence, Slip
 
 WORN = Odometry(scale_error=0.04, turn_scale_error=-0.05, veer_rad_m=0.02)
@@ -59,6 +61,34 @@ def test_the_radio_is_believed_when_the_wheels_are_wrong(mishap):
     assert result.rms("errors_m", 18) < 0.1 and result.rms("yaw_errors_deg", 18) < 5
     assert result.misleading() <= 5
     assert "did not move as its odometry says" in result.notices["odometry_contradicted robot"]
+
+
+@pytest.mark.parametrize("turn", [-1, 1j])
+def test_tags_that_are_listed_the_wrong_way_round_give_no_heading_once_it_drives(turn):
+    listed = {tag: (turn * complex(x, y), z) for tag, (x, y, z) in TWO_TAGS.items()}
+    site = with_robot({tag: (at.real, at.imag, z) for tag, (at, z) in listed.items()}, 1).site
+    result = drive(with_robot(TWO_TAGS, 8, odometry=WORN), site=site)
+    assert np.isnan(result.during("yaw_errors_deg", 6)).all()
+    assert result.during("chi2", 6).max() < 6
+    assert "swapped or turned" in result.notices["body_axes robot"]
+
+
+def test_a_yaw_that_counts_clockwise_gives_no_heading_once_it_has_turned():
+    route = {"motion": "waypoints", "waypoints": [(3, 3), (6, 3), (9, 6)], "heading_deg": 0}
+    result = drive(with_robot(ONE_TAG, 9, odometry=WORN, **route), yaw_sign=-1)
+    assert np.isnan(result.during("yaw_errors_deg", 7)).all()
+    assert result.during("chi2", 7).max() < 12
+    assert "anticlockwise" in result.notices["body_axes robot"]
+
+
+@pytest.mark.parametrize("spin", [0, 0.5, 1])
+def test_a_body_that_reverses_or_goes_sideways_is_not_accused(spin):
+    """It goes round a circle, one way and then the other, and turns by `spin` times as much."""
+    axes = Axes()
+    for step, angle in enumerate(4 * np.sin(np.arange(0, 10, 0.01))):
+        ahead = np.exp(1j * (1 - spin) * angle) * np.cos(step * 0.01)
+        axes.learn(Reading(0, Pose(0j, spin * angle), Pose(), Pose(ahead), 0), ahead, 0.1)
+        assert not axes.complaint
 
 
 @pytest.mark.parametrize(
