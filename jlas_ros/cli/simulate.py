@@ -13,7 +13,7 @@ from jlas_ros.errors import JlasError
 from jlas_ros.io.log_file import LOG_HEADER, format_reports
 from jlas_ros.io.odometry_file import ODOMETRY_HEADER, format_odometry
 from jlas_ros.io.output_folder import draft_folder, text_files
-from jlas_ros.io.site_file import site_to_yaml
+from jlas_ros.io.site_file import load_site, site_to_yaml
 from jlas_ros.io.table import inert
 from jlas_ros.sim.fleet import BodyTruth
 from jlas_ros.sim.scenario import BUILT_IN, load_scenario
@@ -58,6 +58,8 @@ def run(arguments: argparse.Namespace) -> None:
         "toa.csv": LOG_HEADER,
         "truth.csv": _TRUTH_HEADER,
     }
+    if _holds_site(arguments.out / "site.yaml", starts["site.yaml"]):
+        del starts["site.yaml"]  # it may be the user's own, with their comments
     if any(robot.odometry for robot in scenario.robots.values()):
         starts["odometry.csv"] = ODOMETRY_HEADER
     if scenario.robots:
@@ -81,8 +83,16 @@ def run(arguments: argparse.Namespace) -> None:
             reports += len(step.reports)
             blinks += len(step.truths)
             show_progress(step.time_s / seconds)
-    names[1:3] = f"toa.csv ({reports} reports)", f"truth.csv ({blinks} blinks)"
+    counts = {"toa.csv": f" ({reports} reports)", "truth.csv": f" ({blinks} blinks)"}
+    names = [name + counts.get(name, "") for name in names]
     say(f"Wrote {', '.join(names[:-1])} and {names[-1]} in {arguments.out}")
+
+
+def _holds_site(path: Path, text: str) -> bool:
+    try:
+        return path.is_file() and site_to_yaml(load_site(path)) == text
+    except JlasError:
+        return False
 
 
 def _format_truths(truths: Iterable[Truth]) -> str:

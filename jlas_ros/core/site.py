@@ -17,6 +17,7 @@ LIGHT_M_PER_NS = 0.299792458
 MAX_ANCHORS = 1024
 MAX_ID_LENGTH = 64
 _MAX_COORDINATE_M = 1e8  # room for UTM and Earth-centred coordinates
+_LONGEST_ARM_M = 25.0  # from a body's origin to a tag; most places in cm or mm are past it
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,12 @@ class Body:
         if not self.tags:
             raise JlasError("tags: is empty; list at least one as id: [x, y, z]")
         _check_places("tags", self.tags)
+        for tag, place in self.tags.items():
+            if (arm_m := math.hypot(*place)) > _LONGEST_ARM_M:
+                raise JlasError(
+                    f"tags.{tag}: is {arm_m:.0f} m from the body's origin, and the limit is"
+                    f" {_LONGEST_ARM_M:.0f} m; give its place on the body, in metres"
+                )
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,10 @@ class TruePaths:
             yaws = self._paths[key][4]
             yaws[np.isfinite(yaws)] = np.unwrap(yaws[np.isfinite(yaws)])
 
+    @property
+    def has_only_bodies(self) -> bool:
+        return {is_body for _, is_body in self._paths} == {True}
+
     def at(self, agent_id: str, time_s: float) -> Floats | None:
         """A tag's (3,) place."""
         found = self._at((agent_id, False), time_s)

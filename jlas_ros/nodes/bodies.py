@@ -131,8 +131,10 @@ class Bodies:
             return "no tf, since it is not located"
         if transform.has_heading:
             return "no tf, since it has no odometry with stamps near those of the reports"
-        if name in self._odometry_topics:
+        if name in self._odometry_heights_m:
             return "no tf until its heading is known; drive it a metre or two"
+        if name in self._odometry_topics:
+            return "no tf until its odometry comes"
         return "no tf until its heading is known, which takes two tags or an odometry_topic"
 
 

@@ -93,6 +93,9 @@ def _verdict(summary: Summary, health: Health) -> str:
 
 
 def _errors(record: Record) -> Iterator[str]:
+    if record.truth and record.truth.has_only_bodies:
+        yield "<p>The truth is of bodies, so the errors are in the tracks' table (--tracks).</p>"
+        return
     if not record.errors.seen:
         yield "<p>No pose matches the truth file's ids and times.</p>"
         return

@@ -144,6 +144,20 @@ def test_tum_files_have_the_heading_and_rising_times(recording):
     assert len(walker) == len(rows(recording / "tracked", "walker")) and (walker[:, 7] == 1).all()
 
 
+def test_a_body_truth_without_tracks_says_what_it_needs(replay, recording, tmp_path):
+    pytest.importorskip("matplotlib")
+    replay("--truth", recording / "body_truth.csv")
+    assert "(--tracks)" in (tmp_path / "out/report.html").read_text()
+
+
+def test_simulating_into_its_own_folder_keeps_the_users_site_file(recording, tmp_path):
+    text = "# Surveyed in May.\n" + (recording / "site.yaml").read_text()
+    (tmp_path / "site.yaml").write_text(text)
+    (tmp_path / "scenario.yaml").write_text("site: site.yaml\nseconds: 1\ntags: {walker: {}}\n")
+    assert main(["simulate", f"{tmp_path}/scenario.yaml", "--out", str(tmp_path)]) == 0
+    assert (tmp_path / "site.yaml").read_text() == text and (tmp_path / "toa.csv").exists()
+
+
 def test_the_summary_and_the_report(replay, recording, tmp_path):
     pytest.importorskip("matplotlib")
     truths = "--truth", recording / "truth.csv", "--truth", recording / "body_truth.csv"

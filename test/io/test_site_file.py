@@ -84,6 +84,7 @@ def test_a_body_gives_its_tags_their_heights_and_is_written_back(tmp_path):
         ("      a: [0, 0, 0]\n", ":9: bodies.robot.tags.a: is an anchor"),
         ("      back: [0, 0]\n", r":9: bodies.robot.tags.back: must be \[x, y, z\]"),
         ("  cart: {tags: {front: [0, 0, 0]}}\n", ":8: .*front: is on the body cart too"),
+        ("      back: [200, 0, 900]\n", ":9: bodies.robot.tags.back: is 922 m from the body's"),
         ("  my-cart: {tags: {t: [0, 0, 0]}}\n", ":9: bodies.my-cart: a body names a topic"),
         ("  cart: {tags: }\n", ":9: bodies.cart.tags: is empty"),
         ("agent_heights: {front: 1}\n", ":8: .*front: is in agent_heights too"),
