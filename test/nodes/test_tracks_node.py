@@ -90,10 +90,13 @@ def start(localizer, tmp_path):
     return with_bodies
 
 
-def notice(probe, key):
+def notice(probe, key, drive=None):
+    """A `drive` goes on meanwhile with one tag, since a robot that is not heard is soon lost."""
     arrays = probe.listen(DiagnosticArray, "/diagnostics")
 
     def found():
+        if drive:
+            drive.go(1, ONE_TAG)
         engines = [statuses["engine"] for statuses in map(probe.statuses, arrays) if statuses]
         return engines and values(engines[-1]).get(f"notice {key}")
 
@@ -148,15 +151,18 @@ def test_without_a_heading_there_is_a_track_but_no_transform(probe, start):
     start({"cart": Body(ONE_TAG, publish_tf=True)})
     transforms = probe.listen(TFMessage, "tf")
     tracks = probe.listen(Odometry, "bodies/cart/odometry")
-    Drive(probe).go(50, ONE_TAG)
-    assert "two tags or an odometry_topic" in notice(probe, "no_tf body cart")
+    drive = Drive(probe)
+    drive.go(50, ONE_TAG)
+    assert "two tags or an odometry_topic" in notice(probe, "no_tf body cart", drive)
     assert tracks[-1].pose.covariance[35] >= 1e6 and not transforms
 
 
 def test_an_odometry_topic_that_stays_silent_is_named(probe, start, namespace):
-    start({"robot": Body(ONE_TAG, odometry_topic="misspelt")})
-    Drive(probe).go(5, ONE_TAG)
-    assert f"{namespace}/misspelt" in notice(probe, "no_odometry body robot")
+    start({"robot": Body(ONE_TAG, odometry_topic="misspelt", publish_tf=True)})
+    drive = Drive(probe)
+    drive.go(50, ONE_TAG)
+    assert f"{namespace}/misspelt" in notice(probe, "no_odometry body robot", drive)
+    assert "until its odometry comes" in notice(probe, "no_tf body robot", drive)
 
 
 def test_without_odometry_the_base_frame_is_placed_at_its_true_time_also_after_a_rewind(
