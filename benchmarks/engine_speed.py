@@ -61,6 +61,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_log(Path(folder), crowd(grid_site(5, 5), 50, 60))
         compare(50, 12, rounds, Path(folder))
+        ratio = replay(Path(folder), "--tracks").cpu_s / replay(Path(folder)).cpu_s
+        print(f"With --tracks, the replay takes {ratio:.1f} times the CPU")
 
 
 if __name__ == "__main__":

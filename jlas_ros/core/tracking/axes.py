@@ -13,7 +13,7 @@ from jlas_ros.core.tracking.odometry import Reading
 _MEMORY_M = 20.0  # of travel
 _TELLING_WAY_M = 1.0
 _WIDEST_TURN_RAD = math.pi / 4  # past it, the tags lie nearer to another axis than to their own
-# Shares of the travel that go one way. A body that may go sideways has no share to speak of.
+# Shares of the travel: steps that keep one angle sum to all of it, and scattered ones to little.
 _MOST, _NEARLY_ALL = 0.7, 0.95
 
 

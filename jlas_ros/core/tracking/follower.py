@@ -102,11 +102,11 @@ class Follower:
 
     def request(self, time_s: float) -> Request | None:
         """For the track at this time, if there is one."""
-        request = None if self._axes.complaint else self.wheels.request(time_s)
+        disputed = bool(self._axes.complaint)
+        request = None if disputed else self.wheels.request(time_s)
         if request is None and self._free and self._is_checked(time_s):
             reading = self.wheels.odometry.at(time_s)
-            request = Request(self._free, time_s, reading, self._astray.doubt_m2())
-            request.heading_is_disputed = bool(self._axes.complaint)
+            request = Request(self._free, time_s, reading, self._astray.doubt_m2(), disputed)
         if request:
             request.doubt_m2 += np.eye(3) * self._spacing.misfit_m**2 + self._dispute_m2
             if self.carrier.mirrored and self._fix:  # the filter knows of one image alone
