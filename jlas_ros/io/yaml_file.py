@@ -15,12 +15,12 @@ import yaml
 
 from jlas_ros.errors import JlasError
 from jlas_ros.io.numbers import parse_number, parse_whole_number
-from jlas_ros.io.text import StrPath, excerpt, read_text
+from jlas_ros.io.text import StrPath, excerpt
+from jlas_ros.io.yaml_syntax import Document
 
 T = TypeVar("T")
 Includes = Mapping[Any, Callable[[str], Any]]
 
-_MOST_CHARACTERS = 2_000_000
 _NULLS = ("null", "Null", "NULL", "~")
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -31,33 +31,13 @@ def load_dataclass(path: StrPath, kind: type[T], includes: Includes | None = Non
     `includes` maps a type to the function that loads it where the file gives a name in its place.
     The errors that a dataclass raises must start with the key, so that its line can be found.
     """
-    return cast(T, _Reader(path, includes or {}).read(_compose(path), kind, ""))
-
-
-def _compose(path: StrPath) -> yaml.Node:
-    # Editors and web pages leave tabs and no-break spaces, which YAML does not take for spaces.
-    text = read_text(path, _MOST_CHARACTERS).replace("\u00a0", " ").expandtabs(4)
-    try:
-        root: yaml.Node | None = yaml.compose(text.rstrip("\x1a"), yaml.BaseLoader)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        cause = error.problem
-        if error.context and error.context_mark:
-            cause = f"{cause} ({error.context}, from line {error.context_mark.line + 1})"
-        raise JlasError(f"{path}:{line}: not valid YAML: {cause}") from None
-    except yaml.reader.ReaderError as error:
-        line = text.count("\n", 0, error.position) + 1
-        raise JlasError(f"{path}:{line}: holds a control character; is it a text file?") from None
-    except RecursionError:
-        raise JlasError(f"{path}: is nested too deeply") from None
-    if root is None:
-        raise JlasError(f"{path}: is empty")
-    return root
+    document = Document(path)
+    return cast(T, _Reader(document, includes or {}).read(document.root, kind, ""))
 
 
 class _Reader:
-    def __init__(self, path: StrPath, includes: Includes) -> None:
-        self._path = path
+    def __init__(self, document: Document, includes: Includes) -> None:
+        self._document = document
         self._includes = includes
         self._key_nodes: dict[str, yaml.Node] = {}
 
@@ -148,8 +128,8 @@ class _Reader:
             raise self._error(node, key, str(error)) from None
 
     def _error(self, node: yaml.Node, key: str, cause: str) -> JlasError:
-        parts = (f"{self._path}:{node.start_mark.line + 1}", " ".join(key.split())[:120], cause)
-        return JlasError(": ".join(filter(None, parts)))
+        what = ": ".join(filter(None, (" ".join(key.split())[:120], cause)))
+        return self._document.error(node.start_mark.line + 1, what)
 
 
 def _unknown_key(name: str, kinds: Mapping[str, Any]) -> str:
