@@ -15,7 +15,12 @@ def register(subparsers: Any) -> None:
         description="Wait for a subscriber to toa_batch, then publish a log to it. Needs ROS 2.",
         allow_abbrev=False,
     )
-    parser.add_argument("log", metavar="LOG", help="CSV file of arrival times")
+    parser.add_argument(
+        "logs",
+        nargs="+",
+        metavar="LOG",
+        help="CSV file of arrival times, or a rosbag2 recording; several are merged by host time",
+    )
     parser.add_argument(
         "--rate", type=float, default=1.0, help="speed against that of the recording; default: 1"
     )
@@ -29,7 +34,8 @@ def run(arguments: argparse.Namespace) -> None:
         from jlas_ros.nodes.player_node import Player
         from jlas_ros.nodes.spinning import ros_node, spin
 
-        parameters = {"log": arguments.log, "rate": arguments.rate}
+        first, *others = arguments.logs
+        parameters = {"log": first, "rate": arguments.rate}
         with ros_node("player", [], arguments.namespace, parameters) as node:
-            Player(node, on_end=stop.set)
+            Player(node, on_end=stop.set, more_logs=others)
             spin(node, until=stop.is_set)

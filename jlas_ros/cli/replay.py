@@ -9,18 +9,19 @@ from typing import Any
 
 from jlas_ros.cli.console import progress_bar, say
 from jlas_ros.cli.replay_odometry import OdometryFeed
-from jlas_ros.cli.replay_outputs import Outputs, csv_names
+from jlas_ros.cli.replay_outputs import Outputs, csv_names, earlier_outputs
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.settings import SETTING_SPECS, Settings
 from jlas_ros.errors import JlasError
-from jlas_ros.io.bag_reader import BagReader, is_bag
-from jlas_ros.io.log_file import LogReader, Report
+from jlas_ros.io.log_file import Report
+from jlas_ros.io.logs import Logs
 from jlas_ros.io.output_folder import draft_folder, text_files
 from jlas_ros.io.site_file import load_site
 from jlas_ros.tuning import collect_garbage_rarely
 
 _CHUNK_S = 0.2
 _CHUNK_REPORTS = 8192
+_MOST_NAMED = 5  # files of an earlier run
 
 
 def register(subparsers: Any) -> None:
@@ -31,7 +32,11 @@ def register(subparsers: Any) -> None:
         allow_abbrev=False,
     )
     parser.add_argument(
-        "log", type=Path, metavar="LOG", help="CSV file of arrival times, or a rosbag2 recording"
+        "logs",
+        type=Path,
+        nargs="+",
+        metavar="LOG",
+        help="CSV file of arrival times, or a rosbag2 recording; several are merged by host time",
     )
     parser.add_argument("--site", type=Path, required=True, help="YAML file of the anchors")
     parser.add_argument(
@@ -80,20 +85,28 @@ def run(arguments: argparse.Namespace) -> None:
         engine = Engine(site, settings)
     except JlasError as error:
         raise JlasError(f"{arguments.site}: {error}") from None
-    reader = BagReader if is_bag(arguments.log) else LogReader
-    log = reader(arguments.log, _warn)
     arguments.tracks |= arguments.odometry is not None
     if arguments.tracks:
         engine.keep_tracks()
     names = csv_names(arguments)
-    inputs = filter(None, (arguments.log, arguments.site, arguments.odometry, *arguments.truth))
+    inputs = [
+        *arguments.logs,
+        arguments.site,
+        *filter(None, [arguments.odometry]),
+        *arguments.truth,
+    ]
     with (
         draft_folder(arguments.out, names, inputs) as draft,
         text_files(draft, names) as files,
         progress_bar("replay") as show_progress,
     ):
         outputs = Outputs(engine, arguments, draft, files)
-        odometry = OdometryFeed(engine, arguments.odometry, _warn) if arguments.odometry else None
+        log = Logs(arguments.logs, site, outputs.warn, outputs.note)
+        outputs.summary.losses += log.losses
+        odometry = None
+        if arguments.odometry:
+            odometry = OdometryFeed(engine, arguments.odometry, outputs.warn)
+            outputs.summary.losses.append(odometry.losses)
         collect_garbage_rarely()
         for chunk in _chunks(log):
             outputs.poll_if_due()
@@ -105,14 +118,14 @@ def run(arguments: argparse.Namespace) -> None:
             odometry.finish()
         outputs.add(engine.flush())
         written = outputs.finish()
-    damaged_rows = log.damaged_rows + (odometry.damaged_rows if odometry else 0)
-    for line in outputs.summary.lines(damaged_rows):
+        earlier = earlier_outputs(arguments.out, draft, inputs)
+    for line in outputs.summary.lines():
         say(line)
     say(f"Wrote {', '.join(written)} in {arguments.out}")
-
-
-def _warn(text: str) -> None:
-    say(f"warn: {text}")
+    if earlier:
+        listed = ", ".join(earlier[:_MOST_NAMED])
+        more = f" and {len(earlier) - _MOST_NAMED} more" * (len(earlier) > _MOST_NAMED)
+        say(f"Left there from an earlier run, and out of date: {listed}{more}")
 
 
 def _chunks(reports: Iterable[Report]) -> Iterator[list[Report]]:

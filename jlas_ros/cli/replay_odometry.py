@@ -31,7 +31,7 @@ class OdometryFeed:
         self._engine, self._path, self._warn = engine, path, warn
         reader = (OdometryBagReader if is_bag(path) else OdometryReader)(path, bodies, warn)
         self._store = OdometryStore(reader)
-        self.damaged_rows = reader.damaged_rows
+        self.losses = reader.losses
         if not self._store.last_runs:
             self._store.close()
             raise JlasError(f"{path}: holds no odometry of {' or '.join(bodies)}")

@@ -29,11 +29,26 @@ from jlas_ros.report.record import Record
 from jlas_ros.report.summary import Summary
 
 _HEADERS = {"poses.csv": POSES_HEADER, "clocks.csv": CLOCKS_HEADER, "tracks.csv": TRACKS_HEADER}
+_OPTIONAL = (
+    "tracks.csv",
+    "report.html",
+    "results.mcap",
+    "tag_*.tum",
+    "body_*.tum",
+    "track_tag_*.tum",
+)
 _SCENES_PER_S = 5
 
 
 def csv_names(options: argparse.Namespace) -> list[str]:
     return [name for name in _HEADERS if options.tracks or name != "tracks.csv"]
+
+
+def earlier_outputs(folder: Path, draft: Path, inputs: Sequence[Path]) -> list[str]:
+    """The outputs in `folder` that those in `draft` will not replace."""
+    found = (file for pattern in _OPTIONAL for file in sorted(folder.glob(pattern)))
+    read = {path.resolve() for path in inputs}
+    return [f.name for f in found if not (draft / f.name).exists() and f.resolve() not in read]
 
 
 class Outputs:
@@ -44,11 +59,15 @@ class Outputs:
         self.summary = Summary(engine.site.bodies if options.tracks else ())
         self._engine, self._draft = engine, draft
         self._files = dict(zip(csv_names(options), files, strict=True))
-        self._title = f"Replay of {options.log.name}"
+        self._title = f"Replay of {options.logs[0].name}"
+        if len(options.logs) > 1:
+            self._title += f" and {len(options.logs) - 1} more"
         self._record = None
         if options.report or options.truth:
             require_module("matplotlib", "--report")
-            self._record = Record(engine.site, TruePaths(*options.truth) if options.truth else None)
+            truth = TruePaths(*options.truth, warn=self.warn) if options.truth else None
+            self.summary.losses += [truth.losses] if truth else []
+            self._record = Record(engine.site, truth)
         self._bag = (
             BagWriter(draft / "results.mcap", engine.site, engine.settings.stale_s)
             if options.mcap
@@ -60,6 +79,16 @@ class Outputs:
         self._order = TrackOrder(engine.settings) if options.tracks else None
         for name, file in self._files.items():
             file.write(_HEADERS[name])
+
+    def warn(self, text: str) -> None:
+        """Of the input. A bag that holds the odometry too is read twice, but warned of once."""
+        if self.summary.add_warning(text):
+            say(f"warn: {text}")
+
+    def note(self, text: str) -> None:
+        """What was worked out about the input. It is no warning."""
+        self.summary.notes.append(text)
+        say(f"note: {text}")
 
     def add(self, fixes: Sequence[Fix]) -> None:
         """Takes the tracks that came with these fixes, too."""

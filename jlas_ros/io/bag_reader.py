@@ -2,93 +2,87 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Callable, Collection, Iterator
-from contextlib import closing
 from pathlib import Path
 from typing import Any, TypeVar
 
 from jlas_ros.core.intake.timeline import Report, batch_times_s
 from jlas_ros.errors import JlasError
+from jlas_ros.io.bag_parts import PART_ENDINGS, list_parts, open_part
 from jlas_ros.io.bag_types import typestore
+from jlas_ros.io.losses import FIRST_WARNINGS, Losses, Warn
+from jlas_ros.io.unpacking import ZSTD_MAGIC, unpacked
 
 T = TypeVar("T")
 
 _TOA, _BATCH = "jlas_ros/msg/Toa", "jlas_ros/msg/ToaBatch"
-_MOST_WARNINGS = 5
 
 
 def is_bag(path: Path) -> bool:
-    return path.is_dir() or path.suffix in (".mcap", ".db3") or path.name == "metadata.yaml"
+    return path.is_dir() or path.name.endswith(PART_ENDINGS) or path.name == "metadata.yaml"
 
 
 class Bag:
-    """A damaged message is counted and costs only itself."""
+    """A damaged message costs only itself, and a file that was cut off only its end."""
 
-    def __init__(self, path: Path, warn: Callable[[str], object]) -> None:
-        self.damaged_rows = 0
+    def __init__(self, path: Path, warn: Warn) -> None:
+        self.losses = Losses()
         self._path = path.parent if path.name == "metadata.yaml" else path
         self._warn = warn
         self._store = typestore()
-        self._read, self._count = 0, 1
+        self._types: dict[Path, dict[str, str]] = {}  # of each topic, in each part that opens
+        self._share = 0.0
 
     def share_read(self) -> float:
-        return self._read / self._count
+        return self._share
 
     def topics(self) -> dict[str, str]:
-        """The type of each."""
-        types: dict[str, str] = {}
-        for path in self._files():
-            with closing(self._open(path)) as bag:
-                types |= {c.topic: c.msgtype for c in bag.connections}
-        return types
+        """The type of each. It must be called before `read`."""
+        paths = list_parts(self._path, self._warn)
+        for path in paths:
+            try:
+                with open_part(path) as part:
+                    self._types[path] = part.topics
+            except JlasError as error:
+                if len(paths) == 1:
+                    raise
+                self._lose(path, f"{error}; the bag's other files are read")
+                continue
+            if not part.is_whole:
+                self._lose(path, f"{path}: is cut off, as by a power loss; read up to the damage")
+        return {topic: kind for types in self._types.values() for topic, kind in types.items()}
 
     def read(
         self, topics: Collection[str], convert: Callable[[str, Any, float], T], damage: str
     ) -> Iterator[T]:
         """`convert` takes the topic, the message and when it was received; it may raise."""
-        for path in self._files():
-            with closing(self._open(path)) as bag:
-                for topic, kind, received_s, data in self._raw(bag, topics):
-                    try:
-                        result = convert(topic, self._store.deserialize_cdr(data, kind), received_s)
-                    except Exception:
-                        self.damaged_rows += 1
-                        if self.damaged_rows <= _MOST_WARNINGS:
-                            self._warn(f"{self._path}: message {self._read} {damage}; skipped")
-                    else:
-                        yield result
+        for number, (topic, kind, received_s, data) in enumerate(self._raw(topics), 1):
+            try:
+                if data[:4] == ZSTD_MAGIC:  # the recorder can pack each message by itself
+                    data = b"".join(unpacked(io.BytesIO(data), "zstd"))
+                result = convert(topic, self._store.deserialize_cdr(data, kind), received_s)
+            except Exception:
+                self.losses.damaged_rows += 1
+                if self.losses.damaged_rows <= FIRST_WARNINGS:
+                    self._warn(f"{self._path}: message {number} {damage}; skipped")
+            else:
+                yield result
 
-    def _files(self) -> list[Path]:
-        """A recording that was cut off has no metadata.yaml, but its files still read."""
-        path = self._path
-        if not path.is_dir() or (path / "metadata.yaml").exists():
-            return [path]
-        files = [*path.glob("*.mcap"), *path.glob("*.db3")]
-        if not files:
-            raise JlasError(f"{path}: is a folder, but holds no bag")
-        return sorted(files, key=lambda file: (len(file.name), file.name))
+    def _raw(self, topics: Collection[str]) -> Iterator[tuple[str, str, float, bytes]]:
+        for done, (path, types) in enumerate(self._types.items()):
+            read = 0
+            with open_part(path) as part:
+                try:
+                    for topic, received_ns, data, share in part.messages(topics):
+                        read, self._share = read + 1, (done + share) / len(self._types)
+                        yield topic, types[topic], received_ns * 1e-9, data
+                except Exception as error:  # the storage libraries share no narrower base
+                    self._lose(path, f"{path}: cannot be read past message {read}: {error}")
 
-    def _open(self, path: Path) -> Any:
-        from rosbags.rosbag2 import Reader
-
-        try:
-            bag = Reader(path)
-            bag.open()
-        except Exception as error:  # the storage libraries share no narrower base
-            hint = "; `mcap recover` mends one that was cut off" * (path.suffix == ".mcap")
-            raise JlasError(f"{path}: cannot be read as a bag: {error}{hint}") from None
-        return bag
-
-    def _raw(self, bag: Any, topics: Collection[str]) -> Iterator[tuple[str, str, float, bytes]]:
-        wanted = [c for c in bag.connections if c.topic in topics]
-        self._read, self._count = 0, max(sum(c.msgcount for c in wanted), 1)
-        try:
-            for connection, received_ns, data in bag.messages(wanted) if wanted else ():
-                self._read += 1
-                yield connection.topic, connection.msgtype, received_ns * 1e-9, data
-        except Exception as error:
-            self.damaged_rows += 1
-            self._warn(f"{self._path}: cannot be read past message {self._read}: {error}")
+    def _lose(self, path: Path, warning: str) -> None:
+        self.losses.cut_files.add(str(path))
+        self._warn(warning)
 
 
 class BagReader(Bag):

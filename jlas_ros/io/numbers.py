@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from jlas_ros.io.text import excerpt
 
-_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+_DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?")
 _HEX = re.compile(r"0[xX][0-9a-fA-F]{1,32}")
 # "1,234" could be a fraction, so it takes two commas or points to mean thousands.
 _THOUSANDS = re.compile(r"\d{1,3}(([.,])\d{3}(\2\d{3})+|([ '\u2019\u00a0\u202f]\d{3})+)")
@@ -24,6 +24,14 @@ def parse_number(text: str, *, decimal_comma: bool = False) -> float:
         return value
     hint = "; write it with a decimal point" if re.fullmatch(r"-?\d+,\d+", plain) else ""
     raise ValueError(f"{excerpt(text)} is not a finite number{hint}")
+
+
+def parse_exactly(text: str) -> Decimal:
+    """A number with a decimal point or comma, with more digits than a float would keep."""
+    plain = _plain(text).replace(",", ".")
+    if not _DECIMAL.fullmatch(plain):
+        raise ValueError(f"{excerpt(text)} is not a finite number")
+    return Decimal(plain)
 
 
 def parse_whole_number(text: str) -> int:

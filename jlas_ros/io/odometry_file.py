@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.table import (
-    DamagedRows,
-    Header,
-    column_key,
-    find_header,
-    is_comment,
-    split_cells,
-)
-from jlas_ros.io.text import READ_ERRORS, StrPath, excerpt, open_text, unreadable
+from jlas_ros.io.lengths import LENGTH_HEADERS, Lengths
+from jlas_ros.io.losses import DamagedRows, Losses, Warn
+from jlas_ros.io.table import Table, column_key, open_table
+from jlas_ros.io.text import StrPath, excerpt
+from jlas_ros.io.times import TIME_HEADERS, time_in
 
 OdometrySample = tuple[float, str, float, float, float]  # time_s, body, x, y, yaw
 ODOMETRY_HEADER = "time_s,body,x,y,yaw\n"
@@ -23,7 +19,8 @@ _NUMBERS = ("time_s", "x", "y", "yaw")
 _IN_RADIANS = ("yaw_rad", "yaw_radians", "theta_rad")
 _IN_DEGREES = ("yaw_deg", "yaw_degrees", "theta_deg")
 _OTHER_NAMES = {
-    "time_s": ("time", "host_time_s", "timestamp", "stamp"),
+    "time_s": ("time", "host_time_s", "timestamp", "stamp", *TIME_HEADERS),
+    **LENGTH_HEADERS,
     "yaw": (*_IN_RADIANS, *_IN_DEGREES, "theta"),
 }
 _BODY_COLUMNS = ("body", "name", "robot", "bodyname", "bodyid", "robotid")
@@ -40,38 +37,21 @@ def format_odometry(samples: Iterable[OdometrySample]) -> str:
 class OdometryReader:
     """Iterates over a file's samples as they stand in it. A damaged row costs only itself."""
 
-    def __init__(
-        self, path: StrPath, bodies: Collection[str], warn: Callable[[str], object]
-    ) -> None:
+    def __init__(self, path: StrPath, bodies: Collection[str], warn: Warn) -> None:
+        self.losses = Losses()
         self._path = path
         self._bodies = bodies
-        self._damaged = DamagedRows(path, warn)
-
-    @property
-    def damaged_rows(self) -> int:
-        return self._damaged.count
+        self._damaged = DamagedRows(path, warn, self.losses)
 
     def __iter__(self) -> Iterator[OdometrySample]:
-        with open_text(self._path) as file:
-            try:
-                header = find_header(self._path, file.stream, _NUMBERS, _OTHER_NAMES)
-            except READ_ERRORS as error:
-                raise unreadable(self._path, error) from None
-            parser, degrees = _RowParser(self._path, header, self._bodies), _DegreeCheck()
-            number = header.line
-            try:
-                for number, line in enumerate(file.stream, header.line + 1):
-                    try:
-                        if sample := parser.parse(line):
-                            degrees.add(sample)
-                            yield sample
-                    except ValueError as error:
-                        self._damaged.skip(number, error)
-            except READ_ERRORS as error:
-                self._damaged.skip_the_rest(number + 1, error)
+        with open_table(self._path, _NUMBERS, _OTHER_NAMES) as table:
+            parser, degrees = _RowParser(self._path, table, self._bodies), _DegreeCheck()
+            for sample in table.rows(parser.parse, self._damaged):
+                degrees.add(sample)
+                yield sample
         if not parser.unit_is_named and degrees.are_likely():
             raise JlasError(
-                f"{self._path}:{header.line}: the yaw seems to be in degrees; name its column"
+                f"{self._path}:{table.header.line}: the yaw seems to be in degrees; name its column"
                 " yaw_deg if it is, or yaw_rad if it is not"
             )
 
@@ -79,33 +59,27 @@ class OdometryReader:
 class _RowParser:
     """Reads a row, or raises a ValueError with the cause."""
 
-    def __init__(self, path: StrPath, header: Header, bodies: Collection[str]) -> None:
-        self._header = header
+    def __init__(self, path: StrPath, table: Table, bodies: Collection[str]) -> None:
+        self._table = table
+        self._header = header = table.header
+        self._lengths = Lengths(header, header.columns[1:3])
         self._bodies = bodies
         yaw_key = header.keys[header.columns[-1]]
         self._in_degrees = yaw_key in map(column_key, _IN_DEGREES)
         self.unit_is_named = self._in_degrees or yaw_key in map(column_key, _IN_RADIANS)
-        named = [header.keys.index(key) for key in _BODY_COLUMNS if key in header.keys]
-        self._body_column = named[0] if named else None
-        if not named and len(bodies) > 1:
+        self._body_column = header.find(_BODY_COLUMNS)
+        if self._body_column is None and len(bodies) > 1:
             raise JlasError(
                 f"{path}:{header.line}: the header lacks body, to tell {' from '.join(bodies)}"
             )
         self._fewest_decimals = math.inf  # in the last cells of the rows so far
 
-    def parse(self, line: str) -> OdometrySample | None:
-        """None for an empty row, a comment, or the header again where files were joined."""
+    def parse(self, cells: list[str]) -> OdometrySample:
         header = self._header
-        cells = split_cells(line, header.delimiter)
-        if not any(cells) or is_comment(cells):
-            return None
-        try:
-            time_s, x, y, yaw = map(header.number, _NUMBERS, header.wanted_cells(cells))
-        except ValueError:
-            if tuple(map(column_key, cells)) == header.keys:
-                return None
-            raise
-        self._check_not_cut(line, cells)
+        time, *_, angle = header.wanted_cells(cells)
+        time_s = time_in(header, header.columns[0], time)
+        (x, y), yaw = self._lengths.metres(cells), header.number("yaw", angle)
+        self._check_not_cut(cells)
         return time_s, self._body(cells), x, y, math.radians(yaw) if self._in_degrees else yaw
 
     def _body(self, cells: list[str]) -> str:
@@ -119,11 +93,11 @@ class _RowParser:
         known = ", ".join(self._bodies)
         raise ValueError(f"body: {excerpt(name)} is not among the site's, which are: {known}")
 
-    def _check_not_cut(self, line: str, cells: list[str]) -> None:
+    def _check_not_cut(self, cells: list[str]) -> None:
         """A last line without an ending may be whole; a cut one has lost decimals."""
         if len(cells) - 1 in self._header.columns:
             decimals = len(cells[-1].replace(",", ".").partition(".")[2])
-            if not line.endswith("\n") and decimals < self._fewest_decimals < math.inf:
+            if not self._table.is_ended and decimals < self._fewest_decimals < math.inf:
                 raise ValueError("the last line is cut off")
             self._fewest_decimals = min(self._fewest_decimals, decimals)
 

@@ -1,26 +1,53 @@
-"""A survey spreadsheet's CSV: an id and x, y, z in metres on each row."""
+"""A survey spreadsheet's CSV: an id and x, y, z on each row, in metres or in a unit it names."""
 
 from __future__ import annotations
 
-from functools import partial
+import re
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.table import id_and_numbers, read_rows
+from jlas_ros.io.lengths import LENGTH_HEADERS, Lengths
+from jlas_ros.io.table import open_table
 from jlas_ros.io.text import StrPath
+from jlas_ros.io.units import LENGTHS
 
 _COLUMNS = ("id", "x", "y", "z")
-_OTHER_NAMES = {"id": ("anchor_id", "anchor", "name", "label", "point")}
+_OTHER_NAMES = {"id": ("anchor_id", "anchor", "name", "label", "point"), **LENGTH_HEADERS}
+_MOST_POINTS = 10_000
+_MAY_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
+
+Places = dict[str, tuple[float, ...]]
 
 
-def load_survey(path: StrPath) -> dict[str, tuple[float, ...]]:
+def load_survey(path: StrPath) -> Places:
     """Any damaged row is an error, because a missing anchor would go unnoticed."""
-    places: dict[str, tuple[float, ...]] = {}
+    places: Places = {}
     lines: dict[str, int] = {}
-    rows = read_rows(path, _COLUMNS, _OTHER_NAMES, partial(id_and_numbers, _COLUMNS))
-    for line, (name, place) in rows:
-        if name.lower() in ("total", "sum", "mean", "average"):
-            raise JlasError(f"{path}:{line}: {name!r} seems a row of totals; remove or rename it")
-        if name in lines:
-            raise JlasError(f"{path}:{line}: {name!r} is listed twice, first on line {lines[name]}")
-        places[name], lines[name] = place, line
+    doubts = []
+    with open_table(path, _COLUMNS, _OTHER_NAMES) as table:
+        lengths = Lengths(table.header, table.header.columns[1:])
+
+        def parse(cells: list[str]) -> tuple[list[str], tuple[float, ...]]:
+            return table.header.wanted_cells(cells), lengths.metres(cells)
+
+        for (name, *texts), place in table.rows(parse):
+            where = f"{path}:{table.line}"
+            if objection := _objection(name, lines):
+                raise JlasError(f"{where}: {objection}")
+            places[name], lines[name] = place, table.line
+            doubts += [f"{where}: {text!r}" for text in texts if _MAY_BE_THOUSANDS.fullmatch(text)]
+    within_a_metre = all(abs(value) < 1 for place in places.values() for value in place)
+    if doubts and within_a_metre and LENGTHS["mm"] in lengths.units:
+        raise JlasError(f"{doubts[0]} is ambiguous; write thousands of mm with digits only")
     return places
+
+
+def _objection(name: str, lines: dict[str, int]) -> str:
+    if not name:
+        return "id: is empty"
+    if name.lower() in ("total", "sum", "mean", "average"):
+        return f"{name!r} seems a row of totals; remove or rename it"
+    if name in lines:
+        return f"{name!r} is listed twice, first on line {lines[name]}"
+    if len(lines) == _MOST_POINTS:
+        return f"is over the limit of {_MOST_POINTS:,} points; is it the right file?"
+    return ""

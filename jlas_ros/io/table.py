@@ -5,23 +5,24 @@ from __future__ import annotations
 import csv
 import difflib
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from typing import TypeVar
 
 from jlas_ros.errors import JlasError
+from jlas_ros.io.losses import DamagedRows
 from jlas_ros.io.numbers import parse_number
-from jlas_ros.io.text import READ_ERRORS, StrPath, excerpt, open_text, unreadable
+from jlas_ros.io.text import LONGEST_LINE, READ_ERRORS, StrPath, excerpt, open_text, unreadable
 
 T = TypeVar("T")
 OtherNames = Mapping[str, Sequence[str]]
 
 _DELIMITERS = ",;\t| "
-_FIRST_WARNINGS = 5  # after these, only the 10th, 100th, 1000th ... damaged row is told
-_METRES = {axis: (f"{axis}_m", f"{axis}_metres", f"{axis}_meters") for axis in "xyz"}
 _MOST_TITLE_LINES = 100
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
+_TOO_LONG = f"the line is over the limit of {LONGEST_LINE:,} characters"
 _PADDING = " \t\n\u00a0\u200b\ufeff\x1a\0"
 
 
@@ -35,6 +36,10 @@ class Header:
     @property
     def width(self) -> int:
         return len(self.keys)
+
+    def find(self, keys: Iterable[str]) -> int | None:
+        """Where a column that may be left out is, by the first of its keys that the header has."""
+        return next((self.keys.index(key) for key in keys if key in self.keys), None)
 
     def wanted_cells(self, cells: Sequence[str]) -> list[str]:
         if len(cells) <= max(self.columns) or any(cells[self.width :]):
@@ -50,37 +55,57 @@ class Header:
             raise ValueError(f"{column}: {error}") from None
 
 
-class DamagedRows:
-    """Counts the rows that are skipped, and names the first few."""
+class Table:
+    """The rows under a header."""
 
-    def __init__(self, path: StrPath, warn: Callable[[str], object]) -> None:
-        self.count = 0
+    def __init__(self, path: StrPath, header: Header, lines: Iterator[str]) -> None:
+        self.header = header
+        self.line = header.line  # the number of the latest
+        self.is_ended = True  # whether that has a line ending
         self._path = path
-        self._warn = warn
+        self._lines = lines
 
-    def skip(self, line: int, cause: object) -> None:
-        self.count += 1
-        count = self.count
-        if count <= _FIRST_WARNINGS or str(count).rstrip("0") == "1":
-            tally = f" ({count} so far; not all are shown)" if count >= _FIRST_WARNINGS else ""
-            self._warn(f"{self._path}:{line}: {cause}; row skipped{tally}")
+    def rows(
+        self, parse: Callable[[list[str]], T], damaged: DamagedRows | None = None
+    ) -> Iterator[T]:
+        """What `parse` makes of each row's cells. Without `damaged`, a damaged row is an error.
 
-    def skip_the_rest(self, line: int, cause: object) -> None:
-        self.count += 1
-        self._warn(f"{self._path}:{line}: cannot be read past this line: {cause}")
+        Empty rows and comments are left out, as is the header again where files were joined.
+        """
+        try:
+            for line in self._lines:
+                self.line, self.is_ended = self.line + 1, line.endswith("\n")
+                cells = []
+                try:
+                    cells = split_cells(line, self.header.delimiter)
+                    if any(cells) and not is_comment(cells):
+                        yield parse(cells)
+                except ValueError as error:
+                    if tuple(map(column_key, cells)) == self.header.keys:
+                        continue
+                    if not damaged:
+                        raise JlasError(f"{self._path}:{self.line}: {error}") from None
+                    damaged.skip(self.line, error)
+        except READ_ERRORS as error:
+            if not damaged:
+                raise unreadable(self._path, error) from None
+            damaged.skip_the_rest(self.line + 1, error)
+
+
+@contextmanager
+def open_table(path: StrPath, wanted: Sequence[str], other_names: OtherNames) -> Iterator[Table]:
+    with open_text(path) as file:
+        yield Table(path, find_header(path, file.stream, wanted, other_names), file.stream)
 
 
 def find_header(
-    path: StrPath,
-    lines: Iterator[str],
-    wanted: Sequence[str],
-    other_names: OtherNames | None = None,
+    path: StrPath, lines: Iterator[str], wanted: Sequence[str], other_names: OtherNames
 ) -> Header:
     """Consume lines up to the first that names all `wanted` columns, in any order and case."""
     keys = [column_key(name) for name in wanted]
-    others = {**_METRES, **(other_names or {})}
+    others = {column_key(name): list(map(column_key, of)) for name, of in other_names.items()}
     nearest: tuple[int, int, dict[str, str]] = (0, 0, {})  # columns found, line, cells by key
-    for number, line in enumerate(islice(lines, _MOST_TITLE_LINES), 1):
+    for number, line in enumerate(_first_lines(path, lines), 1):
         for delimiter in _DELIMITERS:
             try:
                 cells = split_cells(line, delimiter)
@@ -100,28 +125,17 @@ def find_header(
     count, number, by_key = nearest
     if not count:
         raise JlasError(f"{path}: has no header line; it should start with {','.join(wanted)}")
-    raise JlasError(f"{path}:{number}: the header lacks {_missing_columns(by_key, wanted)}")
+    raise JlasError(f"{path}:{number}: the header lacks {missing_columns(by_key, wanted)}")
 
 
-def read_rows(
-    path: StrPath,
-    wanted: Sequence[str],
-    other_names: OtherNames,
-    parse: Callable[[Header, Sequence[str]], T],
-) -> Iterator[tuple[int, T]]:
-    """The line of each row, and what `parse` makes of its cells. A damaged row is an error."""
-    with open_text(path) as file:
-        try:
-            header = find_header(path, file.stream, wanted, other_names)
-            for number, line in enumerate(file.stream, header.line + 1):
-                try:
-                    cells = split_cells(line, header.delimiter)
-                    if any(cells) and not is_comment(cells):
-                        yield number, parse(header, cells)
-                except ValueError as error:
-                    raise JlasError(f"{path}:{number}: {error}") from None
-        except READ_ERRORS as error:
-            raise unreadable(path, error) from None
+def _first_lines(path: StrPath, lines: Iterator[str]) -> Iterator[str]:
+    try:
+        for number, line in enumerate(islice(lines, _MOST_TITLE_LINES), 1):
+            if len(line) > LONGEST_LINE:
+                raise JlasError(f"{path}:{number}: {_TOO_LONG}; is it the right file?")
+            yield line
+    except READ_ERRORS as error:
+        raise unreadable(path, error) from None
 
 
 def is_comment(cells: Sequence[str]) -> bool:
@@ -129,26 +143,18 @@ def is_comment(cells: Sequence[str]) -> bool:
     return cells[0].startswith("#") and not any(re.match(r"-?\d", cell) for cell in cells[1:])
 
 
-def id_and_numbers(
-    wanted: Sequence[str], header: Header, cells: Sequence[str]
-) -> tuple[str, tuple[float, ...]]:
-    """The first wanted column is the id."""
-    name, *texts = header.wanted_cells(cells)
-    if not name:
-        raise ValueError(f"{wanted[0]}: is empty")
-    return name, tuple(map(header.number, wanted[1:], texts))
-
-
-def _with_usual_names(keys: list[str], other_names: OtherNames) -> list[str]:
-    for name, others in other_names.items():
-        for other in map(column_key, others):
-            if other in keys and column_key(name) not in keys:
-                keys[keys.index(other)] = column_key(name)
+def _with_usual_names(keys: list[str], other_keys: OtherNames) -> list[str]:
+    for usual, others in other_keys.items():
+        for other in others:
+            if usual not in keys and other in keys:
+                keys[keys.index(other)] = usual
     return keys
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
     """One line's cells, unquoted and trimmed. An open quote never swallows the next line."""
+    if len(line) > LONGEST_LINE:
+        raise ValueError(_TOO_LONG)
     if delimiter == " ":
         line = line.strip()
     try:
@@ -176,7 +182,7 @@ def inert(text: str) -> str:
     return quoted("'" + text if is_formula else text)
 
 
-def _missing_columns(found: Mapping[str, str], wanted: Sequence[str]) -> str:
+def missing_columns(found: Mapping[str, str], wanted: Sequence[str]) -> str:
     spare = found.keys() - {column_key(name) for name in wanted}
     missing = []
     for name in wanted:

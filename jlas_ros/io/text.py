@@ -19,6 +19,11 @@ StrPath = str | os.PathLike[str]
 # What reading can raise part-way through a file: a failing disk, or a cut or damaged gzip stream.
 READ_ERRORS = (OSError, EOFError, zlib.error)
 
+LONGEST_LINE = 60_000  # characters in a row of a table
+
+_BLOCK_BYTES = 1 << 16
+_KEPT_BYTES = 4 * LONGEST_LINE + _BLOCK_BYTES  # of a longer line: too long still, in any encoding
+_ENDLESS_MB = 64  # a power loss leaves shorter runs of zeros than this
 _GZIP_MAGIC = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,9 +46,37 @@ class TextFile:
         return self._raw.tell() / size if size and self._raw.seekable() else 0.0
 
 
+class _ShortLines(io.RawIOBase):
+    """Drops the middle of a line that is far too long, so that none can fill the memory."""
+
+    def __init__(self, data: io.BufferedReader) -> None:
+        self._data = data
+        self._unbroken = 0  # bytes since the last block with a line ending
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        while block := self._data.read1(len(buffer)):
+            self._unbroken = 0 if b"\n" in block or b"\r" in block else self._unbroken + len(block)
+            if self._unbroken > _ENDLESS_MB * 1e6:
+                raise OSError(
+                    f"a line is over the limit of {_ENDLESS_MB} MB; is it the right file?"
+                )
+            if self._unbroken > _KEPT_BYTES:
+                block = block[: len(block) % 4]  # UTF-16 and UTF-32 must stay in step
+            if block:
+                break
+        buffer[: len(block)] = block
+        return len(block)
+
+
 @contextmanager
-def open_text(path: StrPath) -> Iterator[TextFile]:
-    """Open UTF-8, UTF-16, UTF-32 or Windows-1252 text, gzipped or not, as a stream."""
+def open_text(path: StrPath, short_lines: bool = True) -> Iterator[TextFile]:
+    """Open UTF-8, UTF-16, UTF-32 or Windows-1252 text, gzipped or not, as a stream.
+
+    With `short_lines`, a line over `LONGEST_LINE` stays over it, but may lose a part.
+    """
     try:
         raw = open(path, "rb")  # noqa: SIM115 (closed below; the caller's errors must pass)
     except OSError as error:
@@ -54,13 +87,15 @@ def open_text(path: StrPath) -> Iterator[TextFile]:
             encoding = _encoding_of(data.peek(64)[:64])
         except READ_ERRORS as error:
             raise unreadable(path, error) from None
+        if short_lines:
+            data = io.BufferedReader(_ShortLines(data), _BLOCK_BYTES)
         errors = "jlas_windows_1252" if encoding == "utf-8-sig" else "replace"
         with io.TextIOWrapper(data, encoding=encoding, errors=errors) as stream:
             yield TextFile(stream, raw)
 
 
 def read_text(path: StrPath, most_characters: int) -> str:
-    with open_text(path) as file:
+    with open_text(path, short_lines=False) as file:
         try:
             text = file.stream.read(most_characters + 1)
         except READ_ERRORS as error:

@@ -2,27 +2,40 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from array import array
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.io.table import Header, id_and_numbers, read_rows
+from jlas_ros.io.lengths import LENGTH_HEADERS, Lengths
+from jlas_ros.io.losses import DamagedRows, Losses, Warn
+from jlas_ros.io.table import Header, open_table
 from jlas_ros.io.text import StrPath
+from jlas_ros.io.times import TIME_HEADERS, time_in
 
 _COLUMNS = ("agent_id", "time_s", "x", "y", "z")
+_OTHER_NAMES = {"agent_id": ("body", "tag_id", "tag"), "time_s": TIME_HEADERS, **LENGTH_HEADERS}
+_UNKNOWN = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none")
 _SAME_MOMENT_S = 0.02
 _LONGEST_GAP_S = 0.5
+_log_warning = logging.getLogger(__name__).warning
 
 
 class TruePaths:
-    def __init__(self, *paths: StrPath) -> None:
+    """A damaged row, such as one of a moment at which the cameras lost a tag, costs only itself."""
+
+    def __init__(self, *paths: StrPath, warn: Warn = _log_warning) -> None:
+        self.losses = Losses()
         samples: dict[tuple[str, bool], array[float]] = {}
         for path in paths:
-            for _, (key, numbers) in read_rows(path, _COLUMNS, {"agent_id": ("body",)}, _parse):
-                samples.setdefault(key, array("d")).extend(numbers)
+            with open_table(path, _COLUMNS, _OTHER_NAMES) as file:
+                parse = partial(_parse, file.header, Lengths(file.header, file.header.columns[2:]))
+                for key, numbers in file.rows(parse, DamagedRows(path, warn, self.losses)):
+                    samples.setdefault(key, array("d")).extend(numbers)
         self._paths: dict[tuple[str, bool], Floats] = {}  # rows of time, x, y, z and yaw
         for key, values in samples.items():
             table = np.reshape(values, (-1, 5))
@@ -57,14 +70,19 @@ class TruePaths:
         return None
 
 
-def _parse(header: Header, cells: Sequence[str]) -> tuple[tuple[str, bool], tuple[float, ...]]:
+def _parse(
+    header: Header, lengths: Lengths, cells: Sequence[str]
+) -> tuple[tuple[str, bool], tuple[float, ...]]:
     """A file with `body` in place of `agent_id` is about bodies, and may have a yaw."""
-    name, numbers = id_and_numbers(_COLUMNS, header, cells)
+    name, time, *_ = header.wanted_cells(cells)
+    if not name:
+        raise ValueError("agent_id: is empty")
     is_body, yaw = header.keys[header.columns[0]] == "body", math.nan
     if is_body:
-        by_key = dict(zip(header.keys, cells, strict=False))
+        pairs = zip(header.keys, cells, strict=False)
+        by_key = {key: text for key, text in pairs if text.lower() not in _UNKNOWN}
         if text := by_key.get("yaw") or by_key.get("yawrad"):
             yaw = header.number("yaw", text)
         elif text := by_key.get("yawdeg"):
             yaw = math.radians(header.number("yaw_deg", text))
-    return (name, is_body), (*numbers, yaw)
+    return (name, is_body), (time_in(header, header.columns[1], time), *lengths.metres(cells), yaw)

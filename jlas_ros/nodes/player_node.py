@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import glob
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 
 from rclpy.node import Node
 
 from jlas_ros.core.intake.timeline import Report
 from jlas_ros.core.settings import SettingSpec
 from jlas_ros.errors import JlasError
-from jlas_ros.io.log_file import read_log
+from jlas_ros.io.logs import Logs
+from jlas_ros.io.site_file import load_site
 from jlas_ros.msg import ToaBatch
 from jlas_ros.nodes.messages import LARGEST_BATCH, batch_message, fits_message
 from jlas_ros.nodes.parameters import declare, declare_path
@@ -28,17 +31,24 @@ _LONGEST_PAUSE_S = 5.0  # a stray stamp must not stall the playing
 _LONGEST_STEP_BACK_S = 1.0
 
 _RATE = SettingSpec("rate", 1.0, "Speed against that of the recording.", bounds=(0.01, 1000.0))
+_SITE = SettingSpec("site", "", "Path of the site file, for its clock and its anchors' ids.")
 
 
 class Player:
     """Host times are shifted to start at the node's time, and keep their spacing at any rate."""
 
-    def __init__(self, node: Node, on_end: Callable[[], None]) -> None:
+    def __init__(
+        self, node: Node, on_end: Callable[[], None], more_logs: Sequence[str] = ()
+    ) -> None:
         self._node = node
         self._on_end = on_end
         self._rate = declare(node, _RATE)
-        path = declare_path(node, "log", "Path of the log of arrival times.")
-        self._reports = _paced(self._sendable(read_log(path, warn=self._warn)))
+        path = declare_path(
+            node, "log", "Path of the log of arrival times, or a pattern of several."
+        )
+        site = load_site(site_path) if (site_path := declare(node, _SITE)) else None
+        paths = [file for name in (path, *more_logs) for file in _matching(name)]
+        self._reports = _paced(self._sendable(Logs(paths, site, self._warn, self._note)))
         self._next = next(self._reports, None)
         if self._next is None:
             raise JlasError(f"{path}: holds no report")
@@ -97,6 +107,15 @@ class Player:
 
     def _warn(self, text: str) -> None:
         self._node.get_logger().warning(text)
+
+    def _note(self, text: str) -> None:
+        self._node.get_logger().info(text)
+
+
+def _matching(pattern: str) -> list[Path]:
+    """No shell expands a parameter."""
+    names = [] if Path(pattern).exists() else sorted(glob.glob(pattern))
+    return list(map(Path, names or [pattern]))
 
 
 def _paced(reports: Iterable[Report]) -> Iterator[tuple[float, Report]]:

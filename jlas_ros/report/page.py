@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.results import Health, Level, Notice
+from jlas_ros.core.results import Health, Level
 from jlas_ros.report import plots
 from jlas_ros.report.record import Record
 from jlas_ros.report.summary import Summary
@@ -42,9 +42,12 @@ def render(title: str, record: Record, summary: Summary) -> str:
 def _sections(record: Record, summary: Summary, health: Health) -> Iterator[str]:
     yield _verdict(summary, health)
     yield "<h2>Warnings</h2>"
-    yield _list(summary.notices(), "None.")
+    yield _list((notice.text for notice in summary.notices()), "None.")
+    if summary.notes:
+        yield "<h2>How the input was read</h2>"
+        yield _list(summary.notes, "")
     yield "<h2>Learned</h2>"
-    yield _list(summary.findings(), "No lasting error stands out.")
+    yield _list((finding.text for finding in summary.findings()), "No lasting error stands out.")
     yield "<h2>Floor plan</h2><p>Anchors are green if they ended well, and grey if silent.</p>"
     yield _picture(plots.floor_plan(record), "The anchors and each tag's poses")
     if record.truth:
@@ -61,8 +64,10 @@ def _sections(record: Record, summary: Summary, health: Health) -> Iterator[str]
             for name, tag in sorted(summary.tags.items())
         ),
     )
-    yield "<h2>Anchors</h2>"
-    yield _picture(plots.links(record), "Each anchor's NLoS share and residual")
+    yield "<h2>Anchors</h2><p>NLoS shares and residuals are averages over the run.</p>"
+    yield _picture(
+        plots.links(record.site, summary.link_figures()), "Each anchor's NLoS share and residual"
+    )
     yield _table(
         ("Anchor", "Reports", "NLoS", "Residual", "State"),
         (
@@ -73,7 +78,7 @@ def _sections(record: Record, summary: Summary, health: Health) -> Iterator[str]
                 _known(rms, "{:.3f} m"),
                 escape(a.text),
             )
-            for a, (nlos, rms) in zip(health.anchors, record.link_figures(), strict=True)
+            for a, (nlos, rms) in zip(health.anchors, summary.link_figures(), strict=True)
         ),
     )
     yield "<h2>Clocks</h2><p>Each is against the mean of the anchors synchronized with it.</p>"
@@ -86,9 +91,10 @@ def _verdict(summary: Summary, health: Health) -> str:
     level = Level.ERROR if failing else Level.WARN if notices else Level.OK
     word = {Level.OK: "Healthy", Level.WARN: "See the warnings", Level.ERROR: "Needs attention"}
     noise = _known(health.noise_ns, "{:.2f} ns")
+    lost = f"{escape(text)} " if (text := summary.lost_input()) else ""
     return (
         f'<p class="verdict {level.name}">{word[level]}: {counts["fixes"]:,} poses from '
-        f"{counts['reports']:,} reports. Noise of an arrival time: {noise}.</p>"
+        f"{counts['reports']:,} reports. {lost}Noise of an arrival time: {noise}.</p>"
     )
 
 
@@ -130,8 +136,8 @@ def _spread(values: Floats, layout: str) -> str:
     return " / ".join(map(layout.format, np.percentile(known, [50, 95]))) if len(known) else ""
 
 
-def _list(notices: Iterable[Notice], otherwise: str) -> str:
-    items = "".join(f"<li>{escape(notice.text)}</li>" for notice in notices)
+def _list(texts: Iterable[str], otherwise: str) -> str:
+    items = "".join(f"<li>{escape(text)}</li>" for text in texts)
     return f"<ul>{items}</ul>" if items else f"<p>{otherwise}</p>"
 
 

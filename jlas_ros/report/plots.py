@@ -5,11 +5,13 @@ from __future__ import annotations
 import io
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
@@ -25,6 +27,7 @@ _MOST_CLOCKS = 64
 _MOST_ARROWS = 40  # on one track
 _COLORS = 10  # that matplotlib goes through; a longer legend would repeat them
 _GAP_S = 2.0
+_LINE_POINTS = 10
 _WIDTH = 9.0  # inches
 
 
@@ -108,9 +111,10 @@ def clocks(record: Record) -> Figure:
     return figure
 
 
-def links(record: Record) -> Figure:
+def links(site: Site, figures: Floats) -> Figure:
+    """`figures` are (M, 2): each anchor's NLoS share and its residual in m."""
     figure = Figure((_WIDTH, 4), constrained_layout=True)
-    names, values = record.site.anchor_ids, np.nan_to_num(record.link_figures()).T * 100
+    names, values = site.anchor_ids, np.nan_to_num(figures).T * 100
     titles = "NLoS links (%)", "residual (cm)"
     for axes, column, title in zip(figure.subplots(2, sharex=True), values, titles, strict=True):
         axes.bar(range(len(names)), column)
@@ -162,15 +166,33 @@ def _legend(axes: Axes, lines: Sequence[Any], names: Sequence[str]) -> None:
 
 
 def _draw_site(axes: Axes, site: Site, levels: list[Level] | None) -> None:
-    colors = [LEVEL_COLORS[level] for level in levels] if levels else "white"
-    x, y, _ = site.anchor_positions.T
+    # Of anchors above one another, the one that ended worst shows.
+    order = np.argsort(levels or np.zeros(len(site.anchors)), kind="stable")
+    colors = [LEVEL_COLORS[levels[m]] for m in order] if levels else "white"
+    x, y, _ = site.anchor_positions[order].T
     axes.scatter(x, y, 60, colors, marker="^", edgecolors="black", zorder=3)
     for place in site.references.values():
         axes.scatter(place[0], place[1], 90, "white", marker="*", edgecolors="black", zorder=3)
-    if len(site.anchors) <= _MOST_LABELS:
-        for name, (left, up, _) in {**site.anchors, **site.references}.items():
-            axes.annotate(_literal(name), (left, up), (5, 4), textcoords="offset points", size=8)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    if len(site.anchors) <= _MOST_LABELS:
+        _label(axes, dict(islice({**site.anchors, **site.references}.items(), 2 * _MOST_LABELS)))
+
+
+def _label(axes: Axes, places: Mapping[str, Sequence[float]]) -> None:
+    """A label that would overprint another goes a line up, so stacked anchors read as they hang."""
+    renderer = FigureCanvasAgg(axes.figure).get_renderer()
+    axes.autoscale_view()
+    axes.apply_aspect()
+    taken: list[Any] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # as in `image`
+        for name, (x, y, _) in sorted(places.items(), key=lambda item: tuple(item[1][1:])):
+            label = axes.annotate(
+                _literal(name), (x, y), (5, 4), textcoords="offset points", size=8
+            )
+            while (box := label.get_window_extent(renderer).padded(0.5)).count_overlaps(taken):
+                label.xyann = 5, label.xyann[1] + _LINE_POINTS
+            taken.append(box)
 
 
 def _literal(name: str) -> str:

@@ -59,8 +59,6 @@ class Record:
         self.offsets = Sample(600)
         self.errors = Sample(50_000)
         self._squared_errors_m2 = 0.0
-        self._link_sums = np.zeros((len(site.anchors), 2))  # NLoS share, residual
-        self._link_counts = np.zeros((len(site.anchors), 2))
 
     def add(self, fixes: Iterable[Fix]) -> None:
         for fix in fixes:
@@ -92,13 +90,6 @@ class Record:
         self.health = health
         self.skews.add([time_s, *(clock.skew_ppm for clock in clocks)])
         self.offsets.add([time_s, *(clock.offset_ns for clock in clocks)])
-        links = np.array([(anchor.nlos_share, anchor.residual_m) for anchor in health.anchors])
-        self._link_sums += np.nan_to_num(links)
-        self._link_counts += np.isfinite(links)
-
-    def link_figures(self) -> Floats:
-        """(M, 2) each anchor's NLoS share and RMS residual in m, averaged over the run."""
-        return self._link_sums / np.where(self._link_counts > 0, self._link_counts, np.nan)
 
     def rmse_m(self) -> float:
         return math.sqrt(self._squared_errors_m2 / self.errors.seen)

@@ -6,10 +6,16 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
+from jlas_ros.core.arrays import Floats
 from jlas_ros.core.intake.limits import MAX_TAGS
 from jlas_ros.core.results import AnchorHealth, Health, Level, Notice, TagHealth, Track
+from jlas_ros.io.losses import Losses
 
 _MOST_NOTICES_OF_A_KIND = 100  # so that one flood cannot crowd out the other kinds
+# The engine's other counts are of input that it refused.
+_NO_LOSSES = ("reports", "blinks", "fixes", "resets", "duplicate", "other_zone")
 
 
 @dataclass
@@ -71,6 +77,10 @@ class Summary:
         self.tags: dict[str, TagTotals] = {}
         self._notices: dict[str, dict[str, Notice]] = {}  # by kind, then by subject
         self._left_out: set[str] = set()
+        self.losses: list[Losses] = []  # of each reader
+        self.notes: list[str] = []  # on how the input was read
+        self._link_sums: Floats = np.zeros(2)  # of each anchor: NLoS share, residual
+        self._link_counts: Floats = np.zeros(2)
 
     def add(self, health: Health) -> None:
         if self._health:
@@ -85,11 +95,23 @@ class Summary:
             else:
                 self._left_out.add("tags")
         for notice in health.notices:
-            of_kind = self._notices.setdefault(notice.kind, {})
-            if notice.subject in of_kind or len(of_kind) < _MOST_NOTICES_OF_A_KIND:
-                of_kind[notice.subject] = notice
-            else:
-                self._left_out.add("notices")
+            self._add_notice(notice)
+        links = np.array([(anchor.nlos_share, anchor.residual_m) for anchor in health.anchors])
+        self._link_sums = self._link_sums + np.nan_to_num(links)
+        self._link_counts = self._link_counts + np.isfinite(links)
+
+    def add_warning(self, text: str) -> bool:
+        """A reader's. False if it has been given before."""
+        is_new = text not in self._notices.get("input", ())
+        self._add_notice(Notice("input", text, Level.WARN, text))
+        return is_new
+
+    def _add_notice(self, notice: Notice) -> None:
+        of_kind = self._notices.setdefault(notice.kind, {})
+        if notice.subject in of_kind or len(of_kind) < _MOST_NOTICES_OF_A_KIND:
+            of_kind[notice.subject] = notice
+        else:
+            self._left_out.add("notices")
 
     def add_tracks(self, tracks: Iterable[Track]) -> None:
         for track in tracks:
@@ -111,19 +133,44 @@ class Summary:
         """As they stood at the end."""
         return self._health.findings if self._health else ()
 
-    def lines(self, damaged_rows: int) -> Iterator[str]:
+    def link_figures(self) -> Floats:
+        """(M, 2) each anchor's NLoS share and RMS residual in m, averaged over the run."""
+        return self._link_sums / np.where(self._link_counts > 0, self._link_counts, np.nan)
+
+    def lost_input(self) -> str:
+        """A sentence on all that was not used, or "" if nothing was lost."""
+        cut_files = {file for losses in self.losses for file in losses.cut_files}
+        lost = [_counted(self._damaged_rows(), "damaged row")] * bool(self._damaged_rows())
+        if cut_files:
+            lost.append(f"the end of {_counted(len(cut_files), 'file')}")
+        counts = self._health.counts if self._health else {}
+        refused = [
+            f"{kind.replace('_', ' ')} {count:,}"
+            for kind, count in counts.items()
+            if count and kind not in _NO_LOSSES
+        ]
+        if refused:
+            lost.append(f"what the localizer refused ({', '.join(refused)})")
+        return f"Lost input: {'; '.join(lost)}." if lost else ""
+
+    def _damaged_rows(self) -> int:
+        return sum(losses.damaged_rows for losses in self.losses)
+
+    def lines(self) -> Iterator[str]:
         if self._health is None:
             return
-        counts = {**self._health.counts, "damaged_rows": damaged_rows}
+        counts = {**self._health.counts, "damaged_rows": self._damaged_rows()}
         yield "Summary: " + ", ".join(
             f"{name.replace('_', ' ')} {count}"
             for name, count in counts.items()
             if count or name in ("reports", "blinks", "fixes")
         )
+        if lost := self.lost_input():
+            yield lost
         if math.isfinite(self._health.noise_ns):
             yield f"Noise of an arrival time: {self._health.noise_ns:.2f} ns"
         yield "Anchors:"
-        yield from map(_anchor_line, self._health.anchors)
+        yield from map(_anchor_line, self._health.anchors, *self.link_figures().T)
         if self.tags:
             yield "Tags:"
         for name, tag in sorted(self.tags.items()):
@@ -154,10 +201,14 @@ class Summary:
         return "every row is damaged" if counts["damaged_rows"] else "the log holds no report"
 
 
-def _anchor_line(anchor: AnchorHealth) -> str:
+def _counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def _anchor_line(anchor: AnchorHealth, nlos_share: float, residual_m: float) -> str:
     figures = [f"{anchor.reports} reports"]
-    if math.isfinite(anchor.nlos_share):
-        figures.append(f"{anchor.nlos_share:.0%} NLoS")
-    if math.isfinite(anchor.residual_m):
-        figures.append(f"residual {anchor.residual_m:.2f} m")
+    if math.isfinite(nlos_share):
+        figures.append(f"{nlos_share:.0%} NLoS")
+    if math.isfinite(residual_m):
+        figures.append(f"residual {residual_m:.2f} m")
     return f"  {anchor.anchor_id}: {', '.join(figures)}; {anchor.text}"

@@ -16,7 +16,8 @@ def replay(recording, tmp_path, capsys):
     """Runs `jlas replay` into tmp_path/out; gives the exit code and standard error."""
 
     def run(*options, log=recording / "toa.csv", site=recording / "site.yaml"):
-        words = ["replay", log, "--site", site, "--out", tmp_path / "out", *options]
+        logs = log if isinstance(log, list) else [log]
+        words = ["replay", *logs, "--site", site, "--out", tmp_path / "out", *options]
         return main(list(map(str, words))), capsys.readouterr().err
 
     return run

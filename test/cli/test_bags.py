@@ -62,6 +62,16 @@ def test_a_damaged_message_costs_only_itself(replay, recording, tmp_path):
     assert f"reports {len(reports) - 1}," in said
 
 
+def test_a_cut_bag_gives_poses_and_is_in_the_verdict(replay, recording, tmp_path):
+    write_bag(tmp_path / "bag", batches(list(read_log(recording / "toa.csv"))))
+    file = tmp_path / "bag/bag.mcap"
+    file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
+    status, said = replay("--report", log=tmp_path / "bag")
+    assert status == 0 and "bag.mcap: is cut off" in said and len(positions(tmp_path)) > 50
+    page = (tmp_path / "out/report.html").read_text()
+    assert "See the warnings" in page and "Lost input: the end of 1 file" in page
+
+
 def test_a_bag_without_reports_lists_its_topics(replay, tmp_path):
     write_bag(tmp_path / "bag", [(1.0, header(1.0))])
     status, said = replay(log=tmp_path / "bag")

@@ -53,3 +53,27 @@ def test_bad_set_up_gives_one_line_and_no_output(replay, tmp_path, options, file
 def test_the_command_line_imports_no_ros():
     code = "import sys; from jlas_ros.cli import demo, play, replay; exit('rclpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_log_for_each_anchor_gives_the_same_poses(replay, recording, tmp_path):
+    replay()
+    expected, logs = (tmp_path / "out/poses.csv").read_text(), {}
+    for row in rows(recording / "toa.csv"):
+        lines = logs.setdefault(tmp_path / f"hall_{row['anchor_id']}.csv", ["time,tag,seq,ticks"])
+        time_us = row["host_time_s"].replace(".", "")
+        lines.append(f"{time_us},{row['agent_id']},{int(row['seq']):x},{row['ticks']}")
+    for path, lines in logs.items():
+        path.write_text("\n".join(lines) + "\n")
+    status, said = replay(log=list(logs))
+    assert status == 0 and "warn" not in said
+    assert (tmp_path / "out/poses.csv").read_text() == expected
+
+
+def test_outputs_of_an_earlier_run_are_named_and_kept(replay, tmp_path):
+    (tmp_path / "toa.csv").write_text(LOG_HEADER)
+    assert "earlier run" not in replay("--tracks", log=tmp_path / "toa.csv")[1]
+    for name in ("tag_gone.tum", "notes.txt"):
+        (tmp_path / "out" / name).touch()
+    said = replay(log=tmp_path / "toa.csv")[1]
+    assert said.endswith("from an earlier run, and out of date: tracks.csv, tag_gone.tum\n")
+    assert (tmp_path / "out/tracks.csv").exists()

@@ -1,11 +1,15 @@
+import gzip
+import html
 import re
 
 import numpy as np
 import pytest
 
 from jlas_ros.cli.main import main
+from jlas_ros.core.site import Site
 from jlas_ros.io.log_file import LOG_HEADER
-from jlas_ros.report.record import Sample
+from jlas_ros.report.plots import floor_plan
+from jlas_ros.report.record import Record, Sample
 
 
 def test_the_report_stands_alone_and_ids_stay_text(replay, recording, tmp_path):
@@ -67,3 +71,29 @@ def test_check_site_warns(tmp_path, capsys, rows, words):
     assert main(["check-site", str(tmp_path / "survey.csv")]) == 0
     said = capsys.readouterr().err
     assert all(word in said for word in words)
+
+
+def test_lost_input_is_in_the_verdict_and_in_the_same_words_everywhere(replay, recording, tmp_path):
+    header, *lines = (recording / "toa.csv").read_text().splitlines(keepends=True)
+    text = header + "".join(line + "1.0,a0\n" for line in lines) + "6.0,a99,t0,0,0\n"
+    (tmp_path / "toa.csv.gz").write_bytes(gzip.compress(text.encode())[:-4])
+    said = replay("--report", log=tmp_path / "toa.csv.gz")[1]
+    page = html.unescape((tmp_path / "out/report.html").read_text())
+    (verdict,) = re.findall(r'<p class="verdict WARN">See the warnings.*', page)
+    (lost,) = re.findall(r"Lost input: .*", said)
+    assert lost.startswith(f"Lost input: {len(lines):,} damaged rows; the end of 1 file; what the")
+    assert "unknown anchor 1" in lost and lost in verdict
+    warnings = re.findall(r"^warn: (.*)", said, re.MULTILINE)
+    assert warnings and all(f"  warn: {w}\n" in said and f"<li>{w}</li>" in page for w in warnings)
+
+    on_console = re.findall(r"  (a\d+): \d+ reports, (\d+%) NLoS", said)
+    assert len(on_console) == 12
+    assert on_console == re.findall(r"<td>(a\d+)</td><td>\d+</td><td>(\d+%)", page)
+
+
+def test_the_labels_of_stacked_anchors_do_not_overprint():
+    places = {f"corner{n}": (9 * (n % 2), 9 * (n // 2 % 2) + n / 200, n // 4) for n in range(12)}
+    figure = floor_plan(Record(Site(places), None))
+    figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in figure.axes[0].texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 12

@@ -1,4 +1,5 @@
 import csv
+import html
 import math
 import re
 
@@ -121,6 +122,17 @@ def test_odometry_that_does_not_fit_the_log_is_named(replay_these, samples):
         r"robot is from 1000.0 to 100[45].\d s, but the log is from 0.0 to 4.9 s", said
     )
     assert "robot jumps back where the log's does not, so 100" in replay_these(samples * 2)[1]
+
+
+def test_the_odometrys_warnings_reach_the_summary_and_the_report(replay, recording, tmp_path):
+    pytest.importorskip("matplotlib")
+    (tmp_path / "odometry.csv").write_text(ODOMETRY_HEADER + "900,robot,0,0,0\n901,robot,0\n")
+    said = replay("--odometry", tmp_path / "odometry.csv", "--report")[1]
+    page = html.unescape((tmp_path / "out/report.html").read_text())
+    damaged, apart = re.findall(r"^warn: (.*)", said, re.MULTILINE)
+    assert "odometry.csv:3: has 3 cells" in damaged and "robot is from 900.0" in apart
+    assert all(f"  warn: {w}\n" in said and f"<li>{w}</li>" in page for w in (damaged, apart))
+    assert "Lost input: 1 damaged row" in page
 
 
 def test_odometry_that_is_of_no_use_is_an_error(replay, replay_these, recording, tmp_path):

@@ -1,4 +1,5 @@
 import gzip
+import tracemalloc
 
 import pytest
 
@@ -84,6 +85,33 @@ def test_a_damaged_row_among_many_plain_ones_is_found(tmp_path, damage):
     reports, (warning,) = read(tmp_path, "".join(lines).encode())
     assert reports == expected
     assert "toa.csv:402: " in warning
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("filling", ["\0", "1,"])
+def test_a_long_line_costs_only_itself(tmp_path, encoding, filling):
+    text = TEXT.replace("\n0.5", "\n" + filling * 1_000_001 + "\n0.5")
+    reports, (warning,) = read(tmp_path, text.encode(encoding))
+    assert reports == REPORTS
+    assert "toa.csv:3: the line is over the limit of 60,000 characters" in warning
+
+
+@pytest.mark.parametrize("start", ["", LOG_HEADER, TEXT], ids=["alone", "header", "rows"])
+def test_an_endless_line_is_refused_in_little_memory(tmp_path, start):
+    path, said, reports = tmp_path / "toa.csv", [], []
+    with path.open("wb") as file:
+        file.write(start.encode() + b"x" * 100)
+        file.truncate(400_000_000)  # it takes no room on the disk
+    tracemalloc.start()
+    try:
+        reports = list(read_log(path, said.append))
+    except JlasError as error:
+        said.append(str(error))
+    finally:
+        _, most_bytes = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+    assert reports == (REPORTS if start == TEXT else []) and most_bytes < 5e6
+    assert len(said) == 1 and "a line is over the limit of 64 MB" in said[0]
 
 
 def test_a_cut_gzip_file_keeps_its_whole_rows(tmp_path):

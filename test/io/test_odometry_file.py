@@ -36,6 +36,8 @@ def circle(turns, unit):
             "utf-16"
         ),
         "theta\tspeed\ty\tx\tstamp\n# at rest\n1.570796\t0\t-3\t2.25\t1.5",
+        "time_ms,x_mm,y_mm,yaw\n1500,2250,-3000,1.570796\n",
+        "time,x,y,yaw\n1970-01-01T00:00:01.5Z,2.25,-3,1.570796\n",
         "time_s,body,x,y,yaw_rad\n" * 2 + "1.5,,2.25,-3,1.570796\n",
     ],
 )

@@ -1,0 +1,55 @@
+"""A table's columns of lengths, in the unit that its header or its `unit` column names."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from jlas_ros.io.table import Header, column_key
+from jlas_ros.io.text import excerpt
+from jlas_ros.io.units import LENGTHS, scaled, symbol, unit_in, with_units
+
+LENGTH_HEADERS = {axis: with_units([axis], LENGTHS) for axis in "xyz"}
+
+_UNIT_HEADERS = ("unit", "units", "lengthunit", "lengthunits", "uom")
+_METRE = Fraction(1)
+_KNOWN = "m, cm, mm, ft or in"
+
+
+class Lengths:
+    """Reads a row's coordinates in metres, or raises a ValueError with the cause."""
+
+    def __init__(self, header: Header, columns: Sequence[int]) -> None:
+        self._header = header
+        self._axes = dict(zip("xyz", columns, strict=False))
+        self._named = {a: unit_in(header.keys[at], a, LENGTHS) for a, at in self._axes.items()}
+        self._unit_column = header.find(_UNIT_HEADERS)
+        self.units = {unit for unit in self._named.values() if unit}  # all that were named so far
+        self._has_bare_numbers = False
+
+    def metres(self, cells: Sequence[str]) -> tuple[float, ...]:
+        of_row = self._unit_of_row(cells)
+        place = []
+        for axis, column in self._axes.items():
+            unit = self._named[axis] or of_row
+            if of_row and unit and unit != of_row:
+                both = f"{symbol(of_row, LENGTHS)}, but the header has {symbol(unit, LENGTHS)}"
+                raise ValueError(f"unit: is {both} for {axis}; keep the one that is true")
+            place.append(scaled(self._header.number(axis, cells[column]), unit or _METRE))
+            self._has_bare_numbers |= unit is None
+        if self._has_bare_numbers and (others := self.units - {_METRE}):
+            raise ValueError(
+                f"some coordinates are in {symbol(min(others), LENGTHS)} and others have no unit;"
+                " give the unit of each"
+            )
+        return tuple(place)
+
+    def _unit_of_row(self, cells: Sequence[str]) -> Fraction | None:
+        column = self._unit_column
+        text = cells[column] if column is not None and column < len(cells) else ""
+        if not text or any(map(str.isdigit, text)):  # a "unit" may be a device, as in DWM1001
+            return None
+        if column_key(text) not in LENGTHS:
+            raise ValueError(f"unit: {excerpt(text)} is no unit of length; use {_KNOWN}")
+        self.units.add(unit := LENGTHS[column_key(text)])
+        return unit
