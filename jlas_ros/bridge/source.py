@@ -37,6 +37,7 @@ class Source:
         self._fault: str | None = "not tried yet"
         self._reported_s = -math.inf
         self._garbled = -math.inf, ""
+        self._ignored = ""  # the last such input since a report
         self._stop = Event()
         self._thread = Thread(target=self._run, name=self.name, daemon=True)
         self._thread.start()
@@ -54,7 +55,8 @@ class Source:
         if garbled_s > lately_s:
             return Level.WARN, f"Garbled input: {why}"
         if self._reported_s < lately_s:
-            return Level.WARN, "Open, but no blink has come lately."
+            ignored = self._ignored and f" Last ignored: {self._ignored}."
+            return Level.WARN, f"Open, but no blink has come lately.{ignored}"
         return Level.OK, "Receiving."
 
     def _run(self) -> None:
@@ -109,11 +111,13 @@ class Source:
         else:
             self.reports.append(report)
             self.counts["reports"] += 1
-            self._reported_s = time.monotonic()
+            self._reported_s, self._ignored = time.monotonic(), ""
 
     def _skip(self, skipped: Skipped) -> None:
         if skipped.garbled:
             self._garbled = time.monotonic(), skipped.why
+        else:
+            self._ignored = skipped.why
         self.counts["garbled" if skipped.garbled else "ignored"] += 1
 
     def _close(self, peer: tuple[str, int]) -> None:

@@ -66,6 +66,31 @@ def test_udp_senders_are_told_apart_by_address(start):
     )
 
 
+def test_datagrams_need_no_newline_after_one_that_had_it(start):
+    port = free_port(socket.SOCK_DGRAM)
+    source = start(udp=str(port))
+    reach(source, connections=1)
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        for datagram in (b"# boot\n", b"a0,t,1,55", b"a0,t,2,66"):
+            sender.sendto(datagram, ("127.0.0.1", port))
+    reach(source, reports=2)
+    assert [report[3:] for report in source.reports] == [(1, 55), (2, 66)]
+    assert source.status() == (Level.OK, "Receiving.")
+
+
+def test_failed_stamps_are_counted_and_named_only_while_nothing_else_comes(start, tmp_path):
+    anchor = SerialAnchor(tmp_path / "anchor")
+    source = start(format="listener", serial=str(anchor.path), anchor="a0")
+    reach(source, connections=1)
+    anchor.sendall(listener("", "b5", 1, 0) + listener("", "b5", 2, 0))
+    reach(source, ignored=2)
+    assert source.status()[1].endswith("failed to stamp (ts is 0).")
+    anchor.sendall(listener("", "b5", 3, 99))
+    wait_until(lambda: source.status() == (Level.OK, "Receiving."))
+    assert [report[3:] for report in source.reports] == [(3, 99)]
+    anchor.close()
+
+
 def test_tcp_clients_do_not_mix_their_lines(start):
     port = free_port()
     source = start(tcp_listen=str(port))

@@ -16,7 +16,8 @@ def decode(name, *pieces, datagram=False):
 
 
 def stamps(name, reports=REPORTS):
-    return [Stamp(ANCHOR * FORMATS[name].names_anchor, *report[1:]) for report in reports]
+    anchor, tag = ANCHOR * FORMATS[name].names_anchor, TAG[-2:] if name == "loco" else TAG
+    return [Stamp(anchor, tag, *report[2:]) for report in reports]
 
 
 @pytest.mark.parametrize("name", FORMATS)
@@ -50,6 +51,34 @@ def test_a_line_without_an_end_takes_bounded_memory():
 def test_plain_json_keeps_ids_as_typed_and_a_datagram_needs_no_newline():
     line = b'{"anchor_id": "0010", "agent_id": 1e3, "seq": 7, "ticks": "0xFFFFFFFFFFFFFFFF"}'
     assert decode("plain", line, datagram=True) == [Stamp("0010", "1e3", 7, 2**64 - 1)]
+
+
+@pytest.mark.parametrize("name", ["plain", "listener", "qorvo"])
+@pytest.mark.parametrize("before", [b"# boot\n", b"# boot", b"# a\n# b", b"a0,t,", b'{"ts":', b"{"])
+def test_a_datagrams_end_ends_a_line_whatever_came_before(name, before):
+    first, second, third = (ENCODERS[name](*report) for report in REPORTS)
+    items = decode(name, before, first.strip(), second + third.strip(), datagram=True)
+    assert items[-3:] == stamps(name)
+    assert [type(item) for item in items[:-3]] == [Skipped] * len(before.splitlines())
+
+
+def test_plain_datagrams_are_never_joined():
+    items = decode("plain", b"a,t,1,2\n", b"a,t,2,", b"34\n", datagram=True)
+    assert [type(item) for item in items] == [Stamp, Skipped, Skipped]
+
+
+@pytest.mark.parametrize("name", ["listener", "qorvo", "atlas"])
+def test_a_gateway_may_cut_a_report_that_shows_its_own_end(name):
+    data = b"".join(ENCODERS[name](*report) for report in REPORTS)
+    for cut in range(1, len(data)):
+        items = decode(name, data[:cut], data[cut:], datagram=True)
+        assert [item for item in items if isinstance(item, Stamp)] == stamps(name)
+
+
+@pytest.mark.parametrize("ts", ["0", "[0]", "[0, 9]"])
+def test_a_blink_that_the_listener_failed_to_stamp_is_skipped(ts):
+    (item,) = decode("listener", f'{{"ts":{ts},"d":"c52a0807060504030201"}}\n'.encode())
+    assert "ts is 0" in item.why and not item.garbled
 
 
 @pytest.mark.parametrize("ts", ["5", "[5, 9]"])

@@ -14,6 +14,7 @@ from jlas_ros.io.text import excerpt
 
 _LONGEST_LINE = 65536  # a listener's line with a channel response has some thousand bytes
 _LINE_END = re.compile(rb"[\r\n]+")
+_PADDING = b" \t\0"
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +37,7 @@ class Stamp:
 
 @dataclass(frozen=True, slots=True)
 class Skipped:
-    """A line or frame that gave no report. It is `garbled`, or else whole but no blink."""
+    """A line or frame that gave no report. It is `garbled`, or else whole but of no use."""
 
     why: str
     garbled: bool = True
@@ -60,21 +61,22 @@ class LineDecoder(Decoder):
     def __init__(self) -> None:
         self._rest = b""
         self._overlong = False
-        self._ends_lines = False
 
     @abstractmethod
     def parse(self, line: str) -> Stamp | Skipped:
         """Raises a ValueError with the cause if the line is garbled."""
 
     def feed(self, data: bytes, datagram: bool = False) -> Iterator[Stamp | Skipped]:
+        """A datagram's end ends a line, unless a gateway has plainly cut it inside its braces."""
+        if datagram and (self._rest or self._overlong) and self._starts_with_report(data):
+            data = b"\n" + data  # the rest of the cut line never came
         *lines, self._rest = _LINE_END.split(self._rest + data)
-        self._ends_lines |= bool(lines)
-        if datagram and not self._ends_lines:  # this sender puts one line in each datagram
-            lines, self._rest = [self._rest], b""
+        if datagram and self._rest.count(b"{") <= self._rest.count(b"}"):
+            lines, self._rest = [*lines, self._rest], b""
         for line in lines:
             if self._overlong:
                 self._overlong = False
-            elif line := line.strip(b" \t\0"):
+            elif line := line.strip(_PADDING):
                 yield self._parse_or_skip(line)
         if len(self._rest) > _LONGEST_LINE:
             if not self._overlong:
@@ -83,6 +85,10 @@ class LineDecoder(Decoder):
 
     def has_remainder(self) -> bool:
         return bool(self._rest.strip())
+
+    def _starts_with_report(self, data: bytes) -> bool:
+        line = _LINE_END.split(data, maxsplit=1)[0].strip(_PADDING)
+        return isinstance(self._parse_or_skip(line), Stamp)
 
     def _parse_or_skip(self, line: bytes) -> Stamp | Skipped:
         try:

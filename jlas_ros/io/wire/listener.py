@@ -4,11 +4,7 @@ from __future__ import annotations
 
 from jlas_ros.io.numbers import parse_whole_number
 from jlas_ros.io.wire.decoder import LineDecoder, Skipped, Stamp, json_object, text_field
-
-# The IEEE 802.15.4 blink, and uwb-core's tag and anchor blinks. After this first byte each has a
-# sequence number, and then the sender's 64-bit address with its lowest byte first.
-_BLINK_CONTROLS = (0xC5, 0x56, 0x57)
-_BLINK_BYTES = 10
+from jlas_ros.io.wire.frames import blink_origin
 
 
 class ListenerDecoder(LineDecoder):
@@ -23,7 +19,8 @@ class ListenerDecoder(LineDecoder):
         frame = bytes.fromhex(text_field(fields, "d"))
         if fields.get("dlen", str(len(frame))) != str(len(frame)):
             raise ValueError("d is not dlen bytes long")
-        if len(frame) < _BLINK_BYTES or frame[0] not in _BLINK_CONTROLS:
+        if not (origin := blink_origin(frame)):
             return Skipped("a frame that is no blink", garbled=False)
-        address = frame[2:_BLINK_BYTES][::-1].hex()
-        return Stamp("", address, frame[1], parse_whole_number(text_field(fields, "ts")))
+        if not (ticks := parse_whole_number(text_field(fields, "ts"))):
+            return Skipped("a blink that the radio failed to stamp (ts is 0)", garbled=False)
+        return Stamp("", *origin, ticks)
