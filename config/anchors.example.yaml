@@ -13,6 +13,10 @@ sources:
   # An ATLAS anchor. Without `anchor`, its id is its EUI as 16 hex digits.
   - {format: atlas, serial: /dev/ttyACM1, anchor: a1}
 
+  # A Bitcraze Loco node in sniffer mode, and a Qorvo DWM3001CDK with its command-line firmware.
+  # - {format: loco, serial: /dev/ttyACM2, anchor: a4}
+  # - {format: qorvo, serial: /dev/ttyACM3, anchor: a5}
+
   # Your own firmware, with lines such as a2,forklift,17,511436883963. A port alone is on
   # loopback. With an address, as in 192.168.10.1:8787, anyone who can reach it can move the poses.
   - {format: plain, udp: 8787}
