@@ -28,7 +28,7 @@ _REPORT = re.compile(
     rb"From ([0-9a-f]{2}) to [0-9a-f]{2} @([0-9a-f]{10}):(?: ((?:[0-9a-f]{2})*))?$"
 )
 _PART_OF_A_REPORT = re.compile(rb"From |@[0-9a-f]")
-_OTHER_MODE = re.compile(rb"CONFIG\t: Mode is (?!Sniffer)(TWR \w+|TDoA Anchor V\d)")
+_OTHER_MODE = re.compile(rb"CONFIG\t: Mode is (TWR \w+|TDoA Anchor V\d)")
 
 # The payload's first byte.
 _POLL, _TDOA2, _TDOA3 = 0x01, 0x22, 0x30
