@@ -53,7 +53,7 @@ def list_parts(path: Path, warn: Warn) -> list[Path]:
 
 
 def _listed_parts(metadata: Path) -> list[str]:
-    """None unless the file goes on after the list, which may else be cut short."""
+    """Empty unless the file goes on after the list, which may else be cut short."""
     try:
         content = yaml.load(read_text(metadata, _LONGEST_METADATA), yaml.BaseLoader)
         information = content["rosbag2_bagfile_information"]

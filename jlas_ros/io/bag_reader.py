@@ -91,6 +91,8 @@ class BagReader(Bag):
     def __iter__(self) -> Iterator[Report]:
         types = self.topics()
         wanted = {topic for topic, kind in types.items() if kind in (_TOA, _BATCH)}
+        if not wanted and self.losses.cut_files:
+            raise JlasError(f"{self._path}: has no {_TOA} or {_BATCH} before the damage")
         if not wanted:
             topics = ", ".join(sorted(types)) or "none"
             raise JlasError(f"{self._path}: has no {_TOA} or {_BATCH}; its topics are: {topics}")

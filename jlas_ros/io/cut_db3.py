@@ -60,14 +60,15 @@ class CutDb3:
                             yield topic, received_ns, data, share
 
     def _page(self, number: int) -> bytes:
+        """Not one before a page of zeros, since those may have begun inside it."""
         self._file.seek(max(number - 1, 0) * self._page_size)
-        page = self._file.read(self._page_size)
-        if number < 2 or len(page) < self._page_size or not page.strip(b"\0"):
+        page, after = self._file.read(self._page_size), self._file.read(self._page_size)
+        if number < 2 or len(page) < self._page_size or not any(page) or not any(after or page):
             raise EOFError
         return page
 
     def _rows(self, number: int) -> list[Row]:
-        """None unless the page is a sound leaf, and none whose overflow pages are lost."""
+        """The rows of a sound leaf, without those whose overflow pages are lost."""
         rows = []
         try:
             page = self._page(number)

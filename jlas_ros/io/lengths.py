@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from fractions import Fraction
 
 from jlas_ros.io.table import Header, column_key
 from jlas_ros.io.text import excerpt
-from jlas_ros.io.units import LENGTHS, scaled, symbol, unit_in, with_units
+from jlas_ros.io.units import LENGTHS, symbol, unit_in, with_units
 
 LENGTH_HEADERS = {axis: with_units([axis], LENGTHS) for axis in "xyz"}
 
 _UNIT_HEADERS = ("unit", "units", "lengthunit", "lengthunits", "uom")
+_DEVICE = re.compile(r"[A-Za-z]*[ #_-]?\d+")  # that is a "unit" too, as DWM1001 or "unit 3" is
 _METRE = Fraction(1)
 _KNOWN = "m, cm, mm, ft or in"
 
@@ -35,7 +37,7 @@ class Lengths:
             if of_row and unit and unit != of_row:
                 both = f"{symbol(of_row, LENGTHS)}, but the header has {symbol(unit, LENGTHS)}"
                 raise ValueError(f"unit: is {both} for {axis}; keep the one that is true")
-            place.append(scaled(self._header.number(axis, cells[column]), unit or _METRE))
+            place.append(self._header.measure(axis, cells, column, unit or _METRE))
             self._has_bare_numbers |= unit is None
         if self._has_bare_numbers and (others := self.units - {_METRE}):
             raise ValueError(
@@ -47,7 +49,7 @@ class Lengths:
     def _unit_of_row(self, cells: Sequence[str]) -> Fraction | None:
         column = self._unit_column
         text = cells[column] if column is not None and column < len(cells) else ""
-        if not text or any(map(str.isdigit, text)):  # a "unit" may be a device, as in DWM1001
+        if not text or _DEVICE.fullmatch(text):
             return None
         if column_key(text) not in LENGTHS:
             raise ValueError(f"unit: {excerpt(text)} is no unit of length; use {_KNOWN}")

@@ -69,7 +69,9 @@ class LogReader:
     def _blocks(self) -> Iterator[list[Report]]:
         with open_text(self._path) as self._file:
             stream = self._file.stream
-            header = find_header(self._path, stream, NEEDED_COLUMNS, OTHER_NAMES)
+            header = find_header(
+                self._path, stream, NEEDED_COLUMNS, OTHER_NAMES, LOG_HEADER.strip()
+            )
             lines, failure = _take(stream, _SAMPLE_CHARACTERS)
             if failure and not lines:
                 raise unreadable(self._path, failure)

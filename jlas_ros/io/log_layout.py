@@ -16,8 +16,8 @@ from jlas_ros.io.log_units import SECOND, Pace, Row
 from jlas_ros.io.numbers import parse_exactly, parse_number, parse_whole_number
 from jlas_ros.io.table import Header, missing_columns, split_cells
 from jlas_ros.io.text import StrPath
-from jlas_ros.io.times import TIME_HEADERS, is_date, named_time_unit, parse_time
-from jlas_ros.io.units import TIMES, symbol, unit_in, with_units
+from jlas_ros.io.times import TIME_HEADERS, is_date, named_time_unit, parse_date
+from jlas_ros.io.units import TIMES, scaled, symbol, unit_in, with_units
 
 _STAMPS = ("ticks", "toa", "stamp", "rxstamp", "rxtimestamp", "rxtime", "arrivaltime", "timestamp")
 NEEDED_COLUMNS = ("host_time_s", "agent_id", "ticks")
@@ -68,7 +68,7 @@ class LogLayout:
         return [b if a is None else next(wanted) for a, b in zip(self.columns, absent, strict=True)]
 
     def time_s(self, text: str) -> float:
-        return parse_time(text, self.host_unit_s, _number)
+        return _time(text, self.host_unit_s)
 
     def ticks(self, text: str) -> int:
         if self.stamp_unit_s is None:
@@ -98,7 +98,7 @@ class LogLayout:
         for line in lines:
             with suppress(ValueError):
                 cells = self.cells(split_cells(line, self.header.delimiter))
-                parse_time(cells[0], SECOND, _number)  # a comment or a second header has none
+                _time(cells[0])  # a comment or a second header has none
                 sample.append(cells)
         return sample
 
@@ -151,7 +151,7 @@ class LogLayout:
                     f"{self._where}: the stamps are rounded to {float(step_s) * 1e9:g} ns, and each"
                     " ns is 0.3 m; write seconds with 12 decimals, or the anchors' ticks"
                 )
-        times_s = [self.time_s(cells[0]) for cells in sample]
+        times_s = (self.time_s(cells[0]) for cells in sample)
         links_and_times = {tuple(cells[:3]) for cells in sample}
         if all(map(float.is_integer, times_s)) and len(links_and_times) < len(sample) / 2:
             self.warnings.append(
@@ -164,11 +164,17 @@ class LogLayout:
         for time, anchor, agent, _, stamp in sample:
             with suppress(ValueError, OverflowError):
                 value = float(whole_number(stamp, self.tick_base)) if in_ticks else _number(stamp)
-                rows.append((parse_time(time, SECOND, _number), anchor, agent, value))
+                rows.append((_time(time), anchor, agent, value))
         return rows
 
 
+def _time(text: str, unit_s: Fraction = SECOND) -> float:
+    return parse_date(text) if is_date(text) else scaled(_number(text), unit_s)
+
+
 def whole_number(text: str, base: int | None) -> int:
+    if base != 16 and text.isdecimal():
+        return int(text)
     if base == 16 and text.isalnum():
         text = "0x" + text.lower().removeprefix("0x")
     return parse_whole_number(text)
@@ -187,6 +193,8 @@ def _seq_base(sample: list[list[str]]) -> int | None:
 
 def _has_fraction(text: str) -> bool:
     """Not 5.13E+11, which is ticks that a spreadsheet has rounded."""
+    if text.isalnum():
+        return False
     try:
         parse_whole_number(text)
     except ValueError:

@@ -12,7 +12,7 @@ _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?")
 _HEX = re.compile(r"0[xX][0-9a-fA-F]{1,32}")
 # "1,234" could be a fraction, so it takes two commas or points to mean thousands.
 _THOUSANDS = re.compile(r"\d{1,3}(([.,])\d{3}(\2\d{3})+|([ '\u2019\u00a0\u202f]\d{3})+)")
-_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+MAY_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def parse_number(text: str, *, decimal_comma: bool = False) -> float:
@@ -41,7 +41,7 @@ def parse_whole_number(text: str) -> int:
         return int(plain, 16)
     if _THOUSANDS.fullmatch(plain):
         return int(re.sub(r"\D", "", plain))
-    if _AMBIGUOUS.fullmatch(plain):
+    if MAY_BE_THOUSANDS.fullmatch(plain):
         raise ValueError(f"{excerpt(text)} is ambiguous; write it with digits only")
     plain = plain.replace(",", ".")
     if _DECIMAL.fullmatch(plain):

@@ -76,8 +76,8 @@ class _RowParser:
 
     def parse(self, cells: list[str]) -> OdometrySample:
         header = self._header
-        time, *_, angle = header.wanted_cells(cells)
-        time_s = time_in(header, header.columns[0], time)
+        *_, angle = header.wanted_cells(cells)
+        time_s = time_in(header, cells, header.columns[0])
         (x, y), yaw = self._lengths.metres(cells), header.number("yaw", angle)
         self._check_not_cut(cells)
         return time_s, self._body(cells), x, y, math.radians(yaw) if self._in_degrees else yaw

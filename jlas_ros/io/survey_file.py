@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import re
-
 from jlas_ros.errors import JlasError
 from jlas_ros.io.lengths import LENGTH_HEADERS, Lengths
+from jlas_ros.io.numbers import MAY_BE_THOUSANDS
 from jlas_ros.io.table import open_table
 from jlas_ros.io.text import StrPath
 from jlas_ros.io.units import LENGTHS
 
 _COLUMNS = ("id", "x", "y", "z")
 _OTHER_NAMES = {"id": ("anchor_id", "anchor", "name", "label", "point"), **LENGTH_HEADERS}
-_MOST_POINTS = 10_000
-_MAY_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
+_MOST_POINTS = 5000
 
 Places = dict[str, tuple[float, ...]]
 
@@ -34,7 +32,7 @@ def load_survey(path: StrPath) -> Places:
             if objection := _objection(name, lines):
                 raise JlasError(f"{where}: {objection}")
             places[name], lines[name] = place, table.line
-            doubts += [f"{where}: {text!r}" for text in texts if _MAY_BE_THOUSANDS.fullmatch(text)]
+            doubts += [f"{where}: {text!r}" for text in texts if MAY_BE_THOUSANDS.fullmatch(text)]
     within_a_metre = all(abs(value) < 1 for place in places.values() for value in place)
     if doubts and within_a_metre and LENGTHS["mm"] in lengths.units:
         raise JlasError(f"{doubts[0]} is ambiguous; write thousands of mm with digits only")

@@ -8,13 +8,15 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import islice
 from typing import TypeVar
 
 from jlas_ros.errors import JlasError
 from jlas_ros.io.losses import DamagedRows
-from jlas_ros.io.numbers import parse_number
+from jlas_ros.io.numbers import MAY_BE_THOUSANDS, parse_number
 from jlas_ros.io.text import LONGEST_LINE, READ_ERRORS, StrPath, excerpt, open_text, unreadable
+from jlas_ros.io.units import scaled
 
 T = TypeVar("T")
 OtherNames = Mapping[str, Sequence[str]]
@@ -53,6 +55,14 @@ class Header:
             return parse_number(text, decimal_comma=comma)
         except ValueError as error:
             raise ValueError(f"{column}: {error}") from None
+
+    def measure(self, column: str, cells: Sequence[str], at: int, unit: Fraction) -> float:
+        """In metres or seconds. Small units run into thousands, which some group with a point."""
+        text = cells[at]
+        is_grouped = unit < 1 and "." in text and MAY_BE_THOUSANDS.fullmatch(text)
+        if is_grouped and any(re.fullmatch(r"-?\d+,\d+", cell) for cell in cells):
+            raise ValueError(f"{column}: {text!r} is ambiguous; write thousands with digits only")
+        return scaled(self.number(column, text), unit)
 
 
 class Table:
@@ -99,9 +109,16 @@ def open_table(path: StrPath, wanted: Sequence[str], other_names: OtherNames) ->
 
 
 def find_header(
-    path: StrPath, lines: Iterator[str], wanted: Sequence[str], other_names: OtherNames
+    path: StrPath,
+    lines: Iterator[str],
+    wanted: Sequence[str],
+    other_names: OtherNames,
+    usual: str = "",
 ) -> Header:
-    """Consume lines up to the first that names all `wanted` columns, in any order and case."""
+    """Consume lines up to the first that names all `wanted` columns, in any order and case.
+
+    `usual` is the header to advise, if it has more than those.
+    """
     keys = [column_key(name) for name in wanted]
     others = {column_key(name): list(map(column_key, of)) for name, of in other_names.items()}
     nearest: tuple[int, int, dict[str, str]] = (0, 0, {})  # columns found, line, cells by key
@@ -124,16 +141,20 @@ def find_header(
                 nearest = (count, number, dict(zip(found, cells, strict=True)))
     count, number, by_key = nearest
     if not count:
-        raise JlasError(f"{path}: has no header line; it should start with {','.join(wanted)}")
+        usual = usual or ",".join(wanted)
+        raise JlasError(f"{path}: has no header line; it should start with {usual}")
     raise JlasError(f"{path}:{number}: the header lacks {missing_columns(by_key, wanted)}")
 
 
 def _first_lines(path: StrPath, lines: Iterator[str]) -> Iterator[str]:
+    characters = 0
     try:
         for number, line in enumerate(islice(lines, _MOST_TITLE_LINES), 1):
             if len(line) > LONGEST_LINE:
                 raise JlasError(f"{path}:{number}: {_TOO_LONG}; is it the right file?")
             yield line
+            if (characters := characters + len(line)) > LONGEST_LINE:  # no title is that long
+                return
     except READ_ERRORS as error:
         raise unreadable(path, error) from None
 
@@ -145,9 +166,9 @@ def is_comment(cells: Sequence[str]) -> bool:
 
 def _with_usual_names(keys: list[str], other_keys: OtherNames) -> list[str]:
     for usual, others in other_keys.items():
-        for other in others:
-            if usual not in keys and other in keys:
-                keys[keys.index(other)] = usual
+        present = set(keys)
+        if found := next((key for key in (usual, *others) if key in present), None):
+            keys[keys.index(found)] = usual
     return keys
 
 

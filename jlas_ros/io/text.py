@@ -6,6 +6,7 @@ import codecs
 import gzip
 import io
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,6 +25,7 @@ LONGEST_LINE = 60_000  # characters in a row of a table
 _BLOCK_BYTES = 1 << 16
 _KEPT_BYTES = 4 * LONGEST_LINE + _BLOCK_BYTES  # of a longer line: too long still, in any encoding
 _ENDLESS_MB = 64  # a power loss leaves shorter runs of zeros than this
+_NEVER_FIRST_IN_UTF_8 = re.compile(rb"[\x80-\xc1\xf5-\xff]+")
 _GZIP_MAGIC = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -129,7 +131,9 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     """Read the bytes that are not UTF-8 as the code page of a Western spreadsheet."""
     if not isinstance(error, UnicodeDecodeError):
         raise error
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+    run = _NEVER_FIRST_IN_UTF_8.match(error.object, error.end)  # as the 0xFF of erased flash
+    end = run.end() if run else error.end
+    return error.object[error.start : end].decode("cp1252", "replace"), end
 
 
 codecs.register_error("jlas_windows_1252", _as_windows_1252)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Sequence
 from datetime import date
 from fractions import Fraction
+from functools import cache
 
 from jlas_ros.io.table import Header
 from jlas_ros.io.text import excerpt
-from jlas_ros.io.units import TIMES, scaled, unit_in, with_units
+from jlas_ros.io.units import TIMES, unit_in, with_units
 
 _NAMES = ("hosttime", "hosttimestamp", "time", "timestamp", "datetime", "unixtime", "epoch")
 _NAMES_OF_DATES = ("hosttimeiso", "hosttimeutc", "timeiso", "timeutc", "timestamputc", "date")
@@ -25,6 +26,7 @@ _DATE = re.compile(
 _EPOCH = date(1970, 1, 1)
 
 
+@cache
 def named_time_unit(key: str) -> Fraction | None:
     return unit_in(key, _NAMES, TIMES)
 
@@ -45,11 +47,8 @@ def parse_date(text: str) -> float:
     return whole_minutes * 60 + float(seconds.replace(",", "."))
 
 
-def parse_time(text: str, unit_s: Fraction, parse_number: Callable[[str], float]) -> float:
-    return parse_date(text) if is_date(text) else scaled(parse_number(text), unit_s)
-
-
-def time_in(header: Header, column: int, text: str) -> float:
+def time_in(header: Header, cells: Sequence[str], at: int) -> float:
     """In seconds, which is also the unit where the header names none."""
-    unit_s = named_time_unit(header.keys[column]) or Fraction(1)
-    return parse_time(text, unit_s, lambda text: header.number("time_s", text))
+    if is_date(cells[at]):
+        return parse_date(cells[at])
+    return header.measure("time_s", cells, at, named_time_unit(header.keys[at]) or Fraction(1))

@@ -74,7 +74,7 @@ def _parse(
     header: Header, lengths: Lengths, cells: Sequence[str]
 ) -> tuple[tuple[str, bool], tuple[float, ...]]:
     """A file with `body` in place of `agent_id` is about bodies, and may have a yaw."""
-    name, time, *_ = header.wanted_cells(cells)
+    name, *_ = header.wanted_cells(cells)
     if not name:
         raise ValueError("agent_id: is empty")
     is_body, yaw = header.keys[header.columns[0]] == "body", math.nan
@@ -85,4 +85,4 @@ def _parse(
             yaw = header.number("yaw", text)
         elif text := by_key.get("yawdeg"):
             yaw = math.radians(header.number("yaw_deg", text))
-    return (name, is_body), (time_in(header, header.columns[1], time), *lengths.metres(cells), yaw)
+    return (name, is_body), (time_in(header, cells, header.columns[1]), *lengths.metres(cells), yaw)

@@ -11,7 +11,7 @@ from jlas_ros.errors import JlasError
 from jlas_ros.io.text import StrPath, read_text
 
 _MOST_CHARACTERS = 2_000_000
-_MOST_VALUES = 100_000  # with every alias written out
+_MOST_VALUES = 50_000  # with every alias written out
 _CHARACTERS_PER_VALUE = 100  # a longer one counts as several
 _DEEPEST = 50
 _TAB_WIDTH = 4

@@ -88,10 +88,11 @@ def _sections(record: Record, summary: Summary, health: Health) -> Iterator[str]
 def _verdict(summary: Summary, health: Health) -> str:
     notices, counts = list(summary.notices()), health.counts
     failing = not counts["fixes"] or any(notice.level == Level.ERROR for notice in notices)
-    level = Level.ERROR if failing else Level.WARN if notices else Level.OK
-    word = {Level.OK: "Healthy", Level.WARN: "See the warnings", Level.ERROR: "Needs attention"}
-    noise = _known(health.noise_ns, "{:.2f} ns")
     lost = f"{escape(text)} " if (text := summary.lost_input()) else ""
+    level = Level.ERROR if failing else Level.WARN if notices or lost else Level.OK
+    warning = "See the warnings" if notices else "Incomplete"
+    word = {Level.OK: "Healthy", Level.WARN: warning, Level.ERROR: "Needs attention"}
+    noise = _known(health.noise_ns, "{:.2f} ns")
     return (
         f'<p class="verdict {level.name}">{word[level]}: {counts["fixes"]:,} poses from '
         f"{counts['reports']:,} reports. {lost}Noise of an arrival time: {noise}.</p>"

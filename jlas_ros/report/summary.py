@@ -16,6 +16,7 @@ from jlas_ros.io.losses import Losses
 _MOST_NOTICES_OF_A_KIND = 100  # so that one flood cannot crowd out the other kinds
 # The engine's other counts are of input that it refused.
 _NO_LOSSES = ("reports", "blinks", "fixes", "resets", "duplicate", "other_zone")
+_USUAL_LOSS = 0.05  # a healthy site has some late reports, and the engine gives no notice of those
 
 
 @dataclass
@@ -96,7 +97,7 @@ class Summary:
                 self._left_out.add("tags")
         for notice in health.notices:
             self._add_notice(notice)
-        links = np.array([(anchor.nlos_share, anchor.residual_m) for anchor in health.anchors])
+        links = np.reshape([(a.nlos_share, a.residual_m) for a in health.anchors], (-1, 2))
         self._link_sums = self._link_sums + np.nan_to_num(links)
         self._link_counts = self._link_counts + np.isfinite(links)
 
@@ -138,7 +139,7 @@ class Summary:
         return self._link_sums / np.where(self._link_counts > 0, self._link_counts, np.nan)
 
     def lost_input(self) -> str:
-        """A sentence on all that was not used, or "" if nothing was lost."""
+        """A sentence on what was not used, or "" if nothing worth telling was lost."""
         cut_files = {file for losses in self.losses for file in losses.cut_files}
         lost = [_counted(self._damaged_rows(), "damaged row")] * bool(self._damaged_rows())
         if cut_files:
@@ -147,7 +148,8 @@ class Summary:
         refused = [
             f"{kind.replace('_', ' ')} {count:,}"
             for kind, count in counts.items()
-            if count and kind not in _NO_LOSSES
+            if kind not in _NO_LOSSES
+            and count > (0 if kind in self._notices else _USUAL_LOSS * counts["reports"])
         ]
         if refused:
             lost.append(f"what the localizer refused ({', '.join(refused)})")

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from jlas_ros.cli.main import main
+from jlas_ros.core.results import Health
 from jlas_ros.core.site import Site
 from jlas_ros.io.log_file import LOG_HEADER
 from jlas_ros.report.plots import floor_plan
 from jlas_ros.report.record import Record, Sample
+from jlas_ros.report.summary import Summary
 
 
 def test_the_report_stands_alone_and_ids_stay_text(replay, recording, tmp_path):
@@ -27,7 +29,7 @@ def test_the_summary_and_the_report_name_what_was_learned_and_stay_healthy(repla
     (line,) = re.findall(r"The path from anchor a10 to a0 is 2\.[1-3] m too long.*", said)
     page = (tmp_path / "out/report.html").read_text()
     assert f"<li>{line}</li>" in page.split("<h2>Learned</h2>")[1]
-    assert "Healthy" in page and "warn" not in said
+    assert "Healthy" in page and "warn" not in said and "Lost input" not in said + page
 
 
 def test_a_report_of_an_empty_log(replay, tmp_path):
@@ -89,6 +91,15 @@ def test_lost_input_is_in_the_verdict_and_in_the_same_words_everywhere(replay, r
     on_console = re.findall(r"  (a\d+): \d+ reports, (\d+%) NLoS", said)
     assert len(on_console) == 12
     assert on_console == re.findall(r"<td>(a\d+)</td><td>\d+</td><td>(\d+%)", page)
+
+
+@pytest.mark.parametrize(
+    ("late", "lost"), [(5, ""), (6, "Lost input: what the localizer refused (late 6).")]
+)
+def test_refusals_without_a_notice_count_once_they_are_common(late, lost):
+    summary = Summary()
+    summary.add(Health((), (), (), {"reports": 100, "late": late, "duplicate": 50}, 0.2))
+    assert summary.lost_input() == lost
 
 
 def test_the_labels_of_stacked_anchors_do_not_overprint():

@@ -77,12 +77,15 @@ def test_a_cut_file_is_read_up_to_the_damage(tmp_path, storage, batch, packing, 
     assert "is cut off" in warning
 
 
-def test_zeros_that_begin_inside_a_stamp_cost_its_message(tmp_path):
-    file = write(tmp_path / "bag", "MCAP", REPORTS[:50])
+@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
+@pytest.mark.parametrize("first", [0, 1000])  # SQLite fills a page from its end
+def test_zeros_that_begin_inside_a_stamp_give_no_wrong_one(tmp_path, storage, first):
+    file = write(tmp_path / "bag", storage)
     whole = file.read_bytes()
-    kept = whole.index(np.uint64(REPORTS[24][4]).tobytes()) + 2
+    kept = whole.rindex(np.uint64(REPORTS[first + 4][4]).tobytes()) + 2
     file.write_bytes(whole[:kept].ljust(len(whole), b"\0"))
-    assert read(file)[0] == REPORTS[:20]
+    reports = read(file)[0]
+    assert first * 0.8 <= len(reports) <= first and reports == REPORTS[: len(reports)]
 
 
 @pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])

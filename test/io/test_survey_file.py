@@ -74,10 +74,12 @@ def test_each_row_may_have_its_own_unit(tmp_path):
     ("text", "words"),
     [
         ("id,x,y,z,unit\na,1,2,3,cubits", ":2: unit: 'cubits' is no unit of length"),
+        ("id,x,y,z,unit\na,1,2,3,0.001", ":2: unit: '0.001' is no unit of length"),
+        ("id;x_cm;y_cm;z_cm\na;1.250;0;250,5", ":2: x: '1.250' is ambiguous"),
         ("id,x,y,z,unit\na,1,2,3,\nb,1,2,3,ft", ":3: some coordinates are in ft and others"),
         ("id,x_m,y,z,unit\na,1,2,3,mm", ":2: unit: is mm, but the header has m for x"),
         ("id;x_mm;y_mm;z_mm\na;0;0;900\nb;8.250;0;2.500", ":3: '8.250' is ambiguous"),
-        ("id,x,y,z\n" + "".join(f"a{n},0,0,0\n" for n in range(10_001)), "limit of 10,000"),
+        ("id,x,y,z\n" + "".join(f"a{n},0,0,0\n" for n in range(5001)), "limit of 5,000"),
     ],
     ids=lambda value: value[:30],
 )

@@ -39,10 +39,10 @@ def test_tabs_throughout_are_not_blamed_for_another_mistake(tmp_path, old, new):
         (
             f"anchors:\n  a: &a [{'0,' * 10_000}]\n"
             + "".join(f"  a{n}: *a\n" for n in range(10_000)),
-            ":11: is over the limit of 100,000 values",
+            ":6: is over the limit of 50,000 values",
         ),
-        ("anchors: &a {a: *a}", ":1: is over the limit of 100,000 values"),
-        (f"frame_id: &a {'0' * 100_000}\nanchors: {{a: [{'*a,' * 200}]}}", "100,000 values"),
+        ("anchors: &a {a: *a}", ":1: is over the limit of 50,000 values"),
+        (f"frame_id: &a {'0' * 100_000}\nanchors: {{a: [{'*a,' * 200}]}}", "50,000 values"),
         ("anchors: " + "[" * 100_000, "is nested too deeply; the limit is 50"),
     ],
     ids=["aliases", "circle", "long value", "depth"],
