@@ -43,12 +43,14 @@ def rounds(scenario: Scenario, seed: int, instants: int) -> Iterator[Round]:
     for t in range(instants):
         own = truths[4 * t : 4 * t + 4]
         stamps = [[ticks[t, truth.agent_id, name] for name in site.anchor_ids] for truth in own]
+        times_s = np.array([truth.time_s for truth in own])
         instant = Instant(
             [truth.agent_id for truth in own],
             [truth.seq for truth in own],
-            np.array([truth.time_s for truth in own]),
+            times_s,
             np.array(stamps, np.uint64),
             np.ones((4, len(site.anchors)), bool),
+            times_s,
         )
         blocked = np.array([np.isin(site.anchor_ids, truth.nlos) for truth in own])
         positions = np.array([truth.position for truth in own])

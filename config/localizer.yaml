@@ -11,9 +11,9 @@
     # it needs constant offsets, and refuses a site whose clocks are free-running.
     method: kalman
 
-    # Seconds that a blink waits for missing reports. A complete blink does not wait. Raise it if
-    # the diagnostics count late reports, as they may with anchors on Wi-Fi.
-    window_s: 0.08
+    # Seconds that a blink waits for missing reports. A complete blink does not wait. With 0.0 it
+    # waits as long as each anchor's reports are seen to take, up to 1 s.
+    window_s: 0.0
 
     # Longest time in seconds that a finished blink waits to be solved together with others.
     # Less gives poses sooner; more takes less CPU when there are many tags.

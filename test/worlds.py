@@ -49,6 +49,17 @@ ROOM = replace(
         "t": Tag(motion="waypoints", waypoints=[(2, 2), (10, 3), (2, 10), (10, 10)], speed_m_s=1.5)
     },
 )
+REFERENCED = replace(
+    HALL,
+    site=replace(ROOM.site, references={"ref": (5.0, 7.0, 2.8)}),
+    tags=walkers((3, 3), (9, 8), area=(1, 1, 11, 11)),
+    channel=Channel(noise_ns=0.15, nlos_share=0.03, jitter_s=0.002),
+)
+
+
+def restamped(anchor_id, fault):
+    """An edit that puts one anchor's ticks through `fault`."""
+    return lambda rs: [(*r[:4], fault(r[4]) % 2**40) if r[1] == anchor_id else r for r in rs]
 
 
 @dataclass

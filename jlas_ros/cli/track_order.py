@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from heapq import heappop, heappush
 from itertools import count
 
+from jlas_ros.core.intake.delays import LONGEST_WAIT_S
 from jlas_ros.core.intake.timeline import LATE_S
 from jlas_ros.core.results import Track
 from jlas_ros.core.settings import Settings
@@ -16,7 +17,7 @@ class TrackOrder:
     """Holds each track back for as long as an older one can still come."""
 
     def __init__(self, settings: Settings) -> None:
-        self._hold_s = LATE_S + settings.window_s + settings.instant_s
+        self._hold_s = LATE_S + (settings.window_s or LONGEST_WAIT_S) + settings.instant_s
         self._held: list[tuple[float, int, Track]] = []
         self._arrivals = count()
         self._now_s = -math.inf

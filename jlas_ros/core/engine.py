@@ -4,17 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import compress
 
+import numpy as np
+
+from jlas_ros.core.arrays import Ints
+from jlas_ros.core.health.ids import SHARED_ID, shared_id_notices
 from jlas_ros.core.health.monitor import Monitor
 from jlas_ros.core.instant import Instant, Method, Solution
 from jlas_ros.core.intake import limits
 from jlas_ros.core.intake.bundling import Bundler
-from jlas_ros.core.intake.counter_check import CounterCheck
+from jlas_ros.core.intake.counter_check import WRONG_RATE, CounterCheck
+from jlas_ros.core.intake.delays import FIRST_WAIT_S
 from jlas_ros.core.intake.overload import Shedder
 from jlas_ros.core.intake.refusals import EVENT_S, Refusals
 from jlas_ros.core.intake.timeline import Report, Timeline
 from jlas_ros.core.kalman.method import KalmanMethod
+from jlas_ros.core.links import Links
 from jlas_ros.core.mirror_images import shape_notices
 from jlas_ros.core.results import Clock, Fix, Health, Level, Notice, Track
 from jlas_ros.core.settings import Settings
@@ -39,7 +46,7 @@ class Engine:
         self._anchor_index = {name: m for m, name in enumerate(site.anchor_ids)}
         self._counts = {"reports": 0, "blinks": 0, "fixes": 0, "resets": 0}
         self._shape_notices = shape_notices(site)
-        self._refusals = Refusals()
+        self._refusals = Refusals(site.anchor_ids)
         self._timeline = Timeline(self._refusals)
         self._behind = self._shedding = False
         self._tracker = Tracker(site)
@@ -143,30 +150,32 @@ class Engine:
 
     def health(self) -> Health:
         now_s = self.now_s
-        notices = [
+        causes = [
             *self._shape_notices,
             *self._counter_check.notices(),
             *([_REWOUND] if self._rewound and now_s < self._started_s + EVENT_S else []),
-            *self._refusals.notices(now_s, self._counts["reports"]),
-            *self._monitor.notices(now_s),
+            *self._counter_check.stamps.notices(self._monitor.unheard_anchors()),
+            *self._refusals.notices(now_s),
+            *self._bundler.delays.notices(now_s),
+            *shared_id_notices(self.site, self._bundler.contested_ids(now_s)),
             *self._method.notices(),
-            *self._tracker.notices(now_s),
         ]
+        notices = [*causes, *self._monitor.notices(now_s, causes), *self._tracker.notices(now_s)]
         return Health(
             notices=tuple(notices),
             anchors=self._monitor.anchors(self.clocks(), notices),
             tags=self._monitor.tags(now_s),
             counts=self._counts | self._refusals.counts,
             noise_ns=self._method.noise_ns(),
-            findings=tuple(self._method.findings()),
+            findings=(*self._method.findings(), *self._bundler.delays.findings(now_s)),
         )
 
     def _start_afresh(self, rewound: bool = False) -> None:
         self._bundler = Bundler(self.site, self.settings, self._refusals)
-        self._shedder = Shedder(self._refusals, self.settings.window_s)
-        self._counter_check = CounterCheck(self.site.clock, len(self.site.anchors))
+        self._shedder = Shedder(self._refusals, self.settings.window_s or FIRST_WAIT_S)
+        self._counter_check = CounterCheck(self.site)
         self._method = _make_method(self.site, self.settings)
-        self._monitor = Monitor(self.site, self.settings.stale_s)
+        self._monitor = Monitor(self.site, self.settings.stale_s, self._refusals)
         self._tracker.start_afresh()
         self._rewound = rewound
         self._started_s = math.inf
@@ -177,7 +186,9 @@ class Engine:
         fixes: list[Fix] = []
         timeline, rest = self._timeline, iter(reports)
         while True:
-            report, filed, latest_s = self._bundler.fill(rest, timeline.in_line_until_s())
+            report, filed, latest_s = self._bundler.fill(
+                rest, timeline.latest_s, timeline.in_line_until_s()
+            )
             timeline.reach(latest_s)
             self._counts["reports"] += filed + (report is not None)
             if report is None:
@@ -188,8 +199,10 @@ class Engine:
     def _is_acceptable(self, report: Report) -> bool:
         _, anchor_id, _, _, ticks = report
         if anchor_id not in self._anchor_index:
-            ignored = self.settings.other_anchors == "ignore"
-            self._refusals.count("other_zone" if ignored else "unknown_anchor", anchor_id)
+            if self.settings.other_anchors == "ignore":
+                self._refusals.count("other_zone", anchor_id)
+            else:
+                self._refusals.count_unknown_anchor(anchor_id)
             return False
         if not 0 <= ticks < 1 << self.site.clock.counter_bits:
             self._refusals.count("ticks_out_of_range", anchor_id)
@@ -221,14 +234,15 @@ class Engine:
         now_s = self.now_s
         while self._bundler.instants:
             instant = self._bundler.instants.popleft()
-            solution = self._step(instant)
+            usable = self._screened(instant)
+            solution = self._step(usable)
             self._monitor.record(instant, solution, now_s)
             self._started_s = min(self._started_s, now_s)
             self._counts["blinks"] += len(instant.seqs)
-            fixes += (found := self._fixes(instant, solution))
+            fixes += (found := self._fixes(usable, solution))
             if self._counter_check.wrong_rate_hz is None:
                 self._tracker.advance(now_s)
-                self._tracker.step(instant, found, self._method.links)
+                self._tracker.step(usable, found, self._links)
         self._counts["fixes"] += len(fixes)
         if now_s > self._tidied_s + 1.0:
             self._tidied_s = now_s
@@ -238,13 +252,32 @@ class Engine:
                 self._tracker.forget(agent_id)
         return fixes
 
-    def _step(self, instant: Instant) -> Solution:
+    def _screened(self, instant: Instant) -> Instant:
+        """Without the stamps of anchors that are at fault."""
         self._counter_check.watch(instant)
-        if self._counter_check.wrong_rate_hz is None:
-            return self._method.step(instant)
-        solution = Solution.empty(*instant.heard.shape)
-        solution.withheld = dict.fromkeys(range(len(instant.seqs)), "clock.tick_hz seems wrong")
+        stamps = self._counter_check.stamps
+        stamps.count_second_stamps(self._bundler.second_stamps, self.now_s)
+        if not stamps.useless.any():
+            return instant
+        self._refusals.count("bad_stamps", "", int((instant.heard & stamps.useless).sum()))
+        return replace(instant, heard=instant.heard & ~stamps.useless)
+
+    def _step(self, instant: Instant) -> Solution:
+        if self._counter_check.wrong_rate_hz is not None:
+            solution = Solution.empty(*instant.heard.shape)
+            solution.withhold(range(len(instant.seqs)), WRONG_RATE)
+            return solution
+        solution = self._method.step(instant)
+        solution.withhold(map(instant.agent_ids.index, instant.twins), SHARED_ID)
+        if stretch_m2 := self._counter_check.stretch_m2:
+            solution.covariances += stretch_m2 * np.eye(3)
         return solution
+
+    def _links(self, instant: Instant, rows: Ints) -> Links:
+        links = self._method.links(instant, rows)
+        if stretch_m2 := self._counter_check.stretch_m2:
+            links.lasting_m2 = links.lasting_m2 + stretch_m2 * np.eye(len(links.lasting_m2))
+        return links
 
     def _fixes(self, instant: Instant, solution: Solution) -> list[Fix]:
         rejected: list[tuple[str, ...]] = [()] * len(instant.seqs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -18,9 +19,12 @@ class Instant:
 
     agent_ids: list[str]
     seqs: list[int]
-    times_s: Floats  # (B,) host time of each blink's first report, ascending
+    times_s: Floats  # (B,) of the blinks on the host's time line, ascending
     ticks: Ticks  # (B, M) wrapped counters; 0 where not heard
     heard: Mask  # (B, M)
+    reported_s: Floats  # (B,) host time of each one's first report, which may have been held up
+    # The ids that two transmitters use: a number for this blink's one, or -1 if it is unknown.
+    twins: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -43,6 +47,10 @@ class Solution:
             nlos=np.zeros((blink_count, anchor_count), dtype=bool),
             residuals_m=np.full((blink_count, anchor_count), np.nan),
         )
+
+    def withhold(self, rows: Iterable[int], reason: str) -> None:
+        for row in rows:
+            self.located[row], self.withheld[row] = False, reason
 
 
 class Method(Protocol):

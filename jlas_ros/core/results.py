@@ -13,7 +13,7 @@ from jlas_ros.core.arrays import Floats
 class Fix:
     """Where a tag was at one blink."""
 
-    time_s: float  # host time of the blink's first report
+    time_s: float  # host time of the blink's first report, less any long delay of the network
     agent_id: str
     seq: int
     position: Floats  # (3,) m, in the site's frame

@@ -45,9 +45,10 @@ class Settings:
         choices=("kalman", "brmp"),
     )
     window_s: float = _setting(
-        0.08,
-        "Seconds that a blink waits for missing reports. A complete blink does not wait.",
-        bounds=(0.001, 2.0),
+        0.0,
+        "Seconds that a blink waits for missing reports; 0 learns it for each anchor, up to 1 s."
+        " A complete blink does not wait.",
+        bounds=(0.0, 2.0),
     )
     instant_s: float = _setting(
         0.04,

@@ -23,7 +23,6 @@ def clean():
 @pytest.mark.parametrize(
     ("kind", "report"),
     [
-        ("unknown_anchor", (2.0, "nobody", "t0", 1, 5)),
         ("ticks_out_of_range", (2.0, "a0", "t0", 1, 1 << 40)),
         ("ticks_out_of_range", (2.0, "a0", "t0", 1, -1)),
         ("bad_host_time", (float("nan"), "a0", "t0", 1, 5)),

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Mask
+from jlas_ros.core.health.ids import IdCheck
 from jlas_ros.core.instant import Instant, Solution
+from jlas_ros.core.intake.refusals import GARBLE_CASES, Refusals
+from jlas_ros.core.intake.stamp_check import MOST_SUSPECTS
 from jlas_ros.core.results import AnchorHealth, Clock, ClockState, Health, Level, Notice, TagHealth
 from jlas_ros.core.site import Site
+from jlas_ros.core.wording import listed
 
 _MEMORY_LINKS = 200.0  # an anchor's statistics cover about this many of its links
 _MOST_UNSUMMED = 10  # instants
 _KEPT_STALE_PERIODS = 10
-_MOST_NAMED = 8  # tags in one notice
 _START_UP_S = 10.0  # for tags that are switched on with the anchors, and for drivers to connect
 
+_UNLOCATED = "it could not be located"
 _NEVER_HEARD = Level.ERROR, "Missing: the site file lists it, but no anchor has heard it."
 
 _ANCHOR_WORDS = {
@@ -36,8 +41,9 @@ class _Tag:
     fixed_s: float = -math.inf
     blinks: int = 0
     fixes: int = 0
-    withheld: str = ""
+    withheld: str = _UNLOCATED
     departed: bool = False
+    garbled: bool = False
 
 
 def after_silence(health: Health, silent_s: float, stale_s: float) -> Health:
@@ -54,7 +60,9 @@ def _start_up_s(stale_s: float) -> float:
 
 
 class Monitor:
-    def __init__(self, site: Site, stale_s: float) -> None:
+    def __init__(self, site: Site, stale_s: float, refusals: Refusals) -> None:
+        self._refusals = refusals
+        self._ids = IdCheck(site)
         count = len(site.anchors)
         self._site = site
         self._stale_s = stale_s
@@ -72,6 +80,7 @@ class Monitor:
         self._unsummed.append((instant.heard, solution.nlos, solution.residuals_m))
         if len(self._unsummed) >= _MOST_UNSUMMED:
             self._sum_up()
+        self._ids.record(instant)
         outcomes = zip(instant.agent_ids, solution.located.tolist(), strict=True)
         for row, (agent_id, located) in enumerate(outcomes):
             tag = self._tags.get(agent_id)
@@ -79,14 +88,20 @@ class Monitor:
                 tag = self._tags[agent_id] = _Tag(now_s)
             tag.heard_s, tag.departed = now_s, False
             tag.blinks += 1
+            if tag.blinks == GARBLE_CASES + 1 or (tag.blinks == 1 and self._is_listed(agent_id)):
+                self._ids.add(agent_id)
             if located:
                 tag.fixes += 1
                 tag.fixed_s = now_s
             else:
-                tag.withheld = solution.withheld.get(row, "")
+                tag.withheld = solution.withheld.get(row, _UNLOCATED)
 
     def drop_departed(self, now_s: float) -> list[str]:
         """The tags whose state can now be freed. Expected ones stay on the books, in error."""
+        for name, tag in self._tags.items():
+            if not tag.garbled and self._is_doubtful(name, tag) and self._is_stale(tag, now_s):
+                tag.garbled = True
+                self._refusals.count("garbled_id", name)
         oldest_s = now_s - _KEPT_STALE_PERIODS * self._stale_s
         departed = [
             name
@@ -95,6 +110,7 @@ class Monitor:
         ]
         for name in departed:
             self._tags[name].departed = True
+            self._ids.forget(name)
             if name not in self._expected:
                 del self._tags[name]
         return departed
@@ -126,34 +142,65 @@ class Monitor:
             TagHealth(name, *self._verdict(name, tag, now_s), tag.blinks, tag.fixes)
             for name, tag in self._tags.items()
             if self._site.known_place(name) is None
+            and (not self._is_doubtful(name, tag) or (tag.fixes and not self._is_stale(tag, now_s)))
         )
 
-    def notices(self, now_s: float) -> list[Notice]:
+    def unheard_anchors(self) -> list[str]:
+        return [self._site.anchor_ids[m] for m in np.flatnonzero(self._heard_s == -math.inf)]
+
+    def notices(self, now_s: float, causes: Sequence[Notice] = ()) -> list[Notice]:
+        """What is amiss, but for the mere symptoms of the `causes` that are known already."""
+        started = now_s > self._first_s + _start_up_s(self._stale_s)
+        notices = list(self._ids.notices(started))
         recent_s = now_s - self._stale_s
         if not self._first_s < recent_s:
-            return []
+            return notices
         silent = np.flatnonzero(self._heard_s < recent_s)
         if len(silent) == len(self._heard_s):
             return [Notice("no_reports", "", Level.ERROR, "No anchor is reporting.")]
-        notices = []
+        explained = {cause.subject for cause in causes}
+        if not started:
+            explained.update(self.unheard_anchors())
+        elif any(cause.kind == "anchor_id_shared" for cause in causes):
+            explained.update(self.unheard_anchors()[:MOST_SUSPECTS])
         for m in silent:
             name = self._site.anchor_ids[m]
             what = "is silent" if self._heard_s[m] > -math.inf else "has not reported"
             text = f"Anchor {name} {what}: it is off, cut off, or out of every tag's range."
-            notices.append(Notice("anchor_silent", name, Level.WARN, text))
+            if name not in explained:
+                notices.append(Notice("anchor_silent", name, Level.WARN, text))
+        return notices + self._tag_notices(now_s, causes)
+
+    def _tag_notices(self, now_s: float, causes: Sequence[Notice]) -> list[Notice]:
         troubled: dict[tuple[Level, str], list[str]] = {}
+        misspelt = self._ids.misspelt()
         for name, tag in self._tags.items():
             level, text = self._verdict(name, tag, now_s)
-            lasting = level != Level.OK and tag.blinks and tag.first_s < recent_s
+            if level == Level.OK or name in misspelt or self._is_doubtful(name, tag):
+                continue
+            if level == Level.WARN and any(tag.withheld in cause.text for cause in causes):
+                continue
+            lasting = tag.blinks and tag.first_s < now_s - self._stale_s
             if level == Level.ERROR:
                 troubled.setdefault((level, text), []).append(name)
             elif lasting and self._site.known_place(name) is None:
                 troubled.setdefault((Level.WARN, text), []).append(name)
-        for (level, text), names in troubled.items():
-            more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-            who = f"Tag{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMED])}{more}"
-            notices.append(Notice(text, "", level, f"{who}: {text}"))
-        return notices
+        return [
+            Notice(text, "", level, f"{listed('Tag', names)}: {text}")
+            for (level, text), names in troubled.items()
+        ]
+
+    def _is_listed(self, name: str) -> bool:
+        site = self._site
+        return name in self._expected or name in site.agent_heights or name in site.references
+
+    def _is_doubtful(self, name: str, tag: _Tag) -> bool:
+        """Whether its id may be another one, garbled."""
+        seldom = tag.blinks <= GARBLE_CASES
+        return seldom and not self._is_listed(name) and name not in self._site.anchors
+
+    def _is_stale(self, tag: _Tag, now_s: float) -> bool:
+        return tag.heard_s < now_s - self._stale_s
 
     def _sum_up(self) -> None:
         if not self._unsummed:
@@ -170,10 +217,10 @@ class Monitor:
         if not tag.blinks:
             overdue = now_s > self._first_s + _start_up_s(self._stale_s)
             return _NEVER_HEARD if overdue else (Level.STALE, "Not heard yet.")
-        if tag.heard_s < now_s - self._stale_s:
+        if self._is_stale(tag, now_s):
             if name in self._expected:
                 return Level.ERROR, "Lost: no anchor has heard it lately."
             return Level.STALE, "Stale: no anchor has heard it lately."
         if tag.fixed_s < tag.heard_s - 1.0:
-            return Level.WARN, f"No pose: {tag.withheld or 'it could not be located'}."
+            return Level.WARN, f"No pose: {tag.withheld}."
         return Level.OK, "Located."

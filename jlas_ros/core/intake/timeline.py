@@ -113,7 +113,7 @@ class Timeline:
             if abs(report[0] - self.latest_s) < LATE_S:
                 yield min(report[0], self.latest_s), *report[1:]
             else:
-                self._refusals.count("bad_host_time", report[1])
+                self._refusals.count_stray_time(report[1], report[0] - self.latest_s)
 
     def _take_held(self) -> list[Report]:
         held, self._held, self._witnesses = self._held, [], set()

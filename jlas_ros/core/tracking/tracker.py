@@ -75,7 +75,7 @@ class Tracker:
         turns: Counter[Follower] = Counter()
         rows: list[int] = []
         for row, tag in enumerate(instant.agent_ids):
-            if follower := self._follower_of(tag):
+            if tag not in instant.twins and (follower := self._follower_of(tag)):
                 blink = _Blink(follower, tag, float(instant.times_s[row]), len(rows))
                 rounds.setdefault(turns[follower], []).append(blink)
                 turns[follower] += 1

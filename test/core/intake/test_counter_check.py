@@ -46,3 +46,19 @@ def test_reboots_are_not_taken_for_a_wrong_setting():
     reboots = [Reboot(anchors=list(HALL.site.anchors), at_s=at_s) for at_s in (1, 2, 3)]
     outcome = run(with_clock(ClockSpec(counter_bits=64), faults=Faults(reboots=reboots), seconds=5))
     assert not outcome.said("counter_width") and not outcome.said("tick_rate")
+
+
+@pytest.mark.parametrize("factor", [1.0256, 0.95])
+def test_a_rate_that_is_slightly_off_is_named_and_widens_the_covariances(factor):
+    site = with_clock(ClockSpec(ClockSpec().tick_hz * factor)).site
+    outcome = run(replace(HALL, seconds=6), site=site)
+    text = outcome.said("tick_rate")[""]
+    assert "about 6.39e+10" in text and "63897600000" in text
+    assert outcome.available(4) == 1 and outcome.inside_95(4) > 0.95
+
+
+def test_a_step_of_host_time_is_no_wrong_rate():
+    outcome = run(
+        replace(HALL, seconds=8), edit=lambda rs: [(t + 0.3 * (t > 3), *rest) for t, *rest in rs]
+    )
+    assert not outcome.notices
