@@ -22,6 +22,9 @@ def register(subparsers: Any) -> None:
         help="CSV file of arrival times, or a rosbag2 recording; several are merged by host time",
     )
     parser.add_argument(
+        "--site", default="", help="the localizer's site file, for its clock and its anchors' ids"
+    )
+    parser.add_argument(
         "--rate", type=float, default=1.0, help="speed against that of the recording; default: 1"
     )
     parser.add_argument("--namespace", default="", help="the localizer's ROS namespace")
@@ -35,7 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
         from jlas_ros.nodes.spinning import ros_node, spin
 
         first, *others = arguments.logs
-        parameters = {"log": first, "rate": arguments.rate}
+        parameters = {"log": first, "site": arguments.site, "rate": arguments.rate}
         with ros_node("player", [], arguments.namespace, parameters) as node:
             Player(node, on_end=stop.set, more_logs=others)
             spin(node, until=stop.is_set)

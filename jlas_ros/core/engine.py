@@ -275,8 +275,7 @@ class Engine:
 
     def _links(self, instant: Instant, rows: Ints) -> Links:
         links = self._method.links(instant, rows)
-        if stretch_m2 := self._counter_check.stretch_m2:
-            links.lasting_m2 = links.lasting_m2 + stretch_m2 * np.eye(len(links.lasting_m2))
+        links.widen(self._counter_check.stretch_m2)
         return links
 
     def _fixes(self, instant: Instant, solution: Solution) -> list[Fix]:

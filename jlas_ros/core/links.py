@@ -60,6 +60,11 @@ class Links:
         offsets_m2, lasting_m2 = np.zeros((2, count, count))
         return cls(*unheard, model, offsets_m2, lasting_m2, np.zeros(count))
 
+    def widen(self, variance_m2: float) -> None:
+        """For one more lasting error of each range."""
+        if variance_m2:
+            self.lasting_m2 = self.lasting_m2 + variance_m2 * np.eye(len(self.lasting_m2))
+
     def take(self, rows: Ints) -> Links:
         return replace(
             self,

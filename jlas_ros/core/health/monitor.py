@@ -20,6 +20,7 @@ from jlas_ros.core.wording import listed
 _MEMORY_LINKS = 200.0  # an anchor's statistics cover about this many of its links
 _MOST_UNSUMMED = 10  # instants
 _KEPT_STALE_PERIODS = 10
+_NO_POSE_S = 5.0  # a shadow or an acquisition is mostly over by then
 _START_UP_S = 10.0  # for tags that are switched on with the anchors, and for drivers to connect
 
 _UNLOCATED = "it could not be located"
@@ -181,6 +182,8 @@ class Monitor:
             if level == Level.WARN and any(tag.withheld in cause.text for cause in causes):
                 continue
             lasting = tag.blinks and tag.first_s < now_s - self._stale_s
+            if level == Level.WARN:
+                lasting = max(tag.first_s, tag.fixed_s) < now_s - _NO_POSE_S
             if level == Level.ERROR:
                 troubled.setdefault((level, text), []).append(name)
             elif lasting and self._site.known_place(name) is None:

@@ -52,6 +52,7 @@ class Cluster:
             if not enough.any():
                 return rows[enough]
             stamps, rows, arrivals = stamps.take(enough), rows[enough], arrivals.take(enough)
+        self._site.faults.corrupt.record(self.ensemble.anchors, arrivals.wild, arrivals.usable)
         self._catch_up(stamps, arrivals)
         self.blinks_since_split += len(rows)
 

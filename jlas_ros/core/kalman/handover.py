@@ -33,6 +33,14 @@ def links_of(instant: Instant, rows: Ints, clusters: list[Cluster], site: SiteSt
         lasting_share = max(memory.inflation - 1, errors.lasting_share)
         biases_m2 = errors.noise_m**2 * lasting_share + site.paths.doubts_m2[ensemble.anchors]
         links.lasting_m2[pairs] = clocks_m2 * clock_caution(np.inf, errors) + np.diag(biases_m2)
+    places, lifts_m = site.transmitters.places(
+        site.transmitters.rows([instant.agent_ids[row] for row in rows.tolist()])
+    )
+    if lifts_m.any():  # a track keeps to the site file's height, so the ranges are taken there
+        given = places - lifts_m[:, None] * [0, 0, 1]
+        links.ranges_m += (
+            calibration.ranges_m(given) - calibration.ranges_m(places)
+        ) * links.usable
     links.blocked_share, links.delay_m = clusters[0].model.blocked_share, clusters[0].model.delay_m
     links.persistence = max(memory.persistence, 0.0)
     return links

@@ -68,6 +68,7 @@ class Membership:
     def review(self, now_s: float, heard: Mask) -> None:
         """`heard`, (M,), marks the anchors that have reported since the last review."""
         self._site.paths.review(now_s)
+        self._faults.corrupt.review(now_s)
         self._faults.troubled = False
         for cluster in list(self.clusters):
             cluster.learn()

@@ -12,7 +12,9 @@ from jlas_ros.core.instant import Instant, Solution
 from jlas_ros.core.kalman import reasons
 from jlas_ros.core.kalman.acquire.acquisition import acquire
 from jlas_ros.core.kalman.acquire.buffer import StampBuffer
-from jlas_ros.core.kalman.calibrate.findings import faults, findings
+from jlas_ros.core.kalman.calibrate.findings import faults, findings, wrong_heights
+from jlas_ros.core.kalman.complaints import Complaints
+from jlas_ros.core.kalman.diagnose.diagnosis import Diagnosis
 from jlas_ros.core.kalman.handover import links_of
 from jlas_ros.core.kalman.locate.pseudoranges import are_enough, count_dimensions
 from jlas_ros.core.kalman.membership import Membership
@@ -20,12 +22,11 @@ from jlas_ros.core.kalman.reasons import Obstacle
 from jlas_ros.core.kalman.site_state import SiteState
 from jlas_ros.core.kalman.stamps import Stamps
 from jlas_ros.core.links import Links
-from jlas_ros.core.results import Clock, ClockState, Level, Notice
+from jlas_ros.core.results import Clock, ClockState, Notice
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
 
 _REVIEW_S = {True: 0.2, False: 0.55}  # by whether anything seems amiss
-_PATIENT_ATTEMPTS = 3
-_FAILURE_S = 5.0  # for which a failed acquisition is told of
+_LEAPING = 5.0  # times the noise of the fixes
 
 
 class KalmanMethod:
@@ -33,26 +34,32 @@ class KalmanMethod:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._state = SiteState(site)
-        self._membership = Membership(self._state)
-        self._buffer = StampBuffer(site.clock.free_running)
+        self._start_afresh()
+        self._diagnosis = Diagnosis(self._state.geometry)
         self._columns = {name: column for column, name in enumerate(site.anchor_ids)}
-        self._obstacle = Obstacle.WAITING
-        self._failures = 0
-        self._failed_s = self._reviewed_s = self._now_s = -math.inf
+        self._reviewed_s = self._now_s = -math.inf
         self._heard = np.zeros(len(site.anchors), bool)  # since the last review
 
     def step(self, instant: Instant) -> Solution:
         self._now_s = float(instant.times_s[-1])
-        stamps, solution = self._stamps(instant), Solution.empty(*instant.heard.shape)
-        failed = self._locate_and_synchronize(stamps, solution)
-        self._acquire(stamps, failed)
-        self._review(stamps)
-        self._calibrate()
+        instant, solution = self._vetted(instant), Solution.empty(*instant.heard.shape)
+        if not (self._diagnosis.survey.sure and self._diagnosis.survey.objects):
+            stamps = self._stamps(instant)
+            failed = self._locate_and_synchronize(stamps, solution)
+            self._acquire(stamps, failed)
+            self._review(stamps)
+            self._calibrate()
+        if objection := self._diagnosis.objection(self._now_s):
+            solution.withhold(range(len(instant.seqs)), objection)
+        elif doubt_m2 := self._diagnosis.survey.doubt_m2:
+            solution.covariances += np.diag([doubt_m2, doubt_m2, 0.0])
         return solution
 
     def links(self, instant: Instant, rows: Ints) -> Links:
-        return links_of(instant, rows, self._membership.clusters, self._state)
+        clusters = [] if self._diagnosis.objection(self._now_s) else self._membership.clusters
+        links = links_of(instant, rows, clusters, self._state)
+        links.widen(self._diagnosis.survey.doubt_m2)
+        return links
 
     def clocks(self) -> list[Clock]:
         ids, unknown = self._site.anchor_ids, (math.nan,) * 3
@@ -72,28 +79,48 @@ class KalmanMethod:
         return float(clusters[0].model.noise_m / LIGHT_M_PER_NS) if clusters else math.nan
 
     def notices(self) -> list[Notice]:
-        state, clusters = self._state, self._membership.clusters
-        notices = list(faults(self._site, state.calibrator.calibration, state.paths))
-        obstacles = {each.obstacle for each in clusters} & {Obstacle.FIT}
-        if self._failures >= _PATIENT_ATTEMPTS and self._now_s < self._failed_s + _FAILURE_S:
-            obstacles.add(self._obstacle)
-        which = "The" if all(each.obstacle for each in clusters) else "Some anchors'"
-        for obstacle in (each for each in Obstacle if each in obstacles):
-            text = f"{which} clocks are not known: {obstacle.value}."
-            notices.append(Notice(f"acquiring_{obstacle.name.lower()}", "", Level.WARN, text))
-        return notices
+        state, notices = self._state, list(self._diagnosis.notices(self._now_s))
+        if self._diagnosis.survey.objects:
+            return notices
+        if not self._diagnosis.is_in_doubt(self._now_s):
+            notices += faults(self._site, state.calibrator.calibration, state.paths)
+            notices += wrong_heights(self._site, state.transmitters.lifts_m())
+        return [
+            *notices,
+            *state.faults.corrupt.notices(self._site.anchor_ids),
+            *self._complaints.notices(self._now_s, [c.obstacle for c in self._membership.clusters]),
+        ]
 
     def findings(self) -> list[Notice]:
-        if all(cluster.obstacle for cluster in self._membership.clusters):
+        if self._diagnosis.survey.objects or all(c.obstacle for c in self._membership.clusters):
             return []
         return list(findings(self._site, self._state.calibrator.calibration, self._state.paths))
 
     def forget(self, agent_id: str) -> None:
         self._state.transmitters.forget(agent_id)
 
+    def _start_afresh(self) -> None:
+        self._state = SiteState(self._site)
+        self._membership = Membership(self._state)
+        self._buffer = StampBuffer(self._site.clock.free_running)
+        self._complaints = Complaints(self._site)
+
+    def _vetted(self, instant: Instant) -> Instant:
+        """What was learned from an impostor's blinks, or at wrong places, is worthless."""
+        diagnosis = self._diagnosis
+        restarts, twins = diagnosis.restarts, diagnosis.impostors.twins
+        vetted = diagnosis.step(instant)
+        if diagnosis.restarts > restarts:
+            self._site = diagnosis.site
+            self._start_afresh()
+        elif diagnosis.impostors.twins > twins:
+            self._buffer.clear()
+        return vetted
+
     def _stamps(self, instant: Instant) -> Stamps:
         transmitters, heard = self._state.transmitters, instant.heard
         tags = transmitters.rows(instant.agent_ids)
+        self._state.paths.note_ticks(instant.ticks, self._site.clock.tick_hz)
         boxes, paths = transmitters.boxes(tags), np.full(len(tags), -1)
         sent = np.zeros(heard.shape, bool)
         for row in (boxes[:, 0, 0] == boxes[:, 1, 0]).nonzero()[0].tolist():
@@ -115,8 +142,10 @@ class KalmanMethod:
             failed = are_enough(stamps.heard.sum(axis=1), count_dimensions(stamps.boxes))
             failed[served] = False
             for row in np.flatnonzero(~solution.located).tolist():
-                reason = self._obstacle.value if failed[row] else reasons.FEW_LINKS
+                reason = self._complaints.obstacle.value if failed[row] else reasons.FEW_LINKS
                 solution.withheld.setdefault(row, reason)
+        for row, reason in solution.withheld.items():
+            solution.withheld[row] = self._complaints.worded(reason)
         return failed
 
     def _share_out(self, stamps: Stamps, solution: Solution) -> Ints:
@@ -134,29 +163,37 @@ class KalmanMethod:
         buffer.add(stamps, failed)
         if (window := buffer.due(now_s, self._membership.held())) is None:
             if not self._membership.clusters and buffer.is_starved(now_s):
-                self._obstacle, self._failed_s = Obstacle.SELDOM, now_s
-                self._failures = _PATIENT_ATTEMPTS
+                self._complaints.fail(Obstacle.SELDOM, now_s)
             return
         anchors = state.calibrator.calibration.anchors
         result = acquire(window, state.geometry, anchors, buffer.attempts)
         if isinstance(result, Obstacle):
-            self._obstacle, self._failed_s = result, now_s
-            self._failures += 1
+            self._complaints.fail(result, now_s)
             return
         self._membership.found(result)
         buffer.succeeded(result.ensemble.anchors)
-        self._obstacle, self._failures = Obstacle.WAITING, 0
+        self._complaints.succeed()
 
     def _review(self, stamps: Stamps) -> None:
         self._heard |= stamps.heard.any(axis=0)
         if abs(self._now_s - self._reviewed_s) > _REVIEW_S[self._membership.unsettled()]:
             self._membership.review(self._now_s, self._heard)
             self._reviewed_s, self._heard = self._now_s, np.zeros_like(self._heard)
+            self._complaints.review(self._now_s, self._noise_m(), bool(self._state.paths.names))
+
+    def _noise_m(self) -> float:
+        """The stamps' jitter needs no clocks, but takes a tag that leaps about for noise."""
+        known_m = [each.model.noise_m for each in self._membership.clusters if not each.obstacle]
+        jitter_m = self._diagnosis.jitter_m()
+        if known_m and not (self._site.clock.free_running and jitter_m < _LEAPING * known_m[0]):
+            return known_m[0]
+        return jitter_m
 
     def _calibrate(self) -> None:
         if not (clusters := self._membership.clusters):
             return
         lasting_share = self._state.lasting_share(clusters[0].model.noise_m)
         if correction := self._state.calibrator.step(self._now_s, clusters[0].model, lasting_share):
+            self._state.transmitters.lift(correction.lifts_m)
             for cluster in clusters:
                 cluster.correct(correction)

@@ -4,30 +4,44 @@ from __future__ import annotations
 
 from enum import Enum
 
+from jlas_ros.core.site import Site
+from jlas_ros.core.wording import listed
+
 FEW_LINKS = "too few synchronized anchors hear it"
 FEW_HELD = "too few of the anchors that hear it also hear a reference or a beacon"
 NO_AGREEMENT = "too few of its links agree on a place; most may be blocked"
 UNCONFIRMED = "the clocks' offsets are too uncertain for it; move a tag some metres to confirm them"
 TOO_WIDE = "the anchors that hear it cannot pin it down; it may be far outside them"
+NOISY = "the arrival times are far noisier than a UWB radio's"
 
 
 class Obstacle(Enum):
     """What keeps the clocks from being known."""
 
     WAITING = "the clocks are still being acquired"
-    SELDOM = (
-        "blinks come too seldom; add a reference that blinks once a second or more, or let a few"
-        " tags blink that fast"
-    )
-    COUNTERS = (
-        "too few anchors' counters keep step with each other; check clock.free_running and"
-        " clock.counter_bits, and that at least 3 anchors hear the same blinks"
-    )
-    GEOMETRY = (
-        "the tags are too few or too close together to tell their positions from the clocks;"
-        " add a reference at a surveyed place, or another tag some metres away"
-    )
-    FIT = (
-        "no one set of clocks explains the arrival times; check the anchors' coordinates and"
-        " agent_height, or add a reference or more tags in line of sight"
-    )
+    SELDOM = "blinks come too seldom"
+    COUNTERS = "too few anchors' counters keep step with each other"
+    GEOMETRY = "the tags are too few or too close together to tell their positions from the clocks"
+    FIT = "no one set of clocks explains the arrival times"
+
+
+def with_advice(site: Site, hears_fixed: bool) -> dict[str, str]:
+    """For each obstacle's words, those with what would help at this site."""
+    if hears_fixed:
+        seldom = "let a reference or a beacon blink once a second or more"
+        fixed = "let these anchors hear a reference, a beacon"
+    elif site.references:
+        seldom = fixed = f"switch on the listed {listed('reference', list(site.references))}"
+    else:
+        seldom = "add a reference that blinks once a second or more"
+        fixed = "add a reference at a surveyed place"
+    heights = " and agent_height" * (site.agent_height is not None)
+    counters = "clock.counter_bits" if site.clock.free_running else "clock.free_running"
+    advice = {
+        Obstacle.SELDOM: f"{seldom}, or let a few tags blink that fast",
+        Obstacle.COUNTERS: f"check {counters}, and that at least 3 anchors hear the same blinks",
+        Obstacle.GEOMETRY: f"{fixed}, or another tag some metres away; if they are far apart,"
+        " check the survey",
+        Obstacle.FIT: f"check the anchors' coordinates{heights}, and that most links are clear",
+    }
+    return {obstacle.value: f"{obstacle.value}; {text}" for obstacle, text in advice.items()}

@@ -16,7 +16,7 @@ class SiteState:
         self.transmitters = Transmitters(site)
         self.faults = FaultDetector(len(site.anchors))
         self.paths = FixedPaths(len(site.anchors))
-        self.calibrator = Calibrator(self.geometry, self.paths)
+        self.calibrator = Calibrator(self.geometry, self.paths, self.transmitters)
 
     def lasting_share(self, noise_m: float) -> float:
         """How much of the variance of a tag's residuals is the same at its next blink.

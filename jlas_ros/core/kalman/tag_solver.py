@@ -9,6 +9,7 @@ import numpy as np
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.instant import Solution
 from jlas_ros.core.kalman import reasons
+from jlas_ros.core.kalman.calibrate.heights import LEAST_LIFT_M
 from jlas_ros.core.kalman.clocks.ensemble import Arrivals, Ensemble
 from jlas_ros.core.kalman.clocks.synchronize import Synchronizer
 from jlas_ros.core.kalman.locate.covariance import Fixes, Spread, final_fixes, spread_of
@@ -126,6 +127,7 @@ class TagSolver:
             blinks, located, fixes, lasting_m2, errors, self._model, links.inflation, site.geometry
         )
 
+        spread.covariances[site.transmitters.places(stamps.tags)[1] != 0, 2, 2] += LEAST_LIFT_M**2
         why_adrift = reasons.FEW_HELD if errors.held.any() else reasons.Obstacle.GEOMETRY.value
         solved = Solved(located, fixes, spread, why_adrift)
         self._remember(solved, stamps, arrivals, hints, pivots, last, columns)

@@ -10,6 +10,7 @@ from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.batch_fit import batch_fit, better_levels
 from jlas_ros.core.kalman.calibrate.calibration import Calibration
+from jlas_ros.core.kalman.calibrate.heights import find_heights
 from jlas_ros.core.kalman.calibrate.keyframes import SPAN_S, Keyframes, Sightings
 from jlas_ros.core.kalman.calibrate.misplacement import REACH_M
 from jlas_ros.core.kalman.calibrate.problem import Problem
@@ -20,6 +21,7 @@ from jlas_ros.core.kalman.clocks.ensemble import Arrivals, Ensemble
 from jlas_ros.core.kalman.clocks.fixed_paths import FixedPaths
 from jlas_ros.core.kalman.geometry import Geometry
 from jlas_ros.core.kalman.locate.link_model import LinkModel
+from jlas_ros.core.kalman.locate.transmitters import Transmitters
 from jlas_ros.core.kalman.stamps import Stamps
 
 _RECENT_S = 2.5
@@ -32,16 +34,18 @@ class Correction:
     levelled: Mask  # (M,) the anchors whose level was in the fit
     explained: bool  # the fit explains the keyframes
     noise_m: float
+    lifts_m: dict[int, float]  # by tag: to be added to its height
 
 
 class Calibrator:
-    def __init__(self, geometry: Geometry, paths: FixedPaths) -> None:
+    def __init__(self, geometry: Geometry, paths: FixedPaths, transmitters: Transmitters) -> None:
         count = geometry.anchors.shape[1]
         self.calibration = Calibration.none(geometry.anchors)
         self.corrected_m = np.zeros(count)  # the sum of all corrections of the levels
         self.schedule = Schedule()
         self._keyframes = Keyframes(count)
         self._paths = paths
+        self._transmitters = transmitters
         self._free_running = geometry.site.clock.free_running
         self._moved_m = np.zeros(count)
         self._rng = np.random.default_rng(0)
@@ -137,6 +141,7 @@ class Calibrator:
         fit, doubt_m2, rivals = yield from batch_fit(
             problem, before, bool(held.any()), jitter_m, self._rng
         )
+        fit, lifts_m = yield from find_heights(fit, doubt_m2, self._transmitters.lifted())
         offsets_m = None
         if not held.any() and is_frail(fit):
             offsets_m = yield from self._better_offsets(sightings, model, lasting_share)
@@ -149,7 +154,7 @@ class Calibrator:
             held = np.zeros_like(held)
         if offsets_m is None:
             offsets_m = -self._absorbed_m(before)
-        return self._apply(fit, np.where(held, levels_m, offsets_m), centring)
+        return self._apply(fit, np.where(held, levels_m, offsets_m), centring, lifts_m)
 
     def _problem(self, sightings: Sightings, model: LinkModel, lasting_share: float) -> Problem:
         paths, before = self._paths, self.calibration
@@ -191,7 +196,9 @@ class Calibrator:
         changes_m = self.calibration.ranges_m(latest.positions) - before.ranges_m(latest.positions)
         return (changes_m * latest.heard).sum(axis=0) / np.maximum(latest.heard.sum(axis=0), 1)
 
-    def _apply(self, fit: Adjustment, levels_m: Floats, centring: Floats) -> Correction:
+    def _apply(
+        self, fit: Adjustment, levels_m: Floats, centring: Floats, lifts_m: dict[int, float]
+    ) -> Correction:
         problem, fitted_m = fit.problem, fit.values[0, fit.unknowns.levels]
         heard = problem.blinks.heard[problem.fixed]
         common_m = heard @ (fitted_m - centring @ fitted_m) / np.maximum(heard.sum(axis=1), 1)
@@ -199,9 +206,12 @@ class Calibrator:
         self.corrected_m = self.corrected_m + levels_m
         self._paths.correct(levels_m, fit.states[0, problem.fixed, 3] + common_m, heard)
         self._keyframes.move(problem.keyframes, problem.tags, problem.positions)
+        self._keyframes.lift(lifts_m)
         levelled = (heard if self._free_running else problem.blinks.heard).sum(axis=0) > 0
+        if lifts_m:  # other tags may be next
+            self.schedule.hurry()
         anchors, first_kept = stepped_anchors(fit)
         if len(anchors):
             self._keyframes.forget(anchors, first_kept)
             self.schedule.disturb()
-        return Correction(levels_m, levelled, is_explained(fit), problem.model.noise_m)
+        return Correction(levels_m, levelled, is_explained(fit), problem.model.noise_m, lifts_m)

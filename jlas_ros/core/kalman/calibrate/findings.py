@@ -9,10 +9,12 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.kalman.calibrate.calibration import Calibration
+from jlas_ros.core.kalman.calibrate.heights import LEAST_LIFT_M
 from jlas_ros.core.kalman.calibrate.unknowns import decades
 from jlas_ros.core.kalman.clocks.fixed_paths import FixedPaths
 from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
+from jlas_ros.core.wording import listed
 
 _SIGMAS = 3.0  # nothing is named until it stands out from its doubt
 _LEAST_DETOUR_M = 0.5
@@ -30,6 +32,24 @@ def faults(site: Site, calibration: Calibration, paths: FixedPaths) -> Iterator[
     for row, place in calibration.references.items():
         text = f"Reference {paths.names[row]}: {_misplaced(place, paths.places[row])}"
         yield Notice("reference_misplaced", paths.names[row], Level.ERROR, text)
+
+
+def wrong_heights(site: Site, lifts_m: dict[str, float]) -> Iterator[Notice]:
+    """One for the tags that a key of the site file puts too high, and one for too low."""
+    groups: dict[tuple[str, float, bool], list[str]] = {}
+    for name, lift_m in sorted(lifts_m.items()):
+        key = "agent_heights" if name in site.agent_heights else "agent_height"
+        key = f"bodies.{site.carriers[name]}.tags" if name in site.carriers else key
+        if abs(lift_m) > LEAST_LIFT_M:
+            groups.setdefault((key, site.height_of(name) or 0.0, lift_m > 0), []).append(name)
+    for (key, given_m, _), names in groups.items():
+        height_m = given_m + np.median([lifts_m[name] for name in names])
+        other = ", or list a tag's own under agent_heights" * (key == "agent_height")
+        text = (
+            f"{listed('Tag', names)}: the arrival times fit a height of about {height_m:.1f} m,"
+            f" which is used for now, but {key} gives {given_m:g}. Correct it{other}."
+        )
+        yield Notice("tag_height", names[0], Level.WARN, text)
 
 
 def findings(site: Site, calibration: Calibration, paths: FixedPaths) -> Iterator[Notice]:

@@ -101,6 +101,13 @@ class Keyframes:
                 kept.positions[row] = found[key]
         self._kept, self._places = [kept], kept.positions
 
+    def lift(self, lifts_m: dict[int, float]) -> None:
+        """These tags have been higher by so much all along."""
+        for sightings in self._kept:
+            for tag, lift_m in lifts_m.items():
+                sightings.boxes[sightings.tags == tag, :, 2] += lift_m
+                sightings.positions[sightings.tags == tag, 2] += lift_m
+
     def forget(self, anchors: Ints, first_kept: float = math.inf) -> None:
         """These anchors' links, in the keyframes before that one."""
         for sightings in self._kept:

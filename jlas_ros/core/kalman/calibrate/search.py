@@ -58,6 +58,16 @@ def search(
     return (yield from settle(finalists, 4))
 
 
+def finished(work: Sliced[_T]) -> _T:
+    """All of its slices at once."""
+    while True:
+        try:
+            next(work)
+        except StopIteration as end:
+            result: _T = end.value
+            return result
+
+
 def anneal(fit: Adjustment, first_slack_m: Floats | float) -> Sliced[Adjustment]:
     for share in np.linspace(0, 1, _STEPS):
         fit = fit.stepped(

@@ -6,6 +6,7 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.clocks.connectivity import components
+from jlas_ros.core.kalman.clocks.corrupt_stamps import CorruptStamps
 from jlas_ros.core.kalman.locate.link_memory import LinkVerdicts
 
 _STRIKES = 2.5
@@ -18,6 +19,7 @@ class FaultDetector:
 
     def __init__(self, anchor_count: int) -> None:
         self.troubled = False  # since the last review, a link has come that no blockage explains
+        self.corrupt = CorruptStamps(anchor_count)
         self._strikes = np.zeros(anchor_count)  # recent arrivals that no blockage explains
         self._rejected_run = np.zeros(anchor_count)
         self._trusted_s = np.zeros(anchor_count)
@@ -54,6 +56,7 @@ class FaultDetector:
 
     def pardon(self, anchors: Ints) -> None:
         self._strikes[anchors] = self._rejected_run[anchors] = self._wild[anchors] = 0.0
+        self.corrupt.pardon(anchors)
 
     def tie(self, anchors: Ints) -> None:
         self._ties[anchors[:, None], anchors] = True

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Ints, Mask, Records
+from jlas_ros.core.arrays import Floats, Ints, Mask, Records, Ticks
 from jlas_ros.core.kalman.clocks.connectivity import components
-from jlas_ros.core.kalman.clocks.ensemble import Arrivals, Ensemble
+from jlas_ros.core.kalman.clocks.ensemble import LIGHT_M_S, Arrivals, Ensemble
 from jlas_ros.core.kalman.clocks.path_changes import Outliers, Ramp, Step
 from jlas_ros.core.kalman.locate.link_model import LEAST_NOISE_M
 
@@ -65,6 +65,8 @@ class FixedPaths:
         self.doubts_m2 = np.zeros(anchor_count)  # of the levels, since the last calibration
         self.pull_m = np.zeros(anchor_count)  # the mean residual: tags pull the filter off by this
         self.first_jitters_m = np.full(anchor_count, _FIRST_JITTER_M)  # of a new path
+        self._least_jitter_m = LEAST_NOISE_M  # of rounding
+        self._used_bits = 0
         self._rows: dict[str, int] = {}
         self._modes: Records = np.zeros((0, anchor_count, 2), _MODE)
         self._last: Records = np.zeros((0, anchor_count), _LAST)
@@ -83,6 +85,13 @@ class FixedPaths:
             self._last = np.vstack([self._last, np.zeros((1, count), _LAST)])
             self._clear(np.s_[-1])
         return self._rows[name]
+
+    def note_ticks(self, ticks: Ticks, tick_hz: float) -> None:
+        """Coarse stamps of a steady sender err in a slow sawtooth, which their changes hide."""
+        if not self._used_bits & 1:
+            self._used_bits |= int(np.bitwise_or.reduce(ticks, axis=None))
+            step_m = (self._used_bits & -self._used_bits) * LIGHT_M_S / tick_hz
+            self._least_jitter_m = max(step_m / math.sqrt(12), LEAST_NOISE_M)
 
     def shortest_m(self) -> Floats:
         """(K, M) each path's shortest length, up to a constant for each row; NaN if unknown."""
@@ -141,7 +150,7 @@ class FixedPaths:
             length_m = ranges_m[blink, column] - starts_m[blink]
             doubt_m2, jitter_m2 = (
                 strayed_m2[blink, column],
-                self.first_jitters_m[anchors[column]] ** 2,
+                max(self.first_jitters_m[anchors[column]], self._least_jitter_m) ** 2,
             )
             self._modes[rows[blink], anchors[column], 0] = length_m, jitter_m2, 1, doubt_m2
             self._last[rows[blink], anchors[column]] = 0, 0.0, times_s[blink]
@@ -215,7 +224,7 @@ class FixedPaths:
         jitters_m2, memory = modes["jitter_m2"], np.minimum(modes["count"] + 3, _JITTER_MEMORY)
         share = np.minimum(jitters_m2 / expected_m2, 1.0)
         jitters_m2 *= 1 + known * share * (ratios - 1) / memory
-        self._modes["jitter_m2"][(*cells, mode)] = np.maximum(jitters_m2, LEAST_NOISE_M**2)
+        self._modes["jitter_m2"][(*cells, mode)] = np.maximum(jitters_m2, self._least_jitter_m**2)
         blinks, columns = known.nonzero()
         paths = cells[0][blinks, 0], cells[1][columns]
         self._last["residual_m"][paths] = residuals_m[known]

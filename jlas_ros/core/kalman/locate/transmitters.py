@@ -18,7 +18,7 @@ _DOUBT_MEMORY_S = 1.0
 _PIVOT_SIGMAS2 = 12.0
 # The columns of a track.
 _PLACE, _PIVOT, _TIME, _VARIANCE, _JUMPS, _JITTER = slice(0, 3), slice(3, 6), *range(6, 10)
-_DOUBT, _MISSED, _SPEED = range(10, 13)
+_DOUBT, _MISSED, _LIFT, _SPEED = range(10, 14)
 
 
 @dataclass(slots=True)
@@ -81,10 +81,30 @@ class Transmitters:
     def forget(self, agent_id: str) -> None:
         if agent_id in self._rows:
             self.links.forget(self._rows[agent_id])
+            self._table[self._rows[agent_id], _LIFT] = 0.0
             self._spare_rows.append(self._rows.pop(agent_id))
 
     def boxes(self, rows: Ints) -> Floats:
         return self._boxes.take(rows, axis=0)
+
+    def lift(self, lifts_m: dict[int, float]) -> None:
+        """These rows' tags are higher by so much than they were solved at."""
+        for row, lift_m in lifts_m.items():
+            if row not in self._spare_rows and self._boxes[row, 0, 2] == self._boxes[row, 1, 2]:
+                self._boxes[row, :, 2] += lift_m
+                self._table[row, [_PLACE.stop - 1, _PIVOT.stop - 1, _LIFT]] += lift_m
+
+    def lifted(self) -> Ints:
+        """The rows that are not solved at the site file's height."""
+        return np.flatnonzero(self._table[:, _LIFT])
+
+    def lifts_m(self) -> dict[str, float]:
+        lifts_m = self._table[:, _LIFT].tolist()
+        return {name: lifts_m[row] for name, row in self._rows.items() if lifts_m[row]}
+
+    def places(self, rows: Ints) -> tuple[Floats, Floats]:
+        """(B, 3) where they last were, and (B,) by how much that is above the given height."""
+        return self._table[rows, _PLACE], self._table[rows, _LIFT]
 
     def hints(self, rows: Ints, times_s: Floats) -> Hints:
         transmitters = self._table.take(rows, axis=0)
@@ -147,6 +167,7 @@ class Transmitters:
             0.0,
             0.0,
             1.0,
+            0.0,
             _SPEED_M_S * mobile,
         ]
         return row

@@ -89,7 +89,8 @@ def test_a_replay_is_repeatable_and_no_call_does_much_of_the_fit(monkeypatch):
     steps, stepped, advance = [], Adjustment.stepped, schedule.Schedule.advance
 
     def counted(fit, *slack_m):
-        steps[-1] += 1
+        if type(fit) is Adjustment:  # and not the diagnosis' own kind
+            steps[-1] += 1
         return stepped(fit, *slack_m)
 
     monkeypatch.setattr(Adjustment, "stepped", counted)

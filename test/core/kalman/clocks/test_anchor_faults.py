@@ -40,6 +40,11 @@ def test_an_anchor_joins_late():
     assert (outcome.states(5)["a9"], outcome.states(8)["a9"]) == ("unheard", "synchronized")
     assert outcome.available(2) == 1
     assert outcome.worst_m(2) < 0.16
+    assert not outcome.notices, "anchors are not all switched on at once"
+
+
+def test_an_anchor_that_never_reports_is_named():
+    outcome = run(replace(HALL, faults=Faults(outages=[Outage(anchors=["a9"])])))
     assert "has not reported" in outcome.said("anchor_silent")["a9"]
 
 

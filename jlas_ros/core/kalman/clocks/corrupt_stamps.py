@@ -1,0 +1,52 @@
+"""Counts the stamps that no path explains, from a clock that is right before and after them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from jlas_ros.core.arrays import Ints, Mask
+from jlas_ros.core.results import Level, Notice
+
+_MEMORY_S = 30.0
+_FEWEST, _FEWEST_STILL = 3.5, 1.5  # that begin a warning, and that keep it
+
+
+class CorruptStamps:
+    def __init__(self, anchor_count: int) -> None:
+        self._pending = np.zeros(anchor_count, bool)  # its last stamp was wild
+        self._any_pending = False
+        self._recent = np.zeros(anchor_count)
+        self._totals = np.zeros(anchor_count, np.int64)
+        self._named = np.zeros(anchor_count, bool)
+        self._aged_s = math.inf
+
+    def record(self, anchors: Ints, wild: Mask, usable: Mask) -> None:
+        """Of (B, M) links of these (M,) anchors."""
+        if not (self._any_pending or wild.any()):
+            return
+        recovered = self._pending[anchors] & usable.any(axis=0)
+        self._recent[anchors] += recovered
+        self._totals[anchors] += recovered
+        self._pending[anchors] = self._pending[anchors] & ~recovered | wild.any(axis=0)
+        self._any_pending = bool(self._pending[anchors].any())
+
+    def pardon(self, anchors: Ints) -> None:
+        """These clocks were learned afresh, so their counters may just have jumped."""
+        self._pending[anchors] = False
+
+    def review(self, now_s: float) -> None:
+        self._recent *= math.exp(min(self._aged_s - now_s, 0.0) / _MEMORY_S)
+        self._aged_s = now_s
+        self._named = self._recent > np.where(self._named, _FEWEST_STILL, _FEWEST)
+
+    def notices(self, names: Sequence[str]) -> Iterator[Notice]:
+        for anchor in np.flatnonzero(self._named).tolist():
+            text = (
+                f"Anchor {names[anchor]}: now and then a stamp is corrupt, and is left out"
+                f" ({self._totals[anchor]} so far). Check its SPI speed and its serial line, and"
+                " that no second anchor has this id."
+            )
+            yield Notice("corrupt_stamps", names[anchor], Level.WARN, text)
