@@ -77,14 +77,14 @@ def test_check_site_warns(tmp_path, capsys, rows, words):
 
 def test_lost_input_is_in_the_verdict_and_in_the_same_words_everywhere(replay, recording, tmp_path):
     header, *lines = (recording / "toa.csv").read_text().splitlines(keepends=True)
-    text = header + "".join(line + "1.0,a0\n" for line in lines) + "6.0,a99,t0,0,0\n"
+    text = header + "".join(line + "1.0,a0\n" for line in lines) + "6.0,a99,t0,0,0\n" * 3
     (tmp_path / "toa.csv.gz").write_bytes(gzip.compress(text.encode())[:-4])
     said = replay("--report", log=tmp_path / "toa.csv.gz")[1]
     page = html.unescape((tmp_path / "out/report.html").read_text())
     (verdict,) = re.findall(r'<p class="verdict WARN">See the warnings.*', page)
     (lost,) = re.findall(r"Lost input: .*", said)
     assert lost.startswith(f"Lost input: {len(lines):,} damaged rows; the end of 1 file; what the")
-    assert "unknown anchor 1" in lost and lost in verdict
+    assert "unknown anchor 3" in lost and lost in verdict
     warnings = re.findall(r"^warn: (.*)", said, re.MULTILINE)
     assert warnings and all(f"  warn: {w}\n" in said and f"<li>{w}</li>" in page for w in warnings)
 

@@ -117,7 +117,7 @@ def test_bad_reports_are_counted_and_harm_no_other(probe, localizer):
     unequal = batch_message(good, 0.0)
     unequal.seqs = array("I", [1])
     bad = [
-        (time_s, "nobody", "t", seq, 5),
+        *[(time_s, "nobody", "t", seq, 5)] * 3,
         (time_s, anchor_id, "t", seq, 2**63),
         (math.nan, anchor_id, "t", seq, 5),
     ]
@@ -131,9 +131,10 @@ def test_bad_reports_are_counted_and_harm_no_other(probe, localizer):
         "fresh diagnostics",
         lambda: [s["engine"] for s in map(probe.statuses, diagnostics) if s][1:],
     )[-1]
-    for kind in ("unknown_anchor", "ticks_out_of_range", "bad_host_time", "unequal_arrays"):
+    for kind in ("ticks_out_of_range", "bad_host_time", "unequal_arrays"):
         assert values(engine)[kind] == "1"
     assert engine.level != DiagnosticStatus.OK
+    assert values(engine)["unknown_anchor"] == "3"
     assert "'nobody'" in values(engine)["notice unknown_anchor"]
 
 

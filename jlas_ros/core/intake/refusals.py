@@ -64,7 +64,7 @@ class Refusals:
                 self._notices[kind, ""] = now_s, Notice(kind, "", Level.WARN, text)
         for (kind, name), ahead_s in self._news.items():
             notice = self._unknown(name) if kind == "unknown_anchor" else _stray(name, ahead_s)
-            self._notices[kind, name] = now_s, notice
+            self._notices[kind, notice.subject] = now_s, notice
         self._latest.clear()
         self._news.clear()
         self._notices = {
@@ -89,7 +89,7 @@ class Refusals:
             text += f" The file has {meant!r}, which is another id. {SPELL_ALIKE}"
         else:
             text += " Add it there, or set other_anchors to ignore."
-        return Notice("unknown_anchor", meant or name, Level.WARN, text)
+        return Notice("unknown_anchor", meant or "", Level.WARN, text)
 
 
 def _stray(name: str, ahead_s: float) -> Notice:

@@ -94,7 +94,7 @@ class Diagnosis:
         self._first_s = self._survey_due_s = now_s
 
     def _examine_survey(self, now_s: float) -> None:
-        snapshot = take_snapshot(self._instants, self._geometry, self.survey.datum)
+        snapshot = take_snapshot(self._instants, self._geometry, self.survey.places.datum)
         senders = snapshot.senders if snapshot else []
         rows = [row for row, sender in enumerate(senders) if self.impostors.is_genuine(sender)]
         if not snapshot or len(rows) < 2:  # the first tag may be switched on much later

@@ -30,6 +30,11 @@ class Reading:
     unit: str = ""  # if it is not metres
     orders: Sequence[Sequence[int]] = ()  # anchor m is at the place of order[m]; any of these
 
+    def swaps(self) -> list[list[int]]:
+        """The pairs of anchors of which this reading swaps one, and does no more."""
+        moved = ([m for m, place in enumerate(order) if m != place] for order in self.orders)
+        return [anchors for anchors in moved if len(anchors) == 2]
+
 
 def rival_readings(site: Site) -> list[Reading]:
     readings = [*_other_units(site), *_other_orders(site)]

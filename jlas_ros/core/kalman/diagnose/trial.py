@@ -27,6 +27,7 @@ _LEAST_NOISE_M = 0.1  # what real antennas add at any place
 _LEAST_DENSITY = 1e-3  # per m: a link also seems early when a fixed path is blocked
 _USUAL_OUTSIDE, _MOST_OUTSIDE = 0.1, 4.0  # of the site's size; in log-likelihood
 _LEAST_CLEAR = 0.7  # share of the links
+_USUAL_MISFITS = 0.35  # share of the spare links
 _FAR_M = 1e9
 
 
@@ -38,6 +39,16 @@ class Outcome(NamedTuple):
 
     def explains(self) -> bool:
         return bool(self.clear.sum() >= _LEAST_CLEAR * self.heard.sum())
+
+    def misfit_shares(self) -> Floats:
+        """(M,) of each anchor's links."""
+        return np.asarray((self.heard & ~self.clear).sum(0) / np.maximum(self.heard.sum(0), 1))
+
+    def fits_well(self) -> bool:
+        """As a right site file does. A fix has three unknowns, and only spare links can misfit."""
+        shares = self.misfit_shares()[self.heard.any(axis=0)]
+        usual = _USUAL_MISFITS * (1 - 3 / len(shares))
+        return bool(shares.mean() < usual and (shares > 0.5).sum() < 2)
 
     def explains_each(self) -> bool:
         return bool((self.clear.sum(axis=1) >= _LEAST_CLEAR * self.heard.sum(axis=1)).all())
