@@ -35,13 +35,13 @@ def with_advice(site: Site, hears_fixed: bool) -> dict[str, str]:
     else:
         seldom = "add a reference that blinks once a second or more"
         fixed = "add a reference at a surveyed place"
-    heights = " and agent_height" * (site.agent_height is not None)
+    heights = ", agent_height" * (site.agent_height is not None)
     counters = "clock.counter_bits" if site.clock.free_running else "clock.free_running"
     advice = {
         Obstacle.SELDOM: f"{seldom}, or let a few tags blink that fast",
         Obstacle.COUNTERS: f"check {counters}, and that at least 3 anchors hear the same blinks",
         Obstacle.GEOMETRY: f"{fixed}, or another tag some metres away; if they are far apart,"
         " check the survey",
-        Obstacle.FIT: f"check the anchors' coordinates{heights}, and that most links are clear",
+        Obstacle.FIT: f"check the anchors' coordinates, their order{heights}, and blockages",
     }
     return {obstacle.value: f"{obstacle.value}; {text}" for obstacle, text in advice.items()}

@@ -19,10 +19,10 @@ from jlas_ros.core.results import Notice
 
 _MOST_BLINKS = 2000
 _JITTERS = 7
-_SECOND_THOUGHTS_S = 3.0  # in which an impostor may be found, before an objection is told
+_SECOND_THOUGHTS_S = 2.5  # in which an impostor may be found, before an objection is told
 _GAP_S = 0.1  # between two examinations, each of which takes some tens of milliseconds
 _FIRST_S = 0.45  # so that two checks of the survey come before any pose
-_PAUSES_S, _GROWTH = (0.4, 30.0), 0.25  # a pause grows with the time since the start
+_PAUSES_S, _GROWTH = (0.4, 30.0), 0.4  # between fits; it grows with the time since the first
 
 
 class Diagnosis:
@@ -35,8 +35,8 @@ class Diagnosis:
         self._geometry = geometry
         self._instants: deque[Instant] = deque()
         self._blinks = 0
-        self._first_s = self._survey_due_s = math.inf
-        self._free_s = -math.inf
+        self._first_s = self._snapshot_due_s = math.inf
+        self._fit_due_s = self._free_s = -math.inf
 
     def step(self, instant: Instant) -> Instant:
         """The instant, without the stamps that must not be used."""
@@ -45,8 +45,8 @@ class Diagnosis:
         self._blinks += len(instant.seqs)
         while self._blinks > _MOST_BLINKS or instants[0].times_s[-1] < now_s - HISTORY_S:
             self._blinks -= len(instants.popleft().seqs)
-        if self._first_s == math.inf:
-            self._first_s, self._survey_due_s = now_s, now_s + _FIRST_S
+        if self._snapshot_due_s == math.inf:
+            self._snapshot_due_s = now_s + _FIRST_S
         if now_s >= self._free_s:
             self._free_s = now_s + _GAP_S
             with suppress(np.linalg.LinAlgError):  # a fit of garbage costs only itself
@@ -78,7 +78,7 @@ class Diagnosis:
         return ON_PROBATION if self.impostors.any_on_probation(now_s) else ""
 
     def _examine(self, now_s: float) -> None:
-        if now_s >= self._survey_due_s:
+        if now_s >= self._snapshot_due_s:
             self._examine_survey(now_s)
         elif (
             not (self.survey.sure and self.survey.objects)
@@ -91,20 +91,25 @@ class Diagnosis:
 
     def _check_survey_again(self, now_s: float) -> None:
         self.survey = SurveyCheck(self._geometry.site)
-        self._first_s = self._survey_due_s = now_s
+        self._first_s = self._snapshot_due_s = self._fit_due_s = now_s
 
     def _examine_survey(self, now_s: float) -> None:
         snapshot = take_snapshot(self._instants, self._geometry, self.survey.places.datum)
         senders = snapshot.senders if snapshot else []
         rows = [row for row, sender in enumerate(senders) if self.impostors.is_genuine(sender)]
-        if not snapshot or len(rows) < 2:  # the first tag may be switched on much later
-            self._first_s, self._survey_due_s = now_s, now_s + _PAUSES_S[0]
+        self._snapshot_due_s = now_s + _PAUSES_S[0]
+        if not snapshot or len(rows) < 2:
             return
-        self._survey_due_s = now_s + np.clip(_GROWTH * (now_s - self._first_s), *_PAUSES_S)
         if math.isfinite(snapshot.jitter_m):
             self._jitters_m.append(snapshot.jitter_m)
-        if not self.survey.settled:
-            self.survey.examine(snapshot.take(rows))
+        self._first_s = min(self._first_s, now_s)  # the first tag may be switched on much later
+        pause_s = float(np.clip(_GROWTH * (now_s - self._first_s), *_PAUSES_S))
+        if self.survey.settled or (self.survey.sure and pause_s > _SECOND_THOUGHTS_S):
+            self._snapshot_due_s = now_s + pause_s
+        self.survey.places.add(snapshot.take(rows))
+        if now_s >= self._fit_due_s and not self.survey.settled:
+            self._fit_due_s = now_s + pause_s
+            self.survey.examine(self.jitter_m())
         if self.survey.objects:
             return
         site = self.survey.mended.site if self.survey.mended else self._geometry.site

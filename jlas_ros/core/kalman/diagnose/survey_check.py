@@ -10,7 +10,6 @@ import numpy as np
 
 from jlas_ros.core.kalman.diagnose.places import Places
 from jlas_ros.core.kalman.diagnose.readings import MOST_WITH_SWAPS, Reading, rival_readings
-from jlas_ros.core.kalman.diagnose.snapshot import Snapshot
 from jlas_ros.core.kalman.diagnose.swaps import MANY_ANCHORS, SwapSearch
 from jlas_ros.core.kalman.diagnose.trial import Outcome, try_sites
 from jlas_ros.core.results import Level, Notice
@@ -57,13 +56,11 @@ class SurveyCheck:
     def settled(self) -> bool:
         return not self._odds
 
-    def examine(self, snapshot: Snapshot) -> None:
-        if not (rows := self.places.add(snapshot)):
+    def examine(self, jitter_m: float) -> None:
+        if not (rows := self.places.take()):
             return
         names, ranges_m = [name for name, _ in rows], np.array([row for _, row in rows])
-        fit = partial(
-            try_sites, names=names, ranges_m=ranges_m, jitter_m=snapshot.jitter_m, rng=self._rng
-        )
+        fit = partial(try_sites, names=names, ranges_m=ranges_m, jitter_m=jitter_m, rng=self._rng)
 
         def rivals(readings: list[Reading], starts: int) -> dict[Reading, Outcome]:
             sites = [reading.site for reading in readings]
