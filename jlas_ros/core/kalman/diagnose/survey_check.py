@@ -134,6 +134,8 @@ class SurveyCheck:
         return best if clear else None
 
     def _doubt_m2(self, plain: Outcome, outcomes: dict[Reading, Outcome]) -> float:
+        if len(self._site.anchors) >= MANY_ANCHORS:  # they leave no reading half believed for long
+            return 0.0
         favoured = (r for r, odds in self._odds.items() if odds > r.log_odds + _FAVOURED)
         ways_m = ((outcomes[reading].positions - plain.positions)[:, :2] for reading in favoured)
         widest_m2 = max((float((each_m**2).sum(axis=1).max()) for each_m in ways_m), default=0.0)
