@@ -6,6 +6,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from worlds import HALL
@@ -85,6 +86,7 @@ def test_any_reports_among_good_ones_give_finite_output(intruders):
     check_finite(Engine(HALL.site), reports)
 
 
+@pytest.mark.thorough
 @settings(seeded, max_examples=15)
 @given(st.integers(0, 2**32), st.floats(0, 1), st.floats(0, 1), st.integers(0, 40), st.booleans())
 def test_any_damage_to_the_ticks_gives_finite_output(seed, hit, lost, bits, free_running):
@@ -126,6 +128,7 @@ def size_of(root):
     return total
 
 
+@pytest.mark.thorough
 @settings(seeded, max_examples=3)
 @given(st.integers(0, 2**32))
 def test_an_endless_stream_of_new_tags_takes_bounded_memory(seed):

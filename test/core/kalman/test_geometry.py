@@ -72,6 +72,7 @@ def test_a_beacons_antenna_delay_does_no_harm():
     assert outcome.rmse_m(2) < 0.06
 
 
+@pytest.mark.thorough
 def test_a_tag_far_outside_the_anchors_gets_a_wide_covariance_or_no_pose():
     away = Tag(motion="waypoints", waypoints=[(20, 12), (150, 30)], speed_m_s=8)
     outcome = run(replace(CLEAR, tags={**HALL.tags, "away": away}, seconds=33))
@@ -125,6 +126,7 @@ def test_each_tag_can_have_its_own_height():
     assert outcome.rmse_m(2) < 0.05
 
 
+@pytest.mark.thorough
 def test_parts_synchronize_apart_merge_while_a_tag_links_them_and_part_again():
     anchors = grid(3, 3) | grid(3, 3, x=50, prefix="b")
     starts = (2, 3), (14, 4), (8, 14)

@@ -27,6 +27,7 @@ def test_a_detour_from_the_beacon(length_m):
     assert outcome.misleading() == 0
 
 
+@pytest.mark.thorough
 def test_detours_on_most_paths_from_a_reference():
     lengths_m = {"a0": 0.9, "a2": 2.8, "a3": 1.7, "a6": 1.2, "a7": 4.0}
     faults = Faults(blocked_links=[detour(*path, agent="ref") for path in lengths_m.items()])
@@ -39,6 +40,7 @@ def test_detours_on_most_paths_from_a_reference():
     assert not outcome.notices
 
 
+@pytest.mark.thorough
 def test_a_parked_tag_carries_the_doubt_until_it_moves():
     parked = Tag(motion="still", start=(3, 2), until_s=10)
     tags = {"parked": parked, "t": replace(KIT.tags["t"], from_s=10)}
@@ -129,6 +131,7 @@ def test_close_tags_on_constant_offsets_recover_from_their_start(seed):
     assert outcome.misleading() == 0
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("layout", ["four anchors", "a corridor"])
 def test_few_spare_links_give_no_false_confidence(layout, seed):
@@ -144,6 +147,7 @@ def test_few_spare_links_give_no_false_confidence(layout, seed):
     assert outcome.misleading() == 0
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", [2, 12])
 def test_four_anchors_that_a_pillar_leads_astray_say_so_and_recover(seed):
     """These tags begin in the shadows of a pillar that also hides the beacon from one anchor."""

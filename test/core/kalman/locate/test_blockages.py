@@ -50,6 +50,7 @@ def test_frequent_blockages_of_a_metre_are_not_taken_for_noise():
     assert outcome.rmse_m(3) < 0.07
 
 
+@pytest.mark.thorough
 def test_few_anchors_with_many_blocked_never_mislead():
     ring = {f"a{m}": HALL.site.anchors[f"a{m}"] for m in (0, 2, 3, 4, 11, 12, 13, 15)}
     site = replace(HALL.site, anchors=ring, references={"ref": (11, 13, 3)})
