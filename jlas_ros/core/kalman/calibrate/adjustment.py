@@ -116,9 +116,8 @@ class Adjustment:
 
     def stepped(self, slack_m: Floats | float = 0.0) -> Adjustment:
         equations = self._equations(self.weights(slack_m), 0.5 + 2 * float(np.max(slack_m)))
-        misfits_m, variances_m2 = self._prior()
-        information = equations.information + np.eye(self.unknowns.size) / variances_m2[:, None]
-        pull = equations.pull - misfits_m / variances_m2
+        information, pull = self.prior_equations()
+        information, pull = equations.information + information, equations.pull + pull
         change = np.linalg.solve(information, pull[:, :, None])[:, :, 0]
         offsets_m, steps = equations.follow(change)
         states, boxes = self.states + steps, self.problem.blinks.boxes
@@ -130,6 +129,11 @@ class Adjustment:
         """(S, P, P) information and (S, P) pull of links of (S, N, M) weights, with no prior."""
         equations = self._equations(weights, np.inf)
         return equations.information, equations.pull
+
+    def prior_equations(self) -> tuple[Floats, Floats]:
+        """The same of the prior."""
+        misfits_m, variances_m2 = self._prior()
+        return np.eye(self.unknowns.size) / variances_m2[:, None], -misfits_m / variances_m2
 
     def _equations(self, weights: Floats, trust_m: float) -> Equations:
         linearized = *self.linearized[1:], self.residuals_m
