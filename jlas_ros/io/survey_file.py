@@ -5,7 +5,7 @@ from __future__ import annotations
 from jlas_ros.errors import JlasError
 from jlas_ros.io.lengths import LENGTH_HEADERS, Lengths
 from jlas_ros.io.numbers import MAY_BE_THOUSANDS
-from jlas_ros.io.table import open_table
+from jlas_ros.io.table import inert, open_table, quoted
 from jlas_ros.io.text import StrPath
 from jlas_ros.io.units import LENGTHS
 
@@ -27,8 +27,8 @@ def load_survey(path: StrPath) -> Places:
         def parse(cells: list[str]) -> tuple[list[str], tuple[float, ...]]:
             return table.header.wanted_cells(cells), lengths.metres(cells)
 
-        for (name, *texts), place in table.rows(parse):
-            where = f"{path}:{table.line}"
+        for (cell, *texts), place in table.rows(parse):
+            name, where = _id_in(cell), f"{path}:{table.line}"
             if objection := _objection(name, lines):
                 raise JlasError(f"{where}: {objection}")
             places[name], lines[name] = place, table.line
@@ -37,6 +37,11 @@ def load_survey(path: StrPath) -> Places:
     if doubts and within_a_metre and LENGTHS["mm"] in lengths.units:
         raise JlasError(f"{doubts[0]} is ambiguous; write thousands of mm with digits only")
     return places
+
+
+def _id_in(cell: str) -> str:
+    """Without the ' that our own tables put before an id that a spreadsheet would run."""
+    return cell[1:] if cell.startswith("'") and inert(cell[1:]) == quoted(cell) else cell
 
 
 def _objection(name: str, lines: dict[str, int]) -> str:

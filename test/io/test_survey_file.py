@@ -116,3 +116,8 @@ def test_truth_is_taken_at_a_sample_or_between_two(tmp_path):
     assert truth.at("t", 1.005)[0] == 0
     assert truth.at("t", 1.05)[0] == pytest.approx(1)
     assert truth.at("t", 5) is None and truth.at("u", 1) is None
+
+
+def test_the_anchors_that_a_survey_found_are_a_survey(tmp_path):
+    text = "id,x,y,z,std_m,state\n'+a,0,0,2,0.031,placed\n'b,8,0,2,0,pinned\n-3,8,6,2,,unplaced\n"
+    assert load(tmp_path, text.encode()) == {"+a": (0, 0, 2), "'b": (8, 0, 2), "-3": (8, 6, 2)}

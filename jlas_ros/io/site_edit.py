@@ -1,0 +1,115 @@
+"""A user's site file with new places, and otherwise as it was typed."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import tempfile
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import yaml
+
+from jlas_ros.core.site import Site
+from jlas_ros.errors import JlasError
+from jlas_ros.io.site_file import load_site, site_to_yaml
+from jlas_ros.io.text import StrPath, open_text
+
+_Places = Mapping[str, Sequence[float]]
+_Edit = tuple[int, int, str]  # the start and end of a piece of the text, and what replaces it
+
+_SECTIONS = ("anchors", "references")
+_DECIMALS = 3
+_UNMOVED_M = 1e-6  # over the rounding error of a sum with a UTM coordinate
+
+
+def with_places(sketch_path: StrPath, site: Site) -> str:
+    """The text of a site file that reads as `site` in any folder, with the sketch's comments.
+
+    A coordinate that has changed is written to the millimetre. The others keep every digit.
+    """
+    sketch = load_site(sketch_path)
+    site = dataclasses.replace(
+        site,
+        anchors=_rounded(site.anchors, sketch.anchors),
+        references=_rounded(site.references, sketch.references),
+    )
+    for text in _candidates(sketch_path, sketch, site):
+        if _reads_as(text, site):
+            return text
+    raise JlasError(f"{sketch_path}: cannot be written as a site file that reads back the same")
+
+
+def _rounded(places: _Places, sketched: _Places) -> _Places:
+    return {
+        name: tuple(
+            old if abs(new - old) < _UNMOVED_M else round(float(new), _DECIMALS) + 0.0  # not -0.0
+            for new, old in zip(place, sketched.get(name, [math.nan] * 3), strict=True)
+        )
+        for name, place in places.items()
+    }
+
+
+def _candidates(sketch_path: StrPath, sketch: Site, site: Site) -> Iterator[str]:
+    """The nearest to the sketch first."""
+    with open_text(sketch_path, short_lines=False) as file:
+        # As the site's reader takes them.
+        text = file.stream.read().replace("\u00a0", " ").rstrip("\x1a").expandtabs(4)
+    with suppress(yaml.YAMLError):
+        if isinstance(root := yaml.compose(text, yaml.BaseLoader), yaml.MappingNode):
+            for start, end, new in sorted(_edits(text, root, sketch, site), reverse=True):
+                text = text[:start] + new + text[end:]
+            yield text
+    yield (plain := site_to_yaml(site))
+    # Escaped, for an id with a character that the reader would take for a space.
+    yield yaml.safe_dump(yaml.safe_load(plain), sort_keys=False, default_flow_style=None)
+
+
+def _edits(text: str, root: yaml.MappingNode, sketch: Site, site: Site) -> Iterator[_Edit]:
+    for key, node in root.value:
+        if (section := key.value.strip()) not in _SECTIONS:
+            continue
+        sketched, places = getattr(sketch, section), getattr(site, section)
+        if isinstance(node, yaml.MappingNode):
+            yield from _new_coordinates(node, sketched, places)
+        elif places and root.flow_style:
+            yield node.start_mark.index, node.end_mark.index, _dump(places, flow=True)
+        elif places:
+            yield _in_place_of_a_name(text, node, key.start_mark.column + 2, places)
+
+
+def _new_coordinates(node: yaml.MappingNode, sketched: _Places, places: _Places) -> Iterator[_Edit]:
+    for key, place in node.value:
+        name = key.value.strip()
+        for at, old, new in zip(place.value, sketched[name], places.get(name, ()), strict=False):
+            if new != old:
+                yield at.start_mark.index, at.end_mark.index, f"{new:.{_DECIMALS}f}"
+
+
+def _in_place_of_a_name(text: str, name: yaml.Node, indent: int, places: _Places) -> _Edit:
+    """The places go under the line that named a survey's file, which keeps its comment."""
+    start, end = len(text[: name.start_mark.index].rstrip(" ")), name.end_mark.index
+    comment = text[end:].partition("\n")[0]
+    lines = textwrap.indent(_dump(places, flow=None), " " * indent)
+    return start, end + len(comment), f"{comment}\n{lines}"
+
+
+def _dump(places: _Places, flow: bool | None) -> str:
+    lists = {name: list(place) for name, place in places.items()}
+    legible = all(name.isprintable() for name in places)
+    text = yaml.safe_dump(lists, sort_keys=False, default_flow_style=flow, allow_unicode=legible)
+    return text.rstrip("\n")
+
+
+def _reads_as(text: str, site: Site) -> bool:
+    """In a folder of its own, where no other file can help it."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "site.yaml")
+        path.write_text(text, encoding="utf-8")
+        try:
+            found = load_site(path)
+        except JlasError:
+            return False
+    return bool(yaml.safe_load(site_to_yaml(found)) == yaml.safe_load(site_to_yaml(site)))
