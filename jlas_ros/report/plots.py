@@ -28,7 +28,7 @@ _MOST_ARROWS = 40  # on one track
 _COLORS = 10  # that matplotlib goes through; a longer legend would repeat them
 _GAP_S = 2.0
 _LINE_POINTS = 10
-_WIDTH = 9.0  # inches
+WIDTH = 9.0  # inches
 
 
 def image(figure: Figure, kind: str = "png") -> bytes:
@@ -40,7 +40,7 @@ def image(figure: Figure, kind: str = "png") -> bytes:
 
 
 def floor_plan(record: Record) -> Figure:
-    figure = Figure((_WIDTH, 6))
+    figure = Figure((WIDTH, 6))
     axes = figure.subplots()
     lines = [
         axes.plot(*places.table().T, ".", markersize=2.5)[0] for places in record.places.values()
@@ -52,7 +52,7 @@ def floor_plan(record: Record) -> Figure:
 
 
 def track_plan(record: Record) -> Figure:
-    figure = Figure((_WIDTH, 6))
+    figure = Figure((WIDTH, 6))
     axes, lines = figure.subplots(), []
     for _, track in _tracks(record):
         (line,) = axes.plot(*_broken_at_gaps(track.time_s, track.x, track.y), linewidth=1)
@@ -78,7 +78,7 @@ def track_motion(record: Record) -> Figure:
         "heading error (°)": [track.yaw_error_deg for _, track in tracks],
     }
     plots = {title: of for title, of in plots.items() if np.isfinite(np.concatenate(of)).any()}
-    figure = Figure((_WIDTH, 1.7 * len(plots) + 0.5), constrained_layout=True)
+    figure = Figure((WIDTH, 1.7 * len(plots) + 0.5), constrained_layout=True)
     grid = figure.subplots(len(plots), sharex=True, squeeze=False).ravel()
     for axes, (title, columns) in zip(grid, plots.items(), strict=True):
         for i, ((_, track), values) in enumerate(zip(tracks, columns, strict=True)):
@@ -97,7 +97,7 @@ def clocks(record: Record) -> Figure:
     table = (record.skews if free_running else record.offsets).table()
     names = record.site.anchor_ids[:_MOST_CLOCKS]
     rows = math.ceil(len(names) / 4)
-    figure = Figure((_WIDTH, 1.35 * rows + 0.4), constrained_layout=True)
+    figure = Figure((WIDTH, 1.35 * rows + 0.4), constrained_layout=True)
     grid = figure.subplots(rows, 4, sharex=True, squeeze=False).ravel()
     for column, (name, axes) in enumerate(zip(names, grid, strict=False), 1):
         axes.plot(table[:, 0] - table[0, 0], table[:, column], linewidth=1)
@@ -113,7 +113,7 @@ def clocks(record: Record) -> Figure:
 
 def links(site: Site, figures: Floats) -> Figure:
     """`figures` are (M, 2): each anchor's NLoS share and its residual in m."""
-    figure = Figure((_WIDTH, 4), constrained_layout=True)
+    figure = Figure((WIDTH, 4), constrained_layout=True)
     names, values = site.anchor_ids, np.nan_to_num(figures).T * 100
     titles = "NLoS links (%)", "residual (cm)"
     for axes, column, title in zip(figure.subplots(2, sharex=True), values, titles, strict=True):
@@ -125,7 +125,7 @@ def links(site: Site, figures: Floats) -> Figure:
 
 
 def errors(record: Record) -> Figure:
-    figure = Figure((_WIDTH, 3))
+    figure = Figure((WIDTH, 3))
     axes, errors_m = figure.subplots(), np.sort(record.errors.table().ravel())
     axes.semilogx(np.maximum(errors_m, 1e-3), np.linspace(0, 100, len(errors_m)))
     axes.set(xlabel="error (m)", ylabel="poses within it (%)")
@@ -134,7 +134,7 @@ def errors(record: Record) -> Figure:
 
 
 def expected_accuracy(site: Site, coverage: Coverage) -> Figure:
-    figure = Figure((_WIDTH, 6))
+    figure = Figure((WIDTH, 6))
     axes, scale = figure.subplots(), LogNorm(0.01, 2.0)
     errors_m = np.minimum(coverage.errors_m, 1e3)
     mesh = axes.pcolormesh(coverage.xs, coverage.ys, errors_m, norm=scale, cmap="viridis_r")
@@ -175,10 +175,11 @@ def _draw_site(axes: Axes, site: Site, levels: list[Level] | None) -> None:
         axes.scatter(place[0], place[1], 90, "white", marker="*", edgecolors="black", zorder=3)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     if len(site.anchors) <= _MOST_LABELS:
-        _label(axes, dict(islice({**site.anchors, **site.references}.items(), 2 * _MOST_LABELS)))
+        places = {**site.anchors, **site.references}
+        label_places(axes, dict(islice(places.items(), 2 * _MOST_LABELS)))
 
 
-def _label(axes: Axes, places: Mapping[str, Sequence[float]]) -> None:
+def label_places(axes: Axes, places: Mapping[str, Sequence[float]]) -> None:
     """A label that would overprint another goes a line up, so stacked anchors read as they hang."""
     renderer = FigureCanvasAgg(axes.figure).get_renderer()
     axes.autoscale_view()
@@ -186,7 +187,7 @@ def _label(axes: Axes, places: Mapping[str, Sequence[float]]) -> None:
     taken: list[Any] = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # as in `image`
-        for name, (x, y, _) in sorted(places.items(), key=lambda item: tuple(item[1][1:])):
+        for name, (x, y, *_) in sorted(places.items(), key=lambda item: tuple(item[1][1:])):
             label = axes.annotate(
                 _literal(name), (x, y), (5, 4), textcoords="offset points", size=8
             )
