@@ -14,7 +14,8 @@ from jlas_ros.io.log_file import LOG_HEADER, format_reports
 from jlas_ros.io.odometry_file import ODOMETRY_HEADER, format_odometry
 from jlas_ros.io.output_folder import draft_folder, text_files
 from jlas_ros.io.site_file import load_site, site_to_yaml
-from jlas_ros.io.table import inert
+from jlas_ros.io.table import inert, quoted
+from jlas_ros.sim.by_hand import measured, sketched
 from jlas_ros.sim.fleet import BodyTruth
 from jlas_ros.sim.scenario import BUILT_IN, load_scenario
 from jlas_ros.sim.simulation import Truth, simulate
@@ -29,7 +30,8 @@ def register(subparsers: Any) -> None:
         help="write a synthetic site, log and truth",
         description=(
             "Write site.yaml, toa.csv and truth.csv for a scenario, and odometry.csv and"
-            " body_truth.csv for its robots. Needs no ROS."
+            " body_truth.csv for its robots. The scenario workshop adds sketch.yaml, ranges.csv and"
+            " trajectory.csv, for a survey and an alignment. Needs no ROS."
         ),
         allow_abbrev=False,
     )
@@ -64,6 +66,13 @@ def run(arguments: argparse.Namespace) -> None:
         starts["odometry.csv"] = ODOMETRY_HEADER
     if scenario.robots:
         starts["body_truth.csv"] = _BODY_TRUTH_HEADER
+    if scenario.sketch:
+        starts["sketch.yaml"] = site_to_yaml(sketched(scenario, scenario.sketch, arguments.seed))
+    if scenario.anchor_ranges:
+        ranges = measured(scenario, scenario.anchor_ranges, arguments.seed)
+        starts["ranges.csv"] = _format_ranges(ranges)
+    if any(robot.trajectory for robot in scenario.robots.values()):
+        starts["trajectory.csv"] = ODOMETRY_HEADER
     names, reports, blinks = list(starts), 0, 0
     with (
         draft_folder(arguments.out, names, inputs) as draft,
@@ -80,6 +89,8 @@ def run(arguments: argparse.Namespace) -> None:
                 files["odometry.csv"].write(format_odometry(each[:5] for each in step.odometry))
             if step.bodies:
                 files["body_truth.csv"].write(_format_bodies(step.bodies))
+            if step.trajectory:
+                files["trajectory.csv"].write(format_odometry(step.trajectory))
             reports += len(step.reports)
             blinks += len(step.truths)
             show_progress(step.time_s / seconds)
@@ -93,6 +104,11 @@ def _holds_site(path: Path, text: str) -> bool:
         return path.is_file() and site_to_yaml(load_site(path)) == text
     except JlasError:
         return False
+
+
+def _format_ranges(ranges: Iterable[tuple[str, str, float]]) -> str:
+    rows = (f"{quoted(a)},{quoted(b)},{range_m:.3f}\n" for a, b, range_m in ranges)
+    return "anchor_a,anchor_b,range_m\n" + "".join(rows)
 
 
 def _format_truths(truths: Iterable[Truth]) -> str:

@@ -141,6 +141,29 @@ class Obstacles:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Sketch:
+    error_m: float = 1.0  # the most by which an x or a y is off
+
+    def __post_init__(self) -> None:
+        require_between(self, 0, 1000, "error_m")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnchorRanges:
+    """Distances between the anchors. An obstacle stops a laser, and lengthens a radio's way."""
+
+    method: str = "laser"
+    noise_m: float = 0.02
+    longest_m: float = math.inf
+
+    def __post_init__(self) -> None:
+        if self.method not in ("laser", "radio"):
+            raise JlasError(f"method: {self.method!r} is not one of laser, radio")
+        require_between(self, 0, 10, "noise_m")
+        require_between(self, 0, math.inf, "longest_m")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Outage:
     """Anchors that neither report nor beacon for a while. Their counters run on."""
 

@@ -74,6 +74,26 @@ class Odometry:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Trajectory:
+    """The robot's own poses in its map, as a SLAM gives them."""
+
+    site_xy: tuple[float, float] = (0.0, 0.0)  # the site's origin in the map
+    site_yaw_deg: float = 0.0
+    time_offset_s: float = 0.0  # by which its stamps are ahead of the log's
+    rate_hz: float = 10.0
+    noise_m: float = 0.02  # standard deviation of x and of y
+    noise_deg: float = 0.5
+    lasts_s: float = 3.0  # the time constant of those errors
+
+    def __post_init__(self) -> None:
+        require_between(self, -360, 360, "site_yaw_deg")
+        require_between(self, -1e10, 1e10, "time_offset_s")
+        require_between(self, 0.001, 100, "rate_hz")
+        require_between(self, 0, 180, "noise_m", "noise_deg")
+        require_between(self, 0.001, 1e6, "lasts_s")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Robot:
     """How one of the site's bodies drives."""
 
@@ -88,6 +108,7 @@ class Robot:
     turn_rad_s: float = 1.0
     rate_hz: float = 10.0  # of each of its tags
     odometry: Odometry | None = None
+    trajectory: Trajectory | None = None
     pauses: Sequence[Period] = ()
     silences: Sequence[Silence] = ()
     slips: Sequence[Slip] = ()

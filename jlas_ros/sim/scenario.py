@@ -14,10 +14,20 @@ from jlas_ros.io.site_file import load_site
 from jlas_ros.io.text import StrPath
 from jlas_ros.io.yaml_file import load_dataclass
 from jlas_ros.resources import config_dir
-from jlas_ros.sim.parts import Antennas, Channel, Clocks, Faults, Obstacles, Tag, require_between
+from jlas_ros.sim.parts import (
+    AnchorRanges,
+    Antennas,
+    Channel,
+    Clocks,
+    Faults,
+    Obstacles,
+    Sketch,
+    Tag,
+    require_between,
+)
 from jlas_ros.sim.robot_parts import Robot
 
-BUILT_IN = ("paper", "realistic")
+BUILT_IN = ("paper", "realistic", "workshop")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +44,8 @@ class Scenario:
     antennas: Antennas = field(default_factory=Antennas)
     obstacles: Obstacles = field(default_factory=Obstacles)
     faults: Faults = field(default_factory=Faults)
+    sketch: Sketch | None = None
+    anchor_ranges: AnchorRanges | None = None
 
     def __post_init__(self) -> None:
         require_between(self, 0.01, math.inf, "seconds")

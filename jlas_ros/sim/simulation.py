@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from jlas_ros.core.arrays import Floats
 from jlas_ros.errors import JlasError
 from jlas_ros.io.log_file import Report
+from jlas_ros.io.odometry_file import OdometrySample
 from jlas_ros.sim.clocks import AnchorClocks
 from jlas_ros.sim.fleet import BodyTruth, Fleet
 from jlas_ros.sim.motion import Motion
@@ -18,6 +20,8 @@ from jlas_ros.sim.network import Network
 from jlas_ros.sim.radio import Radio
 from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.schedule import STEPS_PER_S, Schedule
+from jlas_ros.sim.slam import Slam
+from jlas_ros.sim.streams import Stream, stream
 from jlas_ros.sim.wheels import WheelSample
 
 # Large enough to spread numpy's overhead, and small enough not to stall a real-time publisher.
@@ -44,6 +48,7 @@ class Step:
     truths: list[Truth]  # of the blinks that are sent in this step
     odometry: list[WheelSample] = field(default_factory=list)  # taken in this step, in order
     bodies: list[BodyTruth] = field(default_factory=list)  # each robot at the step's start
+    trajectory: list[OdometrySample] = field(default_factory=list)  # robots in their own maps
 
 
 def simulate(scenario: Scenario, seed: int = 0, seconds: float | None = None) -> Iterator[Step]:
@@ -87,16 +92,20 @@ def _steps(world: _World, seconds: float) -> Iterator[Step]:
 
 class _World:
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        # Each part has its own random stream, so a change to one leaves the others as they were.
-        rngs = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(7))
+        rng = partial(stream, seed)
         self._scenario = scenario
-        self._schedule = Schedule(scenario, next(rngs))
-        self._motion = Motion(scenario, next(rngs))
-        radio_rng = next(rngs)
-        self._clocks = AnchorClocks(scenario, next(rngs))
-        self.network = Network(scenario, next(rngs))
-        self._radio = Radio(scenario, radio_rng, next(rngs))
-        self._fleet = Fleet(scenario, next(rngs))
+        self._schedule = Schedule(scenario, rng(Stream.SCHEDULE))
+        self._motion = Motion(scenario, rng(Stream.MOTION))
+        self._clocks = AnchorClocks(scenario, rng(Stream.CLOCKS))
+        self.network = Network(scenario, rng(Stream.NETWORK))
+        self._radio = Radio(scenario, rng(Stream.RADIO), rng(Stream.LASTING))
+        self._fleet = Fleet(scenario, rng(Stream.FLEET))
+        slam_rng = rng(Stream.TRAJECTORIES)
+        self._slams = {
+            name: Slam(robot.trajectory, slam_rng)
+            for name, robot in scenario.robots.items()
+            if robot.trajectory
+        }
         links_per_s = self._schedule.blinks_per_s * len(scenario.site.anchors)
         stretch_s = _LINKS_PER_STRETCH / max(links_per_s, _LINKS_PER_STRETCH)
         self._stretch_steps = max(1, round(stretch_s * STEPS_PER_S))
@@ -123,6 +132,10 @@ class _World:
             )
             for i in range(stretch.steps)
         ]
+        for step in steps:
+            for body in step.bodies:
+                if slam := self._slams.get(body.name):
+                    step.trajectory += slam.advance(body)
         for i in np.flatnonzero(sent & (stretch.sender < len(scenario.each_tag))).tolist():
             steps[stretch.step[i]].truths.append(
                 Truth(
