@@ -20,6 +20,7 @@ from jlas_ros.core.intake.delays import FIRST_WAIT_S
 from jlas_ros.core.intake.overload import Shedder
 from jlas_ros.core.intake.refusals import EVENT_S, Refusals
 from jlas_ros.core.intake.timeline import Report, Timeline
+from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
 from jlas_ros.core.kalman.method import KalmanMethod
 from jlas_ros.core.links import Links
 from jlas_ros.core.mirror_images import shape_notices
@@ -32,6 +33,12 @@ _DEFAULTS = Settings()
 _REWOUND = Notice(
     "time_jump", "", Level.WARN, "Host time jumped backwards, so the localizer started afresh."
 )
+_NO_CALIBRATION = Notice(
+    "no_calibration",
+    "",
+    Level.WARN,
+    "The method brmp has no calibration, so none is used or saved. Use kalman for that.",
+)
 
 
 class Engine:
@@ -40,9 +47,17 @@ class Engine:
     Bad reports are counted and show in `health`; they raise nothing.
     """
 
-    def __init__(self, site: Site, settings: Settings = _DEFAULTS) -> None:
+    def __init__(
+        self,
+        site: Site,
+        settings: Settings = _DEFAULTS,
+        calibration: SavedCalibration | None = None,
+    ) -> None:
+        """`calibration` is an earlier run's. What does not suit this site shows in `health`."""
         self.site = site
         self.settings = settings
+        self._recalls = calibration is not None
+        self._earlier = calibration
         self._anchor_index = {name: m for m, name in enumerate(site.anchor_ids)}
         self._counts = {"reports": 0, "blinks": 0, "fixes": 0, "resets": 0}
         self._shape_notices = shape_notices(site)
@@ -140,7 +155,8 @@ class Engine:
         self._bundler.expect_more(behind)
 
     def reset(self) -> None:
-        """Forgets the clocks, the tags and the time. The counts go on."""
+        """Forgets the clocks, the calibration, the tags and the time. The counts go on."""
+        self._earlier = None
         self._counts["resets"] += 1
         self._timeline = Timeline(self._refusals)
         self._start_afresh()
@@ -148,10 +164,17 @@ class Engine:
     def clocks(self) -> list[Clock]:
         return self._monitor.with_silence(self._method.clocks(), self.now_s)
 
+    def calibration(self) -> SavedCalibration | None:
+        """All that lasts, for a later engine. None until tags have been at some places."""
+        if not isinstance(self._method, KalmanMethod):
+            return None
+        return self._method.calibration() or (None if self._recalls else self._earlier)
+
     def health(self) -> Health:
         now_s = self.now_s
         causes = [
             *self._shape_notices,
+            *([_NO_CALIBRATION] if self._recalls and self.settings.method == "brmp" else []),
             *self._counter_check.notices(),
             *([_REWOUND] if self._rewound and now_s < self._started_s + EVENT_S else []),
             *self._counter_check.stamps.notices(self._monitor.unheard_anchors()),
@@ -174,12 +197,19 @@ class Engine:
         self._bundler = Bundler(self.site, self.settings, self._refusals)
         self._shedder = Shedder(self._refusals, self.settings.window_s or FIRST_WAIT_S)
         self._counter_check = CounterCheck(self.site)
-        self._method = _make_method(self.site, self.settings)
+        self._method = self._new_method()
         self._monitor = Monitor(self.site, self.settings.stale_s, self._refusals)
         self._tracker.start_afresh()
         self._rewound = rewound
         self._started_s = math.inf
         self._tidied_s = -math.inf
+
+    def _new_method(self) -> Method:
+        if self.settings.method == "kalman":
+            return KalmanMethod(self.site, self._earlier if self._recalls else None)
+        from jlas_ros.core.brmp.method import BrmpMethod  # it brings in scipy, which is slow
+
+        return BrmpMethod(self.site, self.settings)
 
     def _take(self, reports: Iterable[Report], may_rewind: bool) -> list[Fix]:
         """Most reports only add a stamp to an open blink. The others take the long way."""
@@ -217,6 +247,7 @@ class Engine:
                 bundler.advance(math.inf)
                 fixes += self._solve()
                 self._counts["resets"] += 1
+                self._earlier = self.calibration()  # it does not depend on the time
                 self._start_afresh(rewound=True)
                 bundler = self._bundler
                 continue
@@ -288,11 +319,3 @@ class Engine:
         links = instant.heard.sum(axis=1).tolist()
         fixes = map(Fix, *blinks, solution.positions, solution.covariances, links, rejected)
         return list(compress(fixes, solution.located.tolist()))
-
-
-def _make_method(site: Site, settings: Settings) -> Method:
-    if settings.method == "kalman":
-        return KalmanMethod(site)
-    from jlas_ros.core.brmp.method import BrmpMethod  # it brings in scipy, which is slow to import
-
-    return BrmpMethod(site, settings)

@@ -13,6 +13,7 @@ from jlas_ros.core.kalman import reasons
 from jlas_ros.core.kalman.acquire.acquisition import acquire
 from jlas_ros.core.kalman.acquire.buffer import StampBuffer
 from jlas_ros.core.kalman.calibrate.findings import faults, findings, wrong_heights
+from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
 from jlas_ros.core.kalman.complaints import Complaints
 from jlas_ros.core.kalman.diagnose.diagnosis import Diagnosis
 from jlas_ros.core.kalman.handover import links_of
@@ -32,8 +33,8 @@ _LEAPING = 5.0  # times the noise of the fixes
 class KalmanMethod:
     """Hands each blink to the cluster of the site that heard it best, and acquires new clusters."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(self, site: Site, saved: SavedCalibration | None = None) -> None:
+        self._site, self._saved = site, saved
         self._start_afresh()
         self._diagnosis = Diagnosis(self._state.geometry)
         self._columns = {name: column for column, name in enumerate(site.anchor_ids)}
@@ -43,6 +44,7 @@ class KalmanMethod:
     def step(self, instant: Instant) -> Solution:
         self._now_s = float(instant.times_s[-1])
         instant, solution = self._vetted(instant), Solution.empty(*instant.heard.shape)
+        self._state.memory.advance(self._now_s)
         if not (self._diagnosis.survey.sure and self._diagnosis.survey.objects):
             stamps = self._stamps(instant)
             failed = self._locate_and_synchronize(stamps, solution)
@@ -79,7 +81,8 @@ class KalmanMethod:
         return float(clusters[0].model.noise_m / LIGHT_M_PER_NS) if clusters else math.nan
 
     def notices(self) -> list[Notice]:
-        state, notices = self._state, list(self._diagnosis.notices(self._now_s))
+        state = self._state
+        notices = [*self._diagnosis.notices(self._now_s), *state.memory.notices()]
         if self._diagnosis.survey.objects:
             return notices
         if not self._diagnosis.is_in_doubt(self._now_s):
@@ -94,13 +97,20 @@ class KalmanMethod:
     def findings(self) -> list[Notice]:
         if self._diagnosis.survey.objects or all(c.obstacle for c in self._membership.clusters):
             return []
-        return list(findings(self._site, self._state.calibrator.calibration, self._state.paths))
+        state = self._state
+        learned = findings(self._site, state.calibrator.calibration, state.paths)
+        return [*learned, *state.memory.findings()]
+
+    def calibration(self) -> SavedCalibration | None:
+        """What was learned under a survey that is in doubt is not kept."""
+        memory = self._state.memory
+        return memory.saved if self._diagnosis.is_in_doubt(self._now_s) else memory.calibration()
 
     def forget(self, agent_id: str) -> None:
         self._state.transmitters.forget(agent_id)
 
     def _start_afresh(self) -> None:
-        self._state = SiteState(self._site)
+        self._state = SiteState(self._site, self._saved)
         self._membership = Membership(self._state)
         self._buffer = StampBuffer(self._site.clock.free_running)
         self._complaints = Complaints(self._site)
@@ -166,7 +176,7 @@ class KalmanMethod:
                 self._complaints.fail(Obstacle.SELDOM, now_s)
             return
         anchors = state.calibrator.calibration.anchors
-        result = acquire(window, state.geometry, anchors, buffer.attempts)
+        result = acquire(window, state.geometry, anchors, buffer.attempts, state.memory)
         if isinstance(result, Obstacle):
             self._complaints.fail(result, now_s)
             return
@@ -192,8 +202,9 @@ class KalmanMethod:
     def _calibrate(self) -> None:
         if not (clusters := self._membership.clusters):
             return
-        lasting_share = self._state.lasting_share(clusters[0].model.noise_m)
-        if correction := self._state.calibrator.step(self._now_s, clusters[0].model, lasting_share):
+        ensemble, model = clusters[0].ensemble, clusters[0].model
+        lasting_share = self._state.lasting_share(model.noise_m)
+        if correction := self._state.calibrator.step(self._now_s, ensemble, model, lasting_share):
             self._state.transmitters.lift(correction.lifts_m)
             for cluster in clusters:
                 cluster.correct(correction)

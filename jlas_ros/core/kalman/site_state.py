@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from jlas_ros.core.kalman.calibrate.calibrator import Calibrator
+from jlas_ros.core.kalman.calibrate.memory import Memory
+from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
 from jlas_ros.core.kalman.clocks.fault_detector import FaultDetector
 from jlas_ros.core.kalman.clocks.fixed_paths import FixedPaths
 from jlas_ros.core.kalman.geometry import Geometry
@@ -11,12 +13,13 @@ from jlas_ros.core.site import Site
 
 
 class SiteState:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, saved: SavedCalibration | None = None) -> None:
         self.geometry = Geometry(site)
         self.transmitters = Transmitters(site)
         self.faults = FaultDetector(len(site.anchors))
         self.paths = FixedPaths(len(site.anchors))
-        self.calibrator = Calibrator(self.geometry, self.paths, self.transmitters)
+        self.memory = Memory(self.geometry, saved)
+        self.calibrator = Calibrator(self.geometry, self.paths, self.transmitters, self.memory)
 
     def lasting_share(self, noise_m: float) -> float:
         """How much of the variance of a tag's residuals is the same at its next blink.

@@ -9,10 +9,12 @@ import numpy as np
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.kalman.acquire.alignment import FEWEST_STAMPS, align
 from jlas_ros.core.kalman.acquire.from_fixed import follow_fixed
+from jlas_ros.core.kalman.acquire.from_saved import recall_offsets
 from jlas_ros.core.kalman.acquire.joint_fit import JointFit
 from jlas_ros.core.kalman.acquire.multistart import best_start
 from jlas_ros.core.kalman.acquire.observability import observe
 from jlas_ros.core.kalman.acquire.refinement import fit_every_blink
+from jlas_ros.core.kalman.calibrate.memory import Memory
 from jlas_ros.core.kalman.clocks.clock_filter import powers
 from jlas_ros.core.kalman.clocks.ensemble import Ensemble
 from jlas_ros.core.kalman.geometry import Geometry
@@ -33,7 +35,7 @@ class Acquired:
 
 
 def acquire(
-    window: Stamps, geometry: Geometry, anchors: Floats, attempt: int
+    window: Stamps, geometry: Geometry, anchors: Floats, attempt: int, memory: Memory
 ) -> Acquired | Obstacle:
     """`attempt` varies the choices, so that one unlucky choice cannot block it for good."""
     spec, rng = geometry.site.clock, np.random.default_rng(attempt)
@@ -59,7 +61,10 @@ def acquire(
     fixed, tags = enough & (window.paths >= 0), enough & (window.paths < 0)
     if found := follow_fixed(rough, batch.take(fixed), window.tags[fixed], geometry.size_m):
         return Acquired(found[0], LinkModel(float(np.median(found[1]))), False, found[1])
-    return _from_tags(rough, batch.take(tags), window.take(tags), geometry, rng)
+    result = _from_tags(rough, batch.take(tags), window.take(tags), geometry, rng)
+    if isinstance(result, Obstacle) and (recalled := recall_offsets(rough, memory)):
+        return Acquired(recalled[0], LinkModel(recalled[1]), False)
+    return result
 
 
 def _from_tags(

@@ -13,7 +13,9 @@ from jlas_ros.core.kalman.calibrate.calibration import Calibration
 from jlas_ros.core.kalman.calibrate.doubt import covariance_m2
 from jlas_ros.core.kalman.calibrate.misplacement import find_misplaced
 from jlas_ros.core.kalman.calibrate.problem import Problem
+from jlas_ros.core.kalman.calibrate.recall import Recall
 from jlas_ros.core.kalman.calibrate.rival_levels import RivalLevels
+from jlas_ros.core.kalman.calibrate.saved_prior import Recalled
 from jlas_ros.core.kalman.calibrate.search import Sliced, relocate, search, settle
 from jlas_ros.core.kalman.calibrate.starts import restarted, with_own_delay
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
@@ -24,10 +26,20 @@ _LEAST_MOVE_M = 0.5
 
 
 def batch_fit(
-    problem: Problem, before: Calibration, held: bool, jitter_m: float, rng: np.random.Generator
+    problem: Problem,
+    before: Calibration,
+    held: bool,
+    jitter_m: float,
+    rng: np.random.Generator,
+    recall: Recall | None = None,
 ) -> Sliced[tuple[Adjustment, Floats, RivalLevels]]:
-    """The best fit and its (P, P) covariance. Unless some clocks are `held`, no level lasts."""
+    """The best fit, and the (P, P) covariance that it has without the help of a saved calibration.
+
+    Unless some clocks are `held`, no level lasts.
+    """
     fit, rivals = _present(problem, before), RivalLevels()
+    if recall:
+        fit = Recalled.of(replace(fit, sizes=recall.sizes(fit.sizes)), recall)
     if held:
         fit, rivals = yield from _best_levels(fit, before.rivals, rng)
     fit = _with_bearings(fit, before)
@@ -35,6 +47,8 @@ def batch_fit(
     fit = yield from settle(fit, 2)
     fit = yield from find_misplaced(fit)
     fit = _with_what_it_shows(fit, jitter_m)
+    if recall:
+        fit = replace(fit, sizes=recall.sizes(fit.sizes))
     yield fit.cost
     fit = yield from settle(fit, 2)
     doubt_m2 = covariance_m2(fit)
@@ -74,7 +88,11 @@ def _best_levels(
 ) -> Sliced[tuple[Adjustment, RivalLevels]]:
     """The fit at the likeliest levels, and their rivals."""
     rows = fit.problem.sample(_SEARCHED_BLINKS)
-    finalists = yield from search(fit.rows(rows), rng, rivals)
+    if isinstance(fit, Recalled):
+        finalists = yield from search(fit.plain().rows(rows), rng, rivals)
+        finalists = yield from fit.weighed(finalists)
+    else:
+        finalists = yield from search(fit.rows(rows), rng, rivals)
     best = int(finalists.scores().argmax())
     fit = restarted(replace(fit, values=finalists.values[[best]]))
     fit.states[0, rows] = finalists.states[best]

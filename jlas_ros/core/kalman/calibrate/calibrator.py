@@ -12,13 +12,20 @@ from jlas_ros.core.kalman.calibrate.batch_fit import batch_fit, better_levels
 from jlas_ros.core.kalman.calibrate.calibration import Calibration
 from jlas_ros.core.kalman.calibrate.heights import find_heights
 from jlas_ros.core.kalman.calibrate.keyframes import SPAN_S, Keyframes, Sightings
+from jlas_ros.core.kalman.calibrate.learned import confirmed
+from jlas_ros.core.kalman.calibrate.memory import Memory
 from jlas_ros.core.kalman.calibrate.misplacement import REACH_M
 from jlas_ros.core.kalman.calibrate.problem import Problem
+from jlas_ros.core.kalman.calibrate.recall import Start
+from jlas_ros.core.kalman.calibrate.saved import NO_GROUP
+from jlas_ros.core.kalman.calibrate.saved_doubt import recalled_m2
+from jlas_ros.core.kalman.calibrate.saved_prior import Recalled
 from jlas_ros.core.kalman.calibrate.schedule import Schedule
 from jlas_ros.core.kalman.calibrate.search import Sliced
 from jlas_ros.core.kalman.calibrate.verdicts import is_explained, is_frail, stepped_anchors
 from jlas_ros.core.kalman.clocks.ensemble import Arrivals, Ensemble
 from jlas_ros.core.kalman.clocks.fixed_paths import FixedPaths
+from jlas_ros.core.kalman.clocks.offsets import Offsets
 from jlas_ros.core.kalman.geometry import Geometry
 from jlas_ros.core.kalman.locate.link_model import LinkModel
 from jlas_ros.core.kalman.locate.transmitters import Transmitters
@@ -38,17 +45,21 @@ class Correction:
 
 
 class Calibrator:
-    def __init__(self, geometry: Geometry, paths: FixedPaths, transmitters: Transmitters) -> None:
+    def __init__(
+        self, geometry: Geometry, paths: FixedPaths, transmitters: Transmitters, memory: Memory
+    ) -> None:
         count = geometry.anchors.shape[1]
         self.calibration = Calibration.none(geometry.anchors)
         self.corrected_m = np.zeros(count)  # the sum of all corrections of the levels
         self.schedule = Schedule()
         self._keyframes = Keyframes(count)
         self._paths = paths
+        self._memory = memory
         self._transmitters = transmitters
         self._free_running = geometry.site.clock.free_running
         self._moved_m = np.zeros(count)
         self._rng = np.random.default_rng(0)
+        self._ensemble: Ensemble | None = None  # the largest cluster's
         self._work: Sliced[Correction | None] | None = None
 
     @property
@@ -56,9 +67,12 @@ class Calibrator:
         """(M,) a shared oscillator holds all clocks together, as fixed paths hold some."""
         return self._paths.held | (not self._free_running)
 
-    def step(self, now_s: float, model: LinkModel, lasting_share: float) -> Correction | None:
+    def step(
+        self, now_s: float, ensemble: Ensemble, model: LinkModel, lasting_share: float
+    ) -> Correction | None:
         """Do the work that the time since the last call pays for."""
         self.schedule.advance(now_s)
+        self._ensemble = ensemble
         if self._work is None and self.schedule.begins(self._keyframes.places):
             self._work = self._fit(replace(model), lasting_share)
         while self._work is not None and self.schedule.credit > 0:
@@ -137,24 +151,34 @@ class Calibrator:
         problem, held = self._problem(sightings, model, lasting_share), self.held
         if not problem.blinks.heard.any():
             return None
-        jitter_m = self._paths.noise_m()
-        fit, doubt_m2, rivals = yield from batch_fit(
-            problem, before, bool(held.any()), jitter_m, self._rng
+        jitter_m, start = self._paths.noise_m(), self._start(held)
+        recall = self._memory.recall(problem, start, before.sizes)
+        fit, own_m2, rivals = yield from batch_fit(
+            problem, before, bool(held.any()), jitter_m, self._rng, recall
         )
-        fit, lifts_m = yield from find_heights(fit, doubt_m2, self._transmitters.lifted())
+        fit, lifts_m = yield from find_heights(fit, own_m2, self._transmitters.lifted())
         offsets_m = None
         if not held.any() and is_frail(fit):
             offsets_m = yield from self._better_offsets(sightings, model, lasting_share)
 
         same = islands == islands[:, None]
         centring = np.eye(len(islands)) - same / same.sum(axis=1)
+        doubt_m2 = recalled_m2(fit, own_m2, rivals) if isinstance(fit, Recalled) else own_m2
         self.calibration = Calibration.of(fit, doubt_m2, rivals, centring)
+        if self._memory.review(fit, start, own_m2, self.calibration):
+            self.schedule.hurry()
         levels_m = centring @ fit.values[0, fit.unknowns.levels] + datum_m - self._datum_m()
-        if not problem.fixed.any() and self._is_no_news(levels_m, fit):
+        if not problem.fixed.any() and self._is_no_news(levels_m, fit, own_m2):
             held = np.zeros_like(held)
         if offsets_m is None:
             offsets_m = -self._absorbed_m(before)
         return self._apply(fit, np.where(held, levels_m, offsets_m), centring, lifts_m)
+
+    def _start(self, held: Mask) -> Start:
+        offsets = None
+        if self._ensemble and not self._free_running:
+            offsets = Offsets.of(self._ensemble, len(held))
+        return Start(list(self._paths.names), offsets, np.where(held, self._islands(), NO_GROUP))
 
     def _problem(self, sightings: Sightings, model: LinkModel, lasting_share: float) -> Problem:
         paths, before = self._paths, self.calibration
@@ -180,11 +204,13 @@ class Calibrator:
             return None
         return (yield from better_levels(problem.take(~problem.fixed), self.calibration, self._rng))
 
-    def _is_no_news(self, levels_m: Floats, fit: Adjustment) -> bool:
+    def _is_no_news(self, levels_m: Floats, fit: Adjustment, own_m2: Floats) -> bool:
         """The filter has had every blink. It knows better than a fit that agrees with it, unless
-        that has seen biases over many places.
+        that has seen biases over many places, or leans on a saved calibration.
         """
         calibration, count = self.calibration, len(levels_m)
+        if isinstance(fit, Recalled) and not confirmed(own_m2, fit.recall.groups).any():
+            return False
         if calibration.sizes.is_real() and len(fit.problem.tags) > _MANY_BLINKS:
             return False
         doubt_m2 = calibration.ranges_m2 + 1e-8 * np.eye(count)

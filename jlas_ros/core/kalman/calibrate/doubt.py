@@ -20,10 +20,7 @@ def covariance_m2(fit: Adjustment) -> Floats:
     """(P, P) of the unknowns of a fit of one start, near its values."""
     problem = fit.problem
     clear, weights = fit.judge()[1], fit.weights()
-    information = fit.equations(weights * ~problem.fixed[:, None])[0][0]
-    prior_m = fit.unknowns.prior_m(fit.sizes)[1]
-    prior_m[fit.unknowns.delay] = BiasSizes().delay_m + abs(fit.values[0, fit.unknowns.delay]) / 2
-    information += np.diag(prior_m**-2)
+    information = without_paths(fit, weights)
     if not problem.fixed.any():
         return np.linalg.inv(information)
 
@@ -33,9 +30,20 @@ def covariance_m2(fit: Adjustment) -> Floats:
     spent = np.trace(np.linalg.solve(information + trusting, trusting))
     spare = clear.sum() - spent - (paths.problem.blinks.dimensions + 1).sum()
     spare -= (paths.problem.blinks.heard - clear).sum()
-    hidden_m2 = _HIDDEN_DETOUR_M**2 * math.exp(-max(spare, 0.0) / _SPARE_PATHS)
-    wary = paths.equations(weights / (1 + weights * hidden_m2))[0][0]
+    wary = paths.equations(weights / (1 + weights * hidden_m2(spare)))[0][0]
     return np.linalg.inv(information + wary)
+
+
+def without_paths(fit: Adjustment, weights: Floats) -> Floats:
+    """(P, P) the information of the plain prior, and of the tags' links among these weights."""
+    prior_m = fit.unknowns.prior_m(fit.sizes)[1]
+    prior_m[fit.unknowns.delay] = BiasSizes().delay_m + abs(fit.values[0, fit.unknowns.delay]) / 2
+    return fit.equations(weights * ~fit.problem.fixed[:, None])[0][0] + np.diag(prior_m**-2)
+
+
+def hidden_m2(spare: float) -> float:
+    """The variance of each path's hidden detour, where so many more agree than need to."""
+    return _HIDDEN_DETOUR_M**2 * math.exp(-max(spare, 0.0) / _SPARE_PATHS)
 
 
 def missed_m2(fit: Adjustment) -> float:

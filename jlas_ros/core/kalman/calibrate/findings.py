@@ -20,7 +20,7 @@ _SIGMAS = 3.0  # nothing is named until it stands out from its doubt
 _LEAST_DETOUR_M = 0.5
 _MOST_DETOURS = 20
 _LEAST_DELAY_NS = _LEAST_JITTER_NS = 1.0
-_CONFIRMED_M = 0.25
+CONFIRMED_M = 0.25
 
 
 def faults(site: Site, calibration: Calibration, paths: FixedPaths) -> Iterator[Notice]:
@@ -55,7 +55,7 @@ def wrong_heights(site: Site, lifts_m: dict[str, float]) -> Iterator[Notice]:
 def findings(site: Site, calibration: Calibration, paths: FixedPaths) -> Iterator[Notice]:
     """What is allowed for."""
     doubts_m = np.sqrt(np.maximum(calibration.ranges_m2.diagonal(), 0.0) + paths.doubts_m2)
-    if (doubts_m > 0).any() and (doubt_m := np.median(doubts_m[doubts_m > 0])) > _CONFIRMED_M:
+    if (doubts_m > 0).any() and (doubt_m := np.median(doubts_m[doubts_m > 0])) > CONFIRMED_M:
         yield _finding(
             "level_unconfirmed",
             f"The clocks' offsets are known only to about {doubt_m:.1f} m, which the poses'"
