@@ -121,10 +121,10 @@ class Outcome:
         return {subject: n.text for (k, subject), n in self.notices.items() if k == kind}
 
 
-def run(scenario, seed=0, site=None, edit=None, **settings):
+def run(scenario, seed=0, site=None, edit=None, calibration=None, **settings):
     """`site` is what the engine is told, if not the truth. `edit` changes the list of reports."""
     reports, truths = record(scenario, seed)
-    engine = Engine(site or scenario.site, Settings(**settings))
+    engine = Engine(site or scenario.site, Settings(**settings), calibration)
     reports, fixes, notices, clocks = edit(reports) if edit else reports, [], {}, {}
     for first in range(0, len(reports), 100):
         fixes += engine.add_many(reports[first : first + 100])

@@ -12,13 +12,12 @@ from jlas_ros.core.kalman.calibrate.batch_fit import batch_fit, better_levels
 from jlas_ros.core.kalman.calibrate.calibration import Calibration
 from jlas_ros.core.kalman.calibrate.heights import find_heights
 from jlas_ros.core.kalman.calibrate.keyframes import SPAN_S, Keyframes, Sightings
-from jlas_ros.core.kalman.calibrate.learned import confirmed
 from jlas_ros.core.kalman.calibrate.memory import Memory
 from jlas_ros.core.kalman.calibrate.misplacement import REACH_M
 from jlas_ros.core.kalman.calibrate.problem import Problem
 from jlas_ros.core.kalman.calibrate.recall import Start
 from jlas_ros.core.kalman.calibrate.saved import NO_GROUP
-from jlas_ros.core.kalman.calibrate.saved_doubt import recalled_m2
+from jlas_ros.core.kalman.calibrate.saved_doubt import recalled_calibration
 from jlas_ros.core.kalman.calibrate.saved_prior import Recalled
 from jlas_ros.core.kalman.calibrate.schedule import Schedule
 from jlas_ros.core.kalman.calibrate.search import Sliced
@@ -163,12 +162,14 @@ class Calibrator:
 
         same = islands == islands[:, None]
         centring = np.eye(len(islands)) - same / same.sum(axis=1)
-        doubt_m2 = recalled_m2(fit, own_m2, rivals) if isinstance(fit, Recalled) else own_m2
-        self.calibration = Calibration.of(fit, doubt_m2, rivals, centring)
+        if isinstance(fit, Recalled):
+            self.calibration = recalled_calibration(fit, own_m2, rivals, centring)
+        else:
+            self.calibration = Calibration.of(fit, own_m2, rivals, centring)
         if self._memory.review(fit, start, own_m2, self.calibration):
             self.schedule.hurry()
         levels_m = centring @ fit.values[0, fit.unknowns.levels] + datum_m - self._datum_m()
-        if not problem.fixed.any() and self._is_no_news(levels_m, fit, own_m2):
+        if not problem.fixed.any() and self._is_no_news(levels_m, fit):
             held = np.zeros_like(held)
         if offsets_m is None:
             offsets_m = -self._absorbed_m(before)
@@ -204,13 +205,11 @@ class Calibrator:
             return None
         return (yield from better_levels(problem.take(~problem.fixed), self.calibration, self._rng))
 
-    def _is_no_news(self, levels_m: Floats, fit: Adjustment, own_m2: Floats) -> bool:
+    def _is_no_news(self, levels_m: Floats, fit: Adjustment) -> bool:
         """The filter has had every blink. It knows better than a fit that agrees with it, unless
-        that has seen biases over many places, or leans on a saved calibration.
+        that has seen biases over many places.
         """
         calibration, count = self.calibration, len(levels_m)
-        if isinstance(fit, Recalled) and not confirmed(own_m2, fit.recall.groups).any():
-            return False
         if calibration.sizes.is_real() and len(fit.problem.tags) > _MANY_BLINKS:
             return False
         doubt_m2 = calibration.ranges_m2 + 1e-8 * np.eye(count)

@@ -8,7 +8,6 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
-from jlas_ros.core.kalman.calibrate.doubt import missed_m2
 from jlas_ros.core.kalman.calibrate.findings import CONFIRMED_M
 from jlas_ros.core.kalman.calibrate.problem import Problem
 from jlas_ros.core.kalman.calibrate.recall import Start, medians
@@ -36,7 +35,7 @@ def learned(
     detours_m += (fit.linearized[2][0, rows, :, 2:4] * values[unknowns.range]).sum(axis=2)
     covered = np.delete(np.arange(unknowns.bearing.stop), unknowns.delay)
     covariance_m2, levels = own_m2[np.ix_(covered, covered)], unknowns.levels
-    covariance_m2[levels, levels] += missed_m2(fit) * np.eye(len(groups)) + rivals.faded_m2
+    covariance_m2[levels, levels] += rivals.faded_m2
     return SavedCalibration(
         anchors=site.anchors,
         transmitters={names[row]: problem.positions[row].tolist() for row in rows},
@@ -57,7 +56,7 @@ def merged(old: SavedCalibration, new: SavedCalibration, gaps_m: Floats) -> Save
     old ones; NaN where nothing ties them.
     """
     count, tied = len(gaps_m), np.isfinite(gaps_m) & old.levelled & new.levelled
-    new = new.without_levels(~tied & ~confirmed(new.covariance_m2, new.groups))
+    new = new.without_levels(~tied & ~_confirmed(new.covariance_m2, new.groups))
     old = old.without_levels(~tied & new.levelled)
     covariance_m2, gain = surer(_with_unknown_levels(old), _with_unknown_levels(new))
     gaps_m = np.append(np.where(tied, gaps_m, 0.0), new.biases_m - old.biases_m)
@@ -83,7 +82,7 @@ def merged(old: SavedCalibration, new: SavedCalibration, gaps_m: Floats) -> Save
     )
 
 
-def confirmed(covariance_m2: Floats, groups: Ints) -> Mask:
+def _confirmed(covariance_m2: Floats, groups: Ints) -> Mask:
     """(M,) the levels that are well known against most others of their group."""
     count = len(groups)
     levels_m2 = covariance_m2[:count, :count]

@@ -17,7 +17,7 @@ from jlas_ros.core.site import Site
 from jlas_ros.core.wording import listed
 
 _SIGMAS = 3.0
-_FEWEST_PLACES = 8.0  # that no one shadow covers
+_FEWEST_PLACES = 6.0  # that no one shadow covers
 _DISBELIEF = 0.05
 _OUT_OF_DATE = "The saved calibration is out of date: {}. That part is learned again as tags move."
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.kalman.calibrate.calibration import Calibration
 from jlas_ros.core.kalman.calibrate.doubt import hidden_m2, without_paths
 from jlas_ros.core.kalman.calibrate.rival_levels import RivalLevels
 from jlas_ros.core.kalman.calibrate.saved import NO_GROUP
@@ -15,13 +18,20 @@ _RESTART_SHARE = 0.2
 _SPARE_LINK_ODDS = 20.0  # against one more link agreeing with such offsets
 
 
-def recalled_m2(fit: Recalled, own_m2: Floats, rivals: RivalLevels) -> Floats:
-    """(P, P), from the covariance that the run has by itself."""
+def recalled_calibration(
+    fit: Recalled, own_m2: Floats, rivals: RivalLevels, centring: Floats
+) -> Calibration:
+    """As `Calibration.of`, from the (P, P) covariance that the run has by itself."""
     levels, cells = fit.unknowns.levels, np.ix_(fit.covered, fit.covered)
     saved_m2 = np.diag(own_m2.diagonal() + UNKNOWN_M2)
     saved_m2[cells] = fit.saved_m2()[0]
-    saved_m2[levels, levels] += np.diag(_unseen_m2(fit, saved_m2)) + rivals.found_m2
-    return surer(saved_m2, own_m2)[0]
+    unseen_m2 = np.diag(_unseen_m2(fit, saved_m2))
+    saved_m2[levels, levels] += rivals.found_m2
+    trusting = Calibration.of(fit, surer(saved_m2, own_m2)[0], rivals, centring)
+    saved_m2[levels, levels] += unseen_m2
+    wary = Calibration.of(fit, surer(saved_m2, own_m2)[0], rivals, centring)
+    # This widens only what is published: in `ranges_m2` it would hide blockages from a fix.
+    return replace(wary, ranges_m2=trusting.ranges_m2)
 
 
 def surer(one_m2: Floats, other_m2: Floats) -> tuple[Floats, Floats]:

@@ -2,6 +2,9 @@
 
 The biases and the levels are expected where they were, with the saved covariance. But each level
 may have changed since, and so may all at once; what has changed is as the plain fit takes it.
+
+The plain prior stays, although the saved values had it too. So the two runs have an equal say, and
+one that meets the same errors at the same places leaves the values where they were.
 """
 
 from __future__ import annotations
@@ -24,7 +27,6 @@ UNKNOWN_M2 = 100.0**2
 _CHANCE_OF_A_CHANGE = 0.02  # of one level between two runs, and of all together
 _CHANGED_DENSITY = 0.25  # per m, of a changed level that no path speaks of
 _REPEATABLE_M = 0.03  # a path's length from one run to the next, and after a few blinks
-_SHARED = 2.0  # on the saved covariance: that run had this one's paths, and may have had its places
 _FREEDOM = 6.0
 _T_PEAK = 0.38
 _SUSPECTS = 4
@@ -92,7 +94,7 @@ class Recalled(Adjustment):
     def saved_m2(self) -> Floats:
         """(S, C, C) how far those may be from the saved ones, as far as each level is trusted."""
         size, levels = len(self.covered), self.unknowns.levels
-        saved_m2 = _SHARED * self.recall.saved.covariance_m2[:size, :size]
+        saved_m2 = self.recall.saved.covariance_m2[:size, :size].copy()
         saved_m2[levels, levels] += UNKNOWN_M2 * together(self.recall.groups)
         weights = self.trust * self._ratios(self.gaps_m)[1]
         more_m2 = np.zeros((len(self.values), size))
@@ -102,7 +104,7 @@ class Recalled(Adjustment):
     def scores(self) -> Floats:
         levels = np.logaddexp(self._evidence, math.log(_CHANCE_OF_A_CHANGE))
         misfits_m, count = self._misfits_m()[:, self.unknowns.anchor_count :], len(self.densities)
-        biases_m2 = _SHARED * self.recall.saved.covariance_m2[count:, count:]
+        biases_m2 = self.recall.saved.covariance_m2[count:, count:]
         biases_m2 = biases_m2[: misfits_m.shape[1], : misfits_m.shape[1]]
         biases = (misfits_m * np.linalg.solve(biases_m2, misfits_m.T).T).sum(axis=1) / 2
         return super().scores() + levels - biases
@@ -114,12 +116,6 @@ class Recalled(Adjustment):
         pull[:, self.covered] -= (ours @ self._misfits_m()[:, :, None])[:, :, 0]
         return information, pull
 
-    def _prior(self) -> tuple[Floats, Floats]:
-        """The saved biases have the plain prior in them already."""
-        misfits_m, variances_m2 = super()._prior()
-        variances_m2[:, self.unknowns.range.start : self.unknowns.bearing.stop] = UNKNOWN_M2
-        return misfits_m, variances_m2
-
     def _misfits_m(self) -> Floats:
         """(S, C)."""
         biases_m = self.values[:, self.covered[self.unknowns.anchor_count :]]
@@ -129,7 +125,7 @@ class Recalled(Adjustment):
     def _spreads_m2(self) -> Floats:
         """(M,) of the gap of a level that has not changed."""
         saved_m2 = self.recall.saved.covariance_m2.diagonal()[self.unknowns.levels]
-        return _SHARED * saved_m2 + _REPEATABLE_M**2
+        return saved_m2 + _REPEATABLE_M**2
 
     @cached_property
     def _evidence(self) -> Floats:
