@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from jlas_ros.cli.console import progress_bar, say
+from jlas_ros.cli.replay_calibration import read_calibration, write_calibration
 from jlas_ros.cli.replay_odometry import OdometryFeed
 from jlas_ros.cli.replay_outputs import Outputs, csv_names, earlier_outputs
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.settings import SETTING_SPECS, Settings
 from jlas_ros.errors import JlasError
+from jlas_ros.io.calibration_file import CALIBRATION_NAME
 from jlas_ros.io.log_file import Report
 from jlas_ros.io.logs import Logs
 from jlas_ros.io.output_folder import draft_folder, text_files
@@ -42,7 +44,15 @@ def register(subparsers: Any) -> None:
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="folder for poses.csv, clocks.csv"
     )
+    parser.add_argument(
+        "--calibration", type=Path, metavar="FILE", help="start from what an earlier run saved"
+    )
     outputs = parser.add_argument_group("more outputs")
+    outputs.add_argument(
+        "--save-calibration",
+        action="store_true",
+        help=f"{CALIBRATION_NAME}: the detours, delays, biases and offsets that were learned",
+    )
     outputs.add_argument(
         "--tracks", action="store_true", help="tracks.csv: the motion of each body and tag"
     )
@@ -81,26 +91,29 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     settings = _settings(arguments)
     site = load_site(arguments.site)
+    calibration, unusable = read_calibration(arguments.calibration)
     try:
-        engine = Engine(site, settings)
+        engine = Engine(site, settings, calibration)
     except JlasError as error:
         raise JlasError(f"{arguments.site}: {error}") from None
     arguments.tracks |= arguments.odometry is not None
     if arguments.tracks:
         engine.keep_tracks()
-    names = csv_names(arguments)
+    names, saved = csv_names(arguments), [CALIBRATION_NAME] * arguments.save_calibration
     inputs = [
         *arguments.logs,
         arguments.site,
-        *filter(None, [arguments.odometry]),
+        *filter(None, [arguments.odometry, arguments.calibration]),
         *arguments.truth,
     ]
     with (
-        draft_folder(arguments.out, names, inputs) as draft,
+        draft_folder(arguments.out, [*names, *saved], inputs) as draft,
         text_files(draft, names) as files,
         progress_bar("replay") as show_progress,
     ):
         outputs = Outputs(engine, arguments, draft, files)
+        if unusable:
+            outputs.warn(unusable)
         log = Logs(arguments.logs, site, outputs.warn, outputs.note)
         outputs.summary.losses += log.losses
         odometry = None
@@ -117,7 +130,9 @@ def run(arguments: argparse.Namespace) -> None:
         if odometry:
             odometry.finish()
         outputs.add(engine.flush())
-        written = outputs.finish()
+        if saved:
+            saved = write_calibration(engine, draft, arguments.out, outputs.warn)
+        written = outputs.finish() + saved
         earlier = earlier_outputs(arguments.out, draft, inputs)
     for line in outputs.summary.lines():
         say(line)

@@ -165,7 +165,10 @@ class Engine:
         return self._monitor.with_silence(self._method.clocks(), self.now_s)
 
     def calibration(self) -> SavedCalibration | None:
-        """All that lasts, for a later engine. None until tags have been at some places."""
+        """All that lasts, for a later engine.
+
+        Until tags have been at some places it is the one that was given, if that is of this site.
+        """
         if not isinstance(self._method, KalmanMethod):
             return None
         return self._method.calibration() or (None if self._recalls else self._earlier)

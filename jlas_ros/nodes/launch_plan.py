@@ -104,6 +104,7 @@ ANCHORS_ARGUMENTS = (
 SIMULATION_ARGUMENTS = (*_OF_THE_SIMULATOR, *ANCHORS_ARGUMENTS)
 ZONES_ARGUMENTS = (
     Argument("sites", "The zones' site files, joined by commas.", None),
+    Argument("calibrations", "A folder that keeps each zone's calibration, as <zone>.json."),
     _SHARED_INPUT,
     _PREFIX_FRAMES,
     _PARAMS_FILE,
@@ -156,6 +157,8 @@ def plan_zones(texts: Texts, _: Path) -> Plan:
         if [other.stem for other in sites].count(site.stem) > 1:
             raise JlasError(f"sites: two files are called {site.stem}")
         parameters = {"site": str(site), "other_anchors": "ignore", **given(texts, _USE_SIM_TIME)}
+        if folder := texts["calibrations"]:
+            parameters[options.CALIBRATION.name] = str(Path(folder, f"{site.stem}.json"))
         if is_set(texts, _PREFIX_FRAMES):
             parameters[options.TAG_FRAME_PREFIX.name] = f"{site.stem}/"
         zone = NodePlan("localizer", site.stem, parameters, params_file, vital=False)

@@ -17,9 +17,10 @@ def _run(stop: Event) -> None:
 
     take_turns_on_one_core()
     with ros_node("localizer") as node:
-        Localizer(node)
+        localizer = Localizer(node)
         collect_garbage_rarely()
         spin(node, until=stop.is_set)
+        localizer.close()
 
 
 if __name__ == "__main__":

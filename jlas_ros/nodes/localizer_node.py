@@ -24,6 +24,7 @@ from jlas_ros.io.site_file import load_site
 from jlas_ros.msg import ClockOffsets, Toa, ToaBatch
 from jlas_ros.nodes import options
 from jlas_ros.nodes.bodies import Bodies
+from jlas_ros.nodes.calibration_keeper import CalibrationKeeper
 from jlas_ros.nodes.cdr import decode_toa
 from jlas_ros.nodes.diagnostics import StatusPublisher, health_statuses
 from jlas_ros.nodes.frames import OutputFrame
@@ -53,8 +54,10 @@ class Localizer:
         site = load_site(site_path)
         self._frame = _declare_frame(node, site)
         ahead_s = declare(node, options.TRANSFORM_TOLERANCE)
+        kept_at = declare(node, options.CALIBRATION)
+        self._keeper = CalibrationKeeper(kept_at, site, time.monotonic()) if kept_at else None
         try:
-            self._engine = Engine(site, settings)
+            self._engine = Engine(site, settings, self._keeper.loaded if self._keeper else None)
             self._bodies = Bodies(node, site, self._frame, ahead_s, self._on_odometry)
         except JlasError as error:
             raise JlasError(f"{site_path}: {error}") from None
@@ -90,6 +93,11 @@ class Localizer:
             f"ready: {len(site.anchors)} anchors, method {settings.method}, "
             f"frame {self._frame.name}"
         )
+
+    def close(self) -> None:
+        if self._keeper:
+            self._keeper.close(self._engine.calibration())
+            self._diagnostics.log(self._keeper.notices(time.monotonic()), self._keeper.findings)
 
     def _on_toa(self, data: bytes) -> None:
         """Single reports wait for the next poll, since the engine is cheaper with many."""
@@ -184,6 +192,9 @@ class Localizer:
         health = after_silence(health, self._silent_s(health), self._engine.settings.stale_s)
         of_bodies = self._bodies.notices(self._engine.now_s)
         self._health = replace(health, notices=(*stalls, *health.notices, *of_bodies))
+        if self._keeper:
+            self._keeper.save_if_due(self._engine.calibration, time.monotonic())
+            self._health = self._keeper.added_to(self._health, time.monotonic())
         self._diagnostics.log(self._health.notices, self._health.findings)
         self._diagnostics.publish(health_statuses(self._health))
         present = {tag.agent_id for tag in self._health.tags}

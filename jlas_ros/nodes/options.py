@@ -2,6 +2,9 @@
 
 from jlas_ros.core.settings import SettingSpec
 
+CALIBRATION = SettingSpec(
+    "calibration", "", "Path of a file that keeps the calibration between runs. Empty: none."
+)
 PUBLISH_TF = SettingSpec("publish_tf", False, "Publish a frame tag_<id> for each tag on /tf.")
 TAG_FRAME_PREFIX = SettingSpec(
     "tag_frame_prefix", "", "Goes before each tag's frame, as east/ does in east/tag_7."
@@ -21,4 +24,11 @@ STATUS_SLASH = SettingSpec(
     "status_slash", True, "Start the names of the statuses on /diagnostics with a slash."
 )
 
-OF_THE_LOCALIZER = PUBLISH_TF, TAG_FRAME_PREFIX, TRANSFORM_TOLERANCE, PARENT_FRAME, STATUS_SLASH
+OF_THE_LOCALIZER = (
+    CALIBRATION,
+    PUBLISH_TF,
+    TAG_FRAME_PREFIX,
+    TRANSFORM_TOLERANCE,
+    PARENT_FRAME,
+    STATUS_SLASH,
+)

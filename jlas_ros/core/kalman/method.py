@@ -104,7 +104,7 @@ class KalmanMethod:
     def calibration(self) -> SavedCalibration | None:
         """What was learned under a survey that is in doubt is not kept."""
         memory = self._state.memory
-        return memory.saved if self._diagnosis.is_in_doubt(self._now_s) else memory.calibration()
+        return memory.given if self._diagnosis.is_in_doubt(self._now_s) else memory.calibration()
 
     def forget(self, agent_id: str) -> None:
         self._state.transmitters.forget(agent_id)

@@ -35,8 +35,10 @@ class Memory:
         self._learned: tuple[SavedCalibration, Floats] | None = None
         self._complaints: list[str] = []
         self._now_s = self._complained_s = math.nan
+        self.given = given if given and given.places and given.is_of(site) else None
+        if self.given:
+            self.saved = self.given.for_site(site)
         if given and given.places:
-            self.saved = given.for_site(site) if given.is_of(site) else None
             self._complaints += outdated.by_site_file(given, site)
         rows = len(self.saved.transmitters) + 1 if self.saved else 0
         self._suspected_s = np.full((rows, len(site.anchors)), math.inf)
@@ -47,14 +49,15 @@ class Memory:
             self._complained_s = now_s
 
     def calibration(self) -> SavedCalibration | None:
+        """The given one itself, until something has been learned."""
         if not self._learned:
-            return self.saved
+            return self.given
         new, gaps_m = self._learned
         old = self._prior(new.places, new.sizes)
         try:
             return merged(old or SavedCalibration.none(self._geometry.site, new.sizes), new, gaps_m)
         except np.linalg.LinAlgError:  # a fit of garbage costs only itself
-            return self.saved
+            return self.given
 
     def recall(self, problem: Problem, start: Start, sizes: BiasSizes) -> Recall | None:
         if start.offsets:

@@ -1,0 +1,50 @@
+"""The calibration that a replay starts from, and the one that it leaves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from jlas_ros.core.engine import Engine
+from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
+from jlas_ros.core.site import Site
+from jlas_ros.errors import JlasError
+from jlas_ros.io.calibration_file import (
+    CALIBRATION_NAME,
+    load_calibration,
+    save_calibration,
+    set_aside,
+)
+
+
+def read_calibration(path: Path | None) -> tuple[SavedCalibration | None, str]:
+    """Or why it cannot be used. A replay can do without one, but a wrong path is a slip."""
+    try:
+        return load_calibration(path) if path else None, ""
+    except JlasError as error:
+        if not (path and path.is_file()):
+            raise
+        return None, f"{error}. It is not used; all is learned again as tags move."
+
+
+def write_calibration(
+    engine: Engine, draft: Path, folder: Path, warn: Callable[[str], None]
+) -> list[str]:
+    """Into the draft of that folder. Returns the file's name, if there was one to write."""
+    if (calibration := engine.calibration()) is None:
+        cause = "none was learned. That takes poses of a tag that moves some metres"
+        if engine.settings.method == "brmp":
+            cause = "the method brmp has none"
+        warn(f"No calibration is saved, as {cause}.")
+        return []
+    save_calibration(draft / CALIBRATION_NAME, calibration)
+    if (target := folder / CALIBRATION_NAME).exists() and not _is_of(target, engine.site):
+        warn(f"{target} was no calibration of this site; it is kept as {set_aside(target)}.")
+    return [CALIBRATION_NAME]
+
+
+def _is_of(path: Path, site: Site) -> bool:
+    with suppress(JlasError):
+        return load_calibration(path).is_of(site)
+    return False
