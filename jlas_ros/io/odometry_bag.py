@@ -12,9 +12,10 @@ from jlas_ros.core.site import Body
 from jlas_ros.errors import JlasError
 from jlas_ros.io.bag_reader import Bag, stamp_s
 from jlas_ros.io.odometry_file import OdometrySample
+from jlas_ros.io.pose_cells import yaw_of
 
-_ODOMETRY = "nav_msgs/msg/Odometry"
-_OUR_OUTPUT = re.compile(r".*/(bodies/\w+/odometry|agents/tag_\w+/track)")
+ODOMETRY = "nav_msgs/msg/Odometry"
+_OUR_OUTPUT = re.compile(r".*/(bodies/\w+/odometry|agents/tag_\w+/(track|pose|pose_cov))")
 
 
 class OdometryBagReader(Bag):
@@ -38,18 +39,18 @@ class OdometryBagReader(Bag):
         topics = sorted(
             topic
             for topic, kind in self.topics().items()
-            if kind == _ODOMETRY and not _OUR_OUTPUT.fullmatch(_absolute(topic))
+            if kind == ODOMETRY and not is_our_output(topic)
         )
         if not topics:
-            raise JlasError(f"{self._path}: has no {_ODOMETRY} other than the localizer's own")
+            raise JlasError(f"{self._path}: has no {ODOMETRY} other than the localizer's own")
         keys = {name: b.odometry_topic for name, b in self._bodies.items() if b.odometry_topic}
         if not keys and len(self._bodies) == len(topics) == 1:
             return dict(zip(topics, self._bodies, strict=True))
         found: dict[str, str] = {}
         listed = f"its odometry topics are: {', '.join(topics)}"
         # The longest first, so that `odom` does not take the topic of `cart/odom`.
-        for name in sorted(keys, key=lambda name: -len(_absolute(keys[name]))):
-            matches = _matches(keys[name], [topic for topic in topics if topic not in found])
+        for name in sorted(keys, key=lambda name: -len(absolute(keys[name]))):
+            matches = topics_called(keys[name], [topic for topic in topics if topic not in found])
             if len(matches) > 1:
                 raise JlasError(
                     f"{self._path}: bodies.{name}.odometry_topic fits {' and '.join(matches)};"
@@ -63,21 +64,24 @@ class OdometryBagReader(Bag):
         return found
 
 
-def _matches(key: str, topics: list[str]) -> list[str]:
+def is_our_output(topic: str) -> bool:
+    return bool(_OUR_OUTPUT.fullmatch(absolute(topic)))
+
+
+def topics_called(key: str, topics: list[str]) -> list[str]:
     """A relative name may be in any namespace, since the localizer's is not known here."""
-    whole = [topic for topic in topics if _absolute(topic) == _absolute(key)]
+    whole = [topic for topic in topics if absolute(topic) == absolute(key)]
     if whole or key.startswith("/"):
         return whole
-    return [topic for topic in topics if topic.endswith(_absolute(key))]
+    return [topic for topic in topics if topic.endswith(absolute(key))]
 
 
-def _absolute(topic: str) -> str:
+def absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
 
 
 def _level_pose(pose: Any) -> tuple[float, float, float]:
     x, y, q = pose.position.x, pose.position.y, pose.orientation
-    sin, cos = 2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2
-    if not (math.isfinite(x + y + sin + cos) and (sin or cos)):
+    if not math.isfinite(x + y):
         raise ValueError
-    return x, y, math.atan2(sin, cos)
+    return x, y, yaw_of(q.x, q.y, q.z, q.w)

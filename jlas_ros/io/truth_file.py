@@ -13,13 +13,13 @@ import numpy as np
 from jlas_ros.core.arrays import Floats
 from jlas_ros.io.lengths import LENGTH_HEADERS, Lengths
 from jlas_ros.io.losses import DamagedRows, Losses, Warn
+from jlas_ros.io.pose_cells import NO_NUMBER
 from jlas_ros.io.table import Header, open_table
 from jlas_ros.io.text import StrPath
 from jlas_ros.io.times import TIME_HEADERS, time_in
 
 _COLUMNS = ("agent_id", "time_s", "x", "y", "z")
 _OTHER_NAMES = {"agent_id": ("body", "tag_id", "tag"), "time_s": TIME_HEADERS, **LENGTH_HEADERS}
-_UNKNOWN = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none")
 _SAME_MOMENT_S = 0.02
 _LONGEST_GAP_S = 0.5
 _log_warning = logging.getLogger(__name__).warning
@@ -80,7 +80,7 @@ def _parse(
     is_body, yaw = header.keys[header.columns[0]] == "body", math.nan
     if is_body:
         pairs = zip(header.keys, cells, strict=False)
-        by_key = {key: text for key, text in pairs if text.lower() not in _UNKNOWN}
+        by_key = {key: text for key, text in pairs if text.lower() not in NO_NUMBER}
         if text := by_key.get("yaw") or by_key.get("yawrad"):
             yaw = header.number("yaw", text)
         elif text := by_key.get("yawdeg"):

@@ -1,0 +1,79 @@
+"""What the tables of a robot's poses share: the yaw in its forms, and a last line that is cut."""
+
+from __future__ import annotations
+
+import math
+
+from jlas_ros.errors import JlasError
+from jlas_ros.io.table import Header, Table, column_key
+from jlas_ros.io.text import StrPath
+from jlas_ros.io.times import TIME_HEADERS
+
+_IN_RADIANS = ("yaw_rad", "yaw_radians", "theta_rad")
+_IN_DEGREES = ("yaw_deg", "yaw_degrees", "theta_deg")
+_TELLING_WAY_M = 1.0  # that a body must have driven before its yaw's unit is doubted
+
+YAW_HEADERS = (*_IN_RADIANS, *_IN_DEGREES, "theta")
+STAMP_HEADERS = ("time", "host_time_s", "timestamp", "stamp", *TIME_HEADERS)
+NO_NUMBER = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none")
+BODY_KEYS = ("body", "name", "robot", "bodyname", "bodyid", "robotid")
+
+
+def yaw_of(x: float, y: float, z: float, w: float) -> float:
+    """Of a quaternion of any length. A ValueError says that it has none."""
+    sin, cos = 2 * (w * z + x * y), w * w + x * x - y * y - z * z
+    if not (math.isfinite(sin + cos) and (sin or cos)):
+        raise ValueError("the quaternion gives no heading")
+    return math.atan2(sin, cos)
+
+
+class YawColumn:
+    """A yaw of 90 may be radians that were never wrapped. But a robot drives the way it points."""
+
+    def __init__(self, header: Header, column: int) -> None:
+        self._header = header
+        self._in_degrees = header.keys[column] in map(column_key, _IN_DEGREES)
+        self._unit_is_named = header.keys[column] in map(column_key, _IN_DEGREES + _IN_RADIANS)
+        self._places: dict[str, tuple[float, float]] = {}
+        self._way_m = self._along_radians_m = self._along_degrees_m = 0.0
+
+    def radians(self, text: str) -> float:
+        yaw = self._header.number("yaw", text)
+        return math.radians(yaw) if self._in_degrees else yaw
+
+    def watch(self, body: str, x: float, y: float, yaw: float) -> None:
+        before_x, before_y = self._places.get(body, (x, y))
+        self._places[body] = x, y
+        if math.tau < abs(yaw) < 1e9:
+            # A jump, as at a restart, counts no more than a step.
+            step_m = min(math.hypot(x - before_x, y - before_y), _TELLING_WAY_M / 10)
+            course = math.atan2(y - before_y, x - before_x)
+            self._way_m += step_m
+            # With the angle doubled, backwards is as good as forwards, and chance averages 0.
+            self._along_radians_m += step_m * math.cos(2 * (course - yaw))
+            self._along_degrees_m += step_m * math.cos(2 * (course - math.radians(yaw)))
+
+    def check_unit(self, path: StrPath) -> None:
+        """Call it when all rows have been watched."""
+        fits_degrees = self._along_degrees_m > max(self._along_radians_m, self._way_m / 2)
+        if fits_degrees and self._way_m > _TELLING_WAY_M and not self._unit_is_named:
+            raise JlasError(
+                f"{path}:{self._header.line}: the yaw seems to be in degrees; name its column"
+                " yaw_deg if it is, or yaw_rad if it is not"
+            )
+
+
+class CutCheck:
+    """A last line without an ending may be whole; a cut one has lost decimals."""
+
+    def __init__(self, table: Table, columns: tuple[int, ...]) -> None:
+        """`columns` are those whose numbers are read."""
+        self._table, self._columns = table, columns
+        self._fewest_decimals = math.inf  # in the last cells of the rows so far
+
+    def check(self, cells: list[str]) -> None:
+        if len(cells) - 1 in self._columns:
+            decimals = len(cells[-1].replace(",", ".").partition(".")[2])
+            if not self._table.is_ended and decimals < self._fewest_decimals < math.inf:
+                raise ValueError("the last line is cut off")
+            self._fewest_decimals = min(self._fewest_decimals, decimals)
