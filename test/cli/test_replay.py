@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from jlas_ros.io.calibration_file import load_calibration
 from jlas_ros.io.log_file import LOG_HEADER
 
 
@@ -14,7 +15,7 @@ def rows(path):
 
 
 def test_it_writes_poses_clocks_and_a_summary(replay, recording, tmp_path):
-    status, said = replay()
+    status, said = replay("--save-calibration")
     truth = {(row["agent_id"], row["seq"]): row for row in rows(recording / "truth.csv")}
     poses = rows(tmp_path / "out" / "poses.csv")
     errors_m = sorted(
@@ -25,6 +26,7 @@ def test_it_writes_poses_clocks_and_a_summary(replay, recording, tmp_path):
     assert len(poses) > 170 and errors_m[len(poses) // 2] < 0.12
     assert f"fixes {len(poses)}" in said
     assert rows(tmp_path / "out" / "clocks.csv")[-1]["state"] == "synchronized"
+    assert load_calibration(tmp_path / "out" / "calibration.json").levelled.all()
 
 
 def test_a_log_with_no_pose_gives_both_files_and_the_reason(replay, tmp_path):

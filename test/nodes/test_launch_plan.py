@@ -63,6 +63,14 @@ def test_zones_may_keep_their_frames_apart_and_outlive_each_other(plan):
     assert "tag_frame_prefix" not in plan("zones", sites="east.yaml").nodes[0].parameters
 
 
+def test_each_zone_keeps_its_calibration_in_a_file_of_its_own(plan):
+    zones = plan("zones", sites="east.yaml,west.yaml", calibrations="kept").nodes
+    assert [zone.parameters["calibration"] for zone in zones] == [
+        "kept/east.json",
+        "kept/west.json",
+    ]
+
+
 def test_two_zones_must_not_place_one_robot(plan, tmp_path):
     sites = [
         shutil.copy(config_dir() / "realistic_site.yaml", tmp_path / f"{n}.yaml") for n in "ab"

@@ -23,7 +23,9 @@ from system_checks import (
 
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.settings import Settings
+from jlas_ros.io.calibration_file import load_calibration
 from jlas_ros.io.log_file import LOG_HEADER, format_reports, read_log
+from jlas_ros.io.site_file import load_site
 from jlas_ros.msg import Fixes, ToaBatch
 from jlas_ros.nodes.messages import fixes_of
 from jlas_ros.resources import config_dir
@@ -41,9 +43,11 @@ def finish(process):
     ("scenario", "method", "batch", "stop"),
     [("realistic", "kalman", True, signal.SIGINT), ("paper", "brmp", False, signal.SIGTERM)],
 )
-def test_simulator_and_localizer(start_node, namespace, scenario, method, batch, stop):
+def test_simulator_and_localizer(start_node, namespace, scenario, method, batch, stop, tmp_path):
+    site, kept = config_dir() / f"{scenario}_site.yaml", tmp_path / "calibration.json"
+    keeping = {"calibration": kept} if method == "kalman" else {}
     nodes = [
-        start_node("localizer", site=config_dir() / f"{scenario}_site.yaml", method=method),
+        start_node("localizer", site=site, method=method, **keeping),
         start_node("simulator", scenario=scenario, batch=batch),
     ]
     with Probe(scenario, namespace) as probe:
@@ -55,6 +59,8 @@ def test_simulator_and_localizer(start_node, namespace, scenario, method, batch,
     for node in nodes:
         node.send_signal(stop)
     assert [finish(node)[0] for node in nodes] == [0, 0]
+    if scenario == "realistic":
+        assert load_calibration(kept).is_of(load_site(site))
 
 
 def test_each_of_two_robots_is_placed_in_frames_of_its_own(start_node, probe, tmp_path):

@@ -163,7 +163,8 @@ class Calibrator:
         same = islands == islands[:, None]
         centring = np.eye(len(islands)) - same / same.sum(axis=1)
         if isinstance(fit, Recalled):
-            self.calibration = recalled_calibration(fit, own_m2, rivals, centring)
+            lasting_m = self._memory.doubt_m
+            self.calibration = recalled_calibration(fit, own_m2, rivals, centring, lasting_m)
         else:
             self.calibration = Calibration.of(fit, own_m2, rivals, centring)
         if self._memory.review(fit, start, own_m2, self.calibration):

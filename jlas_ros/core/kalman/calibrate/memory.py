@@ -17,6 +17,7 @@ from jlas_ros.core.kalman.calibrate.learned import count_places, learned, merged
 from jlas_ros.core.kalman.calibrate.problem import Problem
 from jlas_ros.core.kalman.calibrate.recall import Recall, Start
 from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
+from jlas_ros.core.kalman.calibrate.saved_doubt import misplaced_m
 from jlas_ros.core.kalman.calibrate.saved_prior import Recalled
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes
 from jlas_ros.core.kalman.calibrate.verdicts import is_explained
@@ -32,6 +33,7 @@ class Memory:
     def __init__(self, geometry: Geometry, given: SavedCalibration | None) -> None:
         self._geometry, site = geometry, geometry.site
         self.saved: SavedCalibration | None = None  # what is still believed of the given one
+        self.doubt_m = 0.0  # of the levels, since a change that may be a misplaced anchor
         self._learned: tuple[SavedCalibration, Floats] | None = None
         self._complaints: list[str] = []
         self._now_s = self._complained_s = math.nan
@@ -81,6 +83,7 @@ class Memory:
         suspects, now_s = outdated.suspects(fit, result), self._now_s
         self._suspected_s = np.where(suspects, np.minimum(self._suspected_s, now_s), math.inf)
         if self._suspected_s.min() < now_s - _LASTING_S:
+            self.doubt_m = max(self.doubt_m, misplaced_m(fit, settled=True))
             self._drop(suspects, np.isfinite(fit.recall.changes_m))
         return bool(suspects.any())
 
@@ -113,12 +116,14 @@ class Memory:
         self._learned = new, gaps_m
 
     def _drop(self, changed: Mask, compared: Mask) -> None:
-        """Of (K + 1, M) paths and offsets. Where most of a row has changed, the rest is chance."""
+        """Of (K + 1, M) paths and offsets. Where half of a row has changed, the rest is chance."""
         if not (saved := self.saved) or not changed.any():
             return
-        rows = 2 * changed.sum(axis=1) > compared.sum(axis=1)
-        self._complaints.append(outdated.by_arrivals(saved, changed, rows))
-        changed = changed | rows[:, None]
+        shares = changed.sum(axis=1) / np.maximum(compared.sum(axis=1), 1)
+        self._complaints.append(
+            outdated.by_arrivals(saved, changed, shares > 0.5, self.doubt_m > 0)
+        )
+        changed = changed | (shares >= 0.5)[:, None]
         self.saved = replace(
             saved,
             detours_m=np.where(changed[:-1], np.nan, saved.detours_m),

@@ -30,6 +30,7 @@ _REPEATABLE_M = 0.03  # a path's length from one run to the next, and after a fe
 _FREEDOM = 6.0
 _T_PEAK = 0.38
 _SUSPECTS = 4
+_FITTING_M = 0.1  # what is left on a link of the least change, if a fix spreads it over four
 _IGNORED_SLACK_M = 10.0
 
 
@@ -47,6 +48,7 @@ class Recalled(Adjustment):
         logs = (np.log(saved.judge()[0][0, rows]) * paths).sum(axis=0)
         counts = paths.sum(axis=0)
         densities = np.where(counts, np.exp(logs / np.maximum(counts, 1)), _CHANGED_DENSITY)
+        densities[recall.agreeing.sum(axis=0) > 1] *= _CHANCE_OF_A_CHANGE  # two would have to
         return cls(**_fields(plain), recall=recall, densities=densities)
 
     def plain(self) -> Adjustment:
@@ -58,8 +60,9 @@ class Recalled(Adjustment):
         if (self.recall.groups == NO_GROUP).all():
             return ours
         saved = yield from relocate(_at_saved_levels(ours.pick([0]), self.recall))
-        rivals = yield from _each_but_one(saved)
-        return (yield from settle(ours.joined(saved, rivals), 3))
+        if np.abs(_late_m(saved)).max() > _FITTING_M:
+            saved = saved.joined((yield from _each_but_one(saved)))
+        return (yield from settle(ours.joined(saved), 3))
 
     @cached_property
     def gaps_m(self) -> Floats:
@@ -131,7 +134,10 @@ class Recalled(Adjustment):
     def _evidence(self) -> Floats:
         """(S,) the log of how much likelier the levels are with the file than without."""
         ratios = self._ratios(self.gaps_m)[0] + _CHANCE_OF_A_CHANGE
-        return np.log(ratios) @ (self.recall.groups != NO_GROUP)
+        same = together(self.recall.groups)
+        # The mean of a group of offsets fits anyway. That of paths does so without the file too.
+        pathless = ~(same @ self.recall.agreeing[:-1].any(axis=0))
+        return np.log(ratios) @ (same.diagonal() * (1 - pathless / np.maximum(same.sum(axis=1), 1)))
 
     def _ratios(self, gaps_m: Floats) -> tuple[Floats, Floats]:
         """Student's density of (..., M) gaps over a changed level's, and its weight, up to 1."""
@@ -140,7 +146,7 @@ class Recalled(Adjustment):
         return densities / self.densities, 1 / spread
 
 
-def late_m(fit: Adjustment) -> Floats:
+def _late_m(fit: Adjustment) -> Floats:
     """(S, M) by how much the tags' links to each anchor are mostly late; 0 if there are none."""
     heard = fit.problem.blinks.heard & ~fit.problem.fixed[:, None]
     links_m = np.where(heard, fit.residuals_m, np.nan).swapaxes(1, 2)
@@ -167,7 +173,7 @@ def _at_saved_levels(fit: Adjustment, recall: Recall) -> Adjustment:
 
 def _each_but_one(saved: Adjustment) -> Sliced[Adjustment]:
     """Starts in which one of the worst fitting levels has changed to suit the tags."""
-    suspects = np.argsort(-np.abs(late_m(saved)[0]), kind="stable")[:_SUSPECTS]
+    suspects = np.argsort(-np.abs(_late_m(saved)[0]), kind="stable")[:_SUSPECTS]
     ignored = suspects[:, None] == np.arange(saved.unknowns.anchor_count)
     starts = saved.pick([0] * len(suspects))
     tags = ~saved.problem.fixed[:, None]
@@ -175,5 +181,5 @@ def _each_but_one(saved: Adjustment) -> Sliced[Adjustment]:
         starts = starts.stepped(np.where(ignored[:, None], _IGNORED_SLACK_M, slack_m) * tags)
         yield starts.cost
     values = starts.values.copy()
-    values[:, starts.unknowns.levels] += late_m(starts) * ignored
+    values[:, starts.unknowns.levels] += _late_m(starts) * ignored
     return with_own_delay(replace(starts, values=values))
