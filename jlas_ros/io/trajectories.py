@@ -13,10 +13,12 @@ from jlas_ros.core.wording import listed
 from jlas_ros.errors import JlasError
 from jlas_ros.io.bag_reader import is_bag
 from jlas_ros.io.losses import Warn
+from jlas_ros.io.text import excerpt
 from jlas_ros.io.trajectory_bag import is_odom_frame, read_bag
 from jlas_ros.io.trajectory_file import Labelled, read_table
 
 _FARTHEST_M = 1e9
+_STRAY_SHARE = 0.05  # of the commonest name's rows, below which a name is a slip
 
 
 def load_trajectory(
@@ -31,7 +33,7 @@ def load_trajectory(
         poses = list(read_table(path, warn))
     if not (poses := [pose for pose in poses if max(map(abs, pose[2][1:4])) < _FARTHEST_M]):
         raise JlasError(f"{path}: holds no pose{f' on {topic}' * bool(topic)}")
-    name = _the_robot(path, poses, names)
+    name = _the_robot(path, poses, names, warn)
     frames = Counter(frame for robot, frame, _ in poses if robot == name)
     frame = max(frames, key=frames.__getitem__)
     if len(frames) > 1:
@@ -52,10 +54,13 @@ def load_trajectory(
     return Trajectory(rows[:, 0], rows[:, 1:4], yaws, frame.removeprefix("/"), name, topic)
 
 
-def _the_robot(path: Path, poses: Sequence[Labelled], names: Collection[str]) -> str:
-    robots = list(dict.fromkeys(name for name, _, _ in poses))
-    if len(robots) == 1:
-        return robots[0]
-    if len(wanted := [name for name in robots if name in names]) != 1:
+def _the_robot(path: Path, poses: Sequence[Labelled], names: Collection[str], warn: Warn) -> str:
+    counts = Counter(name for name, _, _ in poses)
+    fewest = _STRAY_SHARE * max(counts.values())
+    robots = [name for name in counts if counts[name] >= fewest or name in names]
+    if strays := [excerpt(name) for name in counts if name not in robots]:
+        warn(f"{path}: the few rows with the {listed('name', strays)} are left out")
+    wanted = robots if len(robots) == 1 else [name for name in robots if name in names]
+    if len(wanted) != 1:
         raise JlasError(f"{path}: has poses of {listed('robot', robots)}; name one with --body")
     return wanted[0]

@@ -96,6 +96,13 @@ def test_a_damaged_row_costs_only_itself(load):
     assert ":1: y: 'nan' is not a finite" in warnings[0] and ":10: the last line" in warnings[1]
 
 
+def test_a_stray_name_is_told(load):
+    content = "t,body,x,y,z,yaw\n1,Robot.,0,0,0,0\n" + rows("{t},robot,{x},{y},{z},{yaw}") * 3
+    trajectory, (warning,) = load(content)
+    assert_is_the_drive(trajectory)
+    assert "the few rows with the name 'Robot.' are left out" in warning
+
+
 def test_one_of_several_robots(load):
     content = "time_s,body,x,y,z,yaw\n" + rows("{t},cart,0,0,0,1\n{t},robot,{x},{y},{z},{yaw}")
     assert_is_the_drive(load(content, names=["robot", "truck"])[0])

@@ -13,7 +13,9 @@ from test_localizer_node import PLACE, blink_until
 
 from jlas_ros.core.align.method import align
 from jlas_ros.io.alignment_file import format_alignment
+from jlas_ros.nodes.launch_plan import ANCHORS_ARGUMENTS, plan_anchors
 from jlas_ros.nodes.localizer_node import Localizer
+from jlas_ros.nodes.overrides import write_overrides
 
 
 def test_poses_land_on_the_trajectory_though_both_frames_are_map(
@@ -22,7 +24,11 @@ def test_poses_land_on_the_trajectory_though_both_frames_are_map(
     found = align(pose_log(t=tag_points(noise_m=0)), SITE, trajectory(z=0.25))
     file = tmp_path / "alignment.yaml"
     file.write_text(format_alignment("map", found.xyz, found.rpy, found.figures(SITE)), "utf-8")
-    arguments = ["--params-file", str(file), "-p", f"site:={paper_site}", "-p", "method:=brmp"]
+    texts = {argument.name: argument.default for argument in ANCHORS_ARGUMENTS}
+    texts |= {"params_file": str(file), "site": paper_site, "method": "brmp"}
+    (planned,) = plan_anchors(texts, tmp_path).nodes  # as anchors.launch.py starts it
+    write_overrides(overrides := tmp_path / "overrides.yaml", planned.parameters, [file])
+    arguments = ["--params-file", str(planned.params_file), "--params-file", str(overrides)]
     context = probe.node.context
     node = Node(
         "localizer", context=context, namespace=namespace, cli_args=["--ros-args", *arguments]

@@ -48,10 +48,9 @@ def carriers_in(log: PoseLog, site: Site, name: str, span_s: tuple[float, float]
         arms = np.array([site.bodies[owner].tags[tag] for tag in tags], float) if is_body else None
         carriers.append(Carrier(owner, tuple(tags), arms, log.poses(tags, *span_s)))
     if not (carriers := [each for each in carriers if len(each.poses) >= FEWEST_POSES]):
-        when = " from {:.1f} to {:.1f} s".format(*span_s) if np.isfinite(span_s).any() else ""
-        raise JlasError(
-            f"the log gives next to no poses{when}; `jlas replay` tells more of the cause"
-        )
+        if log.tags and np.isfinite(span_s).any():
+            raise JlasError("--between: has next to no poses; give times on the log's time line")
+        raise JlasError("the log gives next to no poses; `jlas replay` tells more of the cause")
     return carriers
 
 
@@ -63,12 +62,12 @@ class Match:
 
 
 def match(carrier: Carrier, path: Path) -> Match | None:
-    """The first that follows the path, or else the best. None if they share too few times."""
+    """From the first seed that is congruent, or else the best. None if they share too few times."""
     tried = []
     for seed in seeds(carrier.poses, path):
         if likeness := search_near(seed, path):
             tried.append(Match(carrier, seed, likeness))
-            if likeness.follows:
+            if likeness.is_congruent:
                 return tried[-1]
     return min(tried, key=lambda each: each.likeness.misfit, default=None)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -17,21 +16,24 @@ from jlas_ros.errors import JlasError
 _NARROWEST_M = 0.5  # standard deviation across a drive that can show a plane
 _LEAST_RISE_M = 0.02  # likewise of its heights; below it, the map is level enough
 _RISE_RATIO = 3.0  # of that to the scatter about the plane, or else it is a drift or a ramp
+_STRAY_RATIO = 2.0  # of a pose's distance from the middle to that of nine in ten
 _STEEPEST_DEG = 30.0
 _FLAT_M = 0.1  # within which a robot on the floor stays at one height
 _LASTING_SHARE = 0.5  # of the error in height that a pose claims
 
 
-def floor_tilt(trajectory: Trajectory) -> Rotation | None:
-    """From a level frame to the map, if a robot on a level floor drove on a slope in it.
+def floor_tilt(trajectory: Trajectory) -> Rotation:
+    """From a level frame to the map, in which a robot on a level floor may drive on a slope.
 
     A 3-D SLAM with no sense of gravity gives such a map: it is level with the lidar at the start.
     """
     places = trajectory.places - np.median(trajectory.places, axis=0)
+    distances_m = np.linalg.norm(places, axis=1)
+    places = places[distances_m <= _STRAY_RATIO * np.percentile(distances_m, 90)]
     variances, axes = np.linalg.eigh(np.cov(places.T))
     scatter_m, width_m, _ = np.sqrt(np.maximum(variances, 0))
     if width_m < _NARROWEST_M or places[:, 2].std() < max(_LEAST_RISE_M, _RISE_RATIO * scatter_m):
-        return None
+        return Rotation.identity()
     x, y, z = axes[:, 0] * math.copysign(1, axes[2, 0])
     slope = math.atan2(math.hypot(x, y), z)
     if math.degrees(slope) > _STEEPEST_DEG:
@@ -40,10 +42,6 @@ def floor_tilt(trajectory: Trajectory) -> Rotation | None:
             " in a camera's frame; give it in a frame whose x and y are level"
         )
     return Rotation.from_rotvec(np.array([-y, x, 0]) * slope / math.hypot(x, y))
-
-
-def levelled(trajectory: Trajectory, tilt: Rotation | None) -> Trajectory:
-    return replace(trajectory, places=tilt.inv().apply(trajectory.places)) if tilt else trajectory
 
 
 def site_height(
@@ -62,4 +60,4 @@ def site_height(
         heights_m += (0 if carrier.arms is None else carrier.arms[poses.tags, 2]) - poses.heights_m
         claimed_m = _LASTING_SHARE * math.sqrt(poses.median(poses.covariances[:, 2, 2]))
     z = poses.median(heights_m)
-    return z, max(poses.median(np.abs(heights_m - z)), claimed_m)
+    return z, max(float(np.percentile(np.abs(heights_m - z), 68)), claimed_m)

@@ -12,7 +12,7 @@ from jlas_ros.core.align import refusals
 from jlas_ros.core.align.arms import free_arms, with_the_bodys_arms
 from jlas_ros.core.align.carriers import Match, carriers_in, match, the_robot
 from jlas_ros.core.align.fit import SCALE, YAW, Fit, Placement, fit, usable
-from jlas_ros.core.align.heights import floor_tilt, levelled, site_height
+from jlas_ros.core.align.heights import floor_tilt, site_height
 from jlas_ros.core.align.poses import PoseLog
 from jlas_ros.core.align.result import Alignment, Evidence
 from jlas_ros.core.align.search import likeness_at
@@ -40,13 +40,13 @@ def align(
     refusals.check_length(trajectory)
     carriers = carriers_in(log, site, name, span_s)
     on_the_floor = all(site.height_of(tag) is not None for each in carriers for tag in each.tags)
-    tilt = floor_tilt(trajectory) if on_the_floor else None
-    trajectory = replace(levelled(trajectory, tilt), times_s=trajectory.times_s - offset_s)
+    tilt = floor_tilt(trajectory) if on_the_floor else Rotation.identity()
+    levelled = tilt.inv().apply(trajectory.places)
+    trajectory = replace(trajectory, times_s=trajectory.times_s - offset_s, places=levelled)
     path = Path(trajectory)
 
     tried = list(filter(None, (match(each, path) for each in carriers)))
-    if not tried:
-        raise refusals.no_overlap(carriers, path, offset_s)
+    refusals.check_overlap(carriers, path, offset_s, paired=bool(tried))
     refusals.check_motion(carriers, path)
     if not (following := [each for each in tried if each.likeness.follows]):
         raise refusals.no_match(tried, path, offset_s)
@@ -61,7 +61,6 @@ def align(
     placement = found.fit.placement
     origin = placement.in_map(np.zeros(1, complex)).item()
     z, z_std_m = site_height(found.fit, robot.carrier, site, trajectory)
-    tilt = tilt or Rotation.identity()
     rotation = tilt * Rotation.from_euler("z", placement.values[YAW])
     xyz = tilt.apply([origin.real, origin.imag, z])
     return Alignment(xyz, rotation.as_euler("xyz"), z_std_m, offset_s + placement.offset_s, found)

@@ -14,6 +14,7 @@ from jlas_ros.core.align.poses import Poses
 from jlas_ros.core.align.search import (
     FEWEST_POSES,
     LONGEST_OFFSET_S,
+    WRONG_SCALE,
     Likeness,
     search_all_offsets,
 )
@@ -24,10 +25,10 @@ from jlas_ros.errors import JlasError
 DRIVE_MORE = "drive a wide loop through the site, with corners"
 
 _LEAST_REACH_M = 0.4
+_LEAST_SHARED_S = 5.0
 _AT_REST_M = 0.15
 _WORST_YAW_STD_DEG, _WORST_STD_M = 3.0, 0.25
 _GROSS_SCALE = 0.25  # as a logarithm; no fit is tried past it
-_WRONG_SCALE = 0.03
 _LEAST_SHARES = 0.3, 0.8  # of the way, that must fit: if that part has bends, and if it is a line
 _UNITS = {"millimetres": 0.001, "centimetres": 0.01, "inches": 0.0254, "feet": 0.3048}
 _MOST_TRIED = 3  # carriers, for what is too slow to try on all
@@ -41,25 +42,30 @@ def check_length(trajectory: Trajectory) -> None:
         )
 
 
-def no_overlap(carriers: Sequence[Carrier], path: Path, offset_s: float) -> JlasError:
-    first_s = min(each.poses.times_s[0] for each in carriers)
-    last_s = max(each.poses.times_s[-1] for each in carriers)
-    return JlasError(
-        f"the time lines do not overlap: the log's poses are from {first_s:.1f} to {last_s:.1f} s,"
-        f" and the trajectory is from {path.times_s[0] + offset_s:.1f} to"
+def check_overlap(carriers: Sequence[Carrier], path: Path, offset_s: float, paired: bool) -> None:
+    """`paired` says that the trajectory has a place for enough of some carrier's poses."""
+    first_s, last_s = _span_s(carriers)
+    shared_s = min(last_s, path.times_s[-1]) - max(first_s, path.times_s[0])
+    if shared_s > _LEAST_SHARED_S:
+        if paired:
+            return
+        raise JlasError("the trajectory is too sparse; record about a pose a second, or more")
+    cause = (
+        f"overlap by only {shared_s:.1f} s, which is too short"
+        if shared_s > 0
+        else "do not overlap"
+    )
+    raise JlasError(
+        f"the time lines {cause}: the log's poses are from {first_s:.1f} to {last_s:.1f} s, and the"
+        f" trajectory is from {path.times_s[0] + offset_s:.1f} to"
         f" {path.times_s[-1] + offset_s:.1f} s; "
-        + (
-            _other_offset(carriers, path, offset_s)
-            or "give both of the same drive, with times in seconds"
-        )
+        + (_other_offset(carriers, path, offset_s) or "give both of one whole drive, in seconds")
     )
 
 
 def check_motion(carriers: Sequence[Carrier], path: Path) -> None:
     """Of the robot, in the time of the log."""
-    first_s = min(each.poses.times_s[0] for each in carriers)
-    last_s = max(each.poses.times_s[-1] for each in carriers)
-    times_s = np.clip(path.times_s, first_s, last_s)
+    times_s = np.clip(path.times_s, *_span_s(carriers))
     points = path.at(times_s)
     reach_m = np.abs(points - points.mean()).max()
     if reach_m > 2 * _LEAST_REACH_M:
@@ -99,7 +105,8 @@ def no_match(tried: Sequence[Match], path: Path, offset_s: float) -> JlasError:
 def is_mirrored() -> JlasError:
     return JlasError(
         "the site is a mirror image of the map: the robot turns left where its tag turns right;"
-        " negate each y in the site file, or in the trajectory if that has its z pointing down"
+        " if this is the same drive, negate each y in the site file, or in a trajectory whose z"
+        " points down"
     )
 
 
@@ -118,12 +125,12 @@ def check_agreement(found: Fit, poses: Poses, is_a_line: bool) -> None:
     if found.poses.weights.sum() < _LEAST_SHARES[is_a_line] * poses.weights.sum():
         raise JlasError(
             "only a small part of the trajectory fits the poses; give that of the same drive, in a"
-            " map that is finished"
+            " finished map" + ", or name the right tag with --body" * (len(found.prior.arms) > 1)
         )
 
 
 def check_scale(scale: float) -> None:
-    if abs(scale - 1) > _WRONG_SCALE:
+    if abs(scale - 1) > WRONG_SCALE:
         raise _wrong_scale(scale)
 
 
@@ -140,6 +147,11 @@ def check_doubt(found: Fit) -> None:
         )
 
 
+def _span_s(carriers: Sequence[Carrier]) -> tuple[float, float]:
+    ends_s = np.array([each.poses.times_s[[0, -1]] for each in carriers])
+    return float(ends_s.min()), float(ends_s.max())
+
+
 def _wrong_scale(scale: float) -> JlasError:
     remedy = "if this is the same drive, survey the site again with some distances from a tape"
     for unit, size_m in _UNITS.items():
@@ -154,7 +166,7 @@ def _other_offset(carriers: Sequence[Carrier], path: Path, offset_s: float) -> s
     """It is only offered, since another lap of the same round would fit as well."""
     for carrier in carriers[:_MOST_TRIED]:
         found = search_all_offsets(carrier.poses, path)
-        if found and found.is_close and abs(abs(found.factor) - 1) < _WRONG_SCALE:
+        if found and found.is_congruent and abs(found.offset_s) > LONGEST_OFFSET_S:
             return (
                 f"they fit if the trajectory's clock is off by more than {LONGEST_OFFSET_S:g} s;"
                 f" if this is the same drive, add --time-offset={offset_s + found.offset_s:.1f}"

@@ -21,6 +21,7 @@ from jlas_ros.core.align.trajectory import Path
 
 FEWEST_POSES = 10
 LONGEST_OFFSET_S = 3.0
+WRONG_SCALE = 0.03
 
 _STEP_S = 0.5
 _MOST_STEPS = 2000
@@ -30,6 +31,7 @@ _PARTS = np.array(  # from and to which share of the way
 )
 _ROUNDS = 4
 _CLOSE_MISFIT = 0.05
+_STILL_M = 0.2  # a tag's reach at rest
 _WORST_MISFIT, _WORST_DISTANCE_M = 0.3, 0.5
 _ARM_RIDGE = 0.05  # on a circle an arm could stand in for the place; this prefers the place
 
@@ -49,7 +51,7 @@ class Likeness:
     @property
     def misfit(self) -> float:
         """Near 1 if the path explains nothing of the poses."""
-        return self.distance_m / max(self.reach_m, 1e-9)
+        return self.distance_m / self.reach_m if self.reach_m > _STILL_M else 1.0
 
     @property
     def follows(self) -> bool:
@@ -60,6 +62,10 @@ class Likeness:
     def is_close(self) -> bool:
         """Two short drives are often loosely alike, if the scale, the side or the time is free."""
         return self.follows and (self.distance_m < 2 * self.claim_m or self.misfit < _CLOSE_MISFIT)
+
+    @property
+    def is_congruent(self) -> bool:
+        return self.is_close and abs(abs(self.factor) - 1) < WRONG_SCALE
 
 
 def search_near(poses: Poses, path: Path) -> Likeness | None:

@@ -118,6 +118,11 @@ def test_a_jump_that_a_filter_has_smoothed():
     aligned(driven=driven, warns="A part of the drive does not fit. From 0.", within=(0.05, 0.3))
 
 
+def test_a_robot_that_got_lost_towards_the_end():
+    driven = trajectory(moved=(TIMES_S > 36) * (2 + 3j * np.sin(TIMES_S / 2)))
+    aligned(driven=driven, warns="The trajectory jumps. From 3", within=(0.04, 0.25))
+
+
 def test_the_user_may_choose_the_part_before_a_jump():
     aligned(driven=trajectory(moved=TIMES_S > 35), span_s=(0, 34), within=(0.04, 0.25))
 
@@ -154,7 +159,8 @@ def test_a_tilted_map_gives_roll_and_pitch():
     corner = Rotation.from_euler("xyz", found.rpy).apply([12, 12, 4]) + found.xyz
     in_level = Rotation.from_euler("z", YAW).apply([12, 12, 4]) + np.array([-4.2, 2.6, 0])
     assert corner == pytest.approx(tilt.apply(in_level), abs=0.02)
-    assert not aligned(driven=trajectory(z=TIMES_S / 200)).rpy[:2].any()  # a drift is no tilt
+    drifting = trajectory(z=TIMES_S / 200 + 1000 * (TIMES_S == 10))
+    assert not aligned(driven=drifting).rpy[:2].any()  # neither a drift nor a stray pose is a tilt
 
 
 def test_one_line_cannot_show_a_mirrored_site():
@@ -196,6 +202,9 @@ def test_a_drive_that_cannot_fix_it_is_refused(way, words):
         ),
         (tag_points(), trajectory(offset_s=-9), r"does not fit.*--time-offset=-(8\.[89]|9\.[012])"),
         (tag_points(), trajectory(circle), "does not fit the poses of tag t.* the same drive, in"),
+        (tag_points(), trajectory(times_s=TIMES_S + 57), "overlap by only 2.5 s"),
+        (tag_points(), trajectory(times_s=TIMES_S[::30]), "too sparse"),
+        (tag_points(at_rest, noise_m=0), trajectory(), "hardly any motion of tag t"),
         (tag_points(at_rest), trajectory(), "hardly any motion of tag t"),
         (tag_points().conj(), trajectory(), "mirror image"),
         (
