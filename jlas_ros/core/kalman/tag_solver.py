@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -101,7 +101,10 @@ class TagSolver:
         ranges_m, anchors = arrivals.ranges_m - biases_m * arrivals.usable, calibration.anchors
         blinks = Pseudoranges.of(anchors[:, columns], ranges_m, arrivals.usable, stamps.boxes)
         blinks.odds = links.odds(last)
-        locator = Locator(self._model, clocks.offsets_m2 + errors.doubt_m2, site.geometry.mirrored)
+        model = self._model
+        if calibration.shadows is not None:
+            model = replace(model, shadows=calibration.shadows[columns])
+        locator = Locator(model, clocks.offsets_m2 + errors.doubt_m2, site.geometry.mirrored)
         located = locator.locate(blinks, hints, errors.noise_m2)
         fit, terms = located.fit, calibration.terms(located.fit.states[:, :3])
         fit.residuals_m += biases_m - calibration.biases_m(terms, columns)

@@ -17,6 +17,7 @@ from jlas_ros.core.kalman.calibrate.recall import Recall
 from jlas_ros.core.kalman.calibrate.rival_levels import RivalLevels
 from jlas_ros.core.kalman.calibrate.saved_prior import Recalled
 from jlas_ros.core.kalman.calibrate.search import Sliced, relocate, search, settle
+from jlas_ros.core.kalman.calibrate.shadows import find_shadow
 from jlas_ros.core.kalman.calibrate.starts import restarted, with_own_delay
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
 
@@ -45,6 +46,7 @@ def batch_fit(
     fit = _with_bearings(fit, before)
     fit = yield from relocate(fit)
     fit = yield from settle(fit, 2)
+    fit = yield from find_shadow(fit)
     fit = yield from find_misplaced(fit)
     fit = _with_what_it_shows(fit, jitter_m)
     if recall:

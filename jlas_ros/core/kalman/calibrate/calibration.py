@@ -12,6 +12,7 @@ from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.doubt import missed_m2
 from jlas_ros.core.kalman.calibrate.misplacement import misplaced_anchors, misplaced_references
 from jlas_ros.core.kalman.calibrate.rival_levels import RivalLevels
+from jlas_ros.core.kalman.calibrate.shadows import shadow_chances
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
 
 _NEGLIGIBLE_RANGE_M = 0.02  # for a tenfold range; under a centimetre of any fix
@@ -30,6 +31,7 @@ class Calibration:
     sizes: BiasSizes = field(default_factory=BiasSizes)
     references: dict[int, Floats] = field(default_factory=dict)  # misplaced ones' places, by row
     rivals: RivalLevels = field(default_factory=RivalLevels)
+    shadows: Floats | None = None  # (M,) the chance that a level has taken up a detour
 
     @classmethod
     def none(cls, surveyed: Floats) -> Calibration:
@@ -65,7 +67,8 @@ class Calibration:
         # This widens only what is published: in `ranges_m2` it would hide blockages from a fix.
         kept_m2 = kept_m2.copy()  # of which `ranges_m2` may be a view
         kept_m2[levels, levels] += missed_m2(fit) * centring + rivals.faded_m2
-        return replace(calibration, covariance_m2=kept_m2, ranges_m2=ranges_m2)
+        shadows = shadow_chances(fit)
+        return replace(calibration, covariance_m2=kept_m2, ranges_m2=ranges_m2, shadows=shadows)
 
     @cached_property
     def anchors(self) -> Floats:

@@ -155,6 +155,8 @@ class Calibrator:
         fit, own_m2, rivals = yield from batch_fit(
             problem, before, bool(held.any()), jitter_m, self._rng, recall
         )
+        shadowed = problem.blinks.heard & ~fit.problem.blinks.heard
+        self._keyframes.forget_links(problem.keyframes, problem.tags, shadowed)
         fit, lifts_m = yield from find_heights(fit, own_m2, self._transmitters.lifted())
         offsets_m = None
         if not held.any() and is_frail(fit):

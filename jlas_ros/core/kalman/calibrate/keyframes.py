@@ -113,6 +113,13 @@ class Keyframes:
         for sightings in self._kept:
             sightings.heard[np.ix_(sightings.keyframes < first_kept, anchors)] = False
 
+    def forget_links(self, keyframes: Ints, tags: Ints, links: Mask) -> None:
+        """These (N, M) links of these blinks."""
+        for row in np.flatnonzero(links.any(axis=1)).tolist():
+            for kept in self._kept:
+                blink = (kept.keyframes == keyframes[row]) & (kept.tags == tags[row])
+                kept.heard[blink] &= ~links[row]
+
 
 def nearness(positions: Floats, radius_m: float = PLACE_M) -> Floats:
     """(N, N) from 1 for blinks at one place, down to 0: how much of their errors they share."""

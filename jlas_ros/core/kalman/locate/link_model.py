@@ -26,6 +26,8 @@ class LinkModel:
     noise_m: float
     blocked_share: float = 0.15
     delay_m: float = 5.0  # the mean excess path of a blocked link
+    # (M,) the chance that an anchor's level has taken up a detour, so that a clear link is early.
+    shadows: Floats | None = None
     _links_seen: float = 100.0  # so that the first guess has some weight
 
     def clear_chance(
@@ -47,10 +49,11 @@ class LinkModel:
         """Of line of sight and of anything else, both over the Gaussian's constant factor."""
         scale = _ROOT_TWO_PI / (1 - self.blocked_share)
         clear = np.exp(np.minimum(residuals_m * residuals_m / variances_m2, 100.0) * -0.5)
-        late = np.exp(np.abs(residuals_m) / -self.delay_m)
-        late *= odds * (scale * self.blocked_share / self.delay_m)
+        late = np.exp(np.abs(residuals_m) / -self.delay_m) * odds
+        early = _STRAY_EARLY + (0.0 if self.shadows is None else late * self.shadows / self.delay_m)
+        late *= scale * self.blocked_share / self.delay_m
         late += scale * _STRAY_LATE
-        return clear / np.sqrt(variances_m2), np.where(residuals_m > 0, late, scale * _STRAY_EARLY)
+        return clear / np.sqrt(variances_m2), np.where(residuals_m > 0, late, scale * early)
 
     def learn(self, residuals_m: Floats, variances_m2: Floats, ample: Mask) -> None:
         """Take in residuals that had no say in their own fix, with their expected variances.
