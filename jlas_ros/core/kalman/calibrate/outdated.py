@@ -54,7 +54,7 @@ def _shown_by_motion(fit: Recalled, result: Calibration) -> Mask:
 def _shown_at_rest(fit: Recalled) -> Mask:
     """(M,) a late link may be blocked. An early one cannot be, if the others have two to spare.
 
-    Offsets that no path vouches for are also doubted if they have not, and several misfit.
+    With fewer to spare and several that misfit, offsets that no path vouches for are all suspect.
     """
     problem, recall, trust = fit.problem, fit.recall, fit.trust[0]
     heard = problem.blinks.heard[~problem.fixed].any(axis=0) & (recall.groups != NO_GROUP)
@@ -88,6 +88,7 @@ def by_arrivals(saved: SavedCalibration, changed: Mask, rows: Mask, frail: bool)
     anchors, sent = listed("anchor", names), f"from {', '.join(senders)}"
     if rows[-1]:
         cause = "most clock offsets have changed, as when the anchors' counters are started again"
+        cause += ", or a beacon or reference is moved" * bool(saved.transmitters)
     elif rows.any():
         cause = f"most paths {sent} have changed, as when it is moved or swapped"
     elif not senders:

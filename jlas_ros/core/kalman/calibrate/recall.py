@@ -57,6 +57,12 @@ class Recall:
                 starts_m = np.where(np.isnan(starts), starts_m, starts)
         changes_m = gaps_m - levels_m - starts_m[:, None]
         changes_m *= 1 + (np.isfinite(changes_m).sum(axis=0) == 2)  # their median lies halfway
+        compared = np.isfinite(changes_m[-1])
+        if 2 * np.count_nonzero(np.abs(changes_m[-1]) >= LEAST_CHANGE_M) > compared.sum():
+            # Counters start again far more often than most paths change, so those still count.
+            by_paths = cls.of(saved, problem, replace(start, offsets=None))
+            by_paths.changes_m[-1, compared] = LEAST_CHANGE_M
+            return by_paths
         levels_m[~(np.abs(changes_m) < LEAST_CHANGE_M).any(axis=0)] = np.nan
         return cls(saved, rows, levels_m, starts_m, changes_m)
 
