@@ -12,6 +12,7 @@ from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError
 from jlas_ros.io.calibration_file import (
     CALIBRATION_NAME,
+    NOT_USED,
     load_calibration,
     save_calibration,
     set_aside,
@@ -25,7 +26,7 @@ def read_calibration(path: Path | None) -> tuple[SavedCalibration | None, str]:
     except JlasError as error:
         if not (path and path.is_file()):
             raise
-        return None, f"{error}. It is not used; all is learned again as tags move."
+        return None, NOT_USED.format(error)
 
 
 def write_calibration(

@@ -23,6 +23,7 @@ from jlas_ros.io.output_folder import draft_folder
 from jlas_ros.io.text import StrPath, read_text
 
 CALIBRATION_NAME = "calibration.json"
+NOT_USED = "The saved calibration is not used, and all is learned again as tags move: {}."
 _FORMAT, _VERSION = "jlas_ros calibration", 1
 _START = f'{{\n"format": "{_FORMAT}",\n'
 _MOST_CHARACTERS = 32 * MAX_ANCHORS**2

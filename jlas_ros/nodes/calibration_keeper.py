@@ -14,6 +14,7 @@ from jlas_ros.core.results import Health, Level, Notice
 from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError
 from jlas_ros.io.calibration_file import (
+    NOT_USED,
     DamagedCalibration,
     load_calibration,
     save_calibration,
@@ -73,7 +74,7 @@ class CalibrationKeeper:
             self.loaded = load_calibration(self._path)
             self._unusable = not self.loaded.is_of(site)
         except DamagedCalibration as error:
-            self._damage = f"{error}. It is not used; all is learned again as tags move."
+            self._damage = NOT_USED.format(error)
             self._unusable = True
         except JlasError as error:
             self._refusal = (

@@ -39,14 +39,17 @@ def toured(scenario, seconds=2.2):
     return replace(scenario, tags=tags, seconds=seconds)
 
 
+def walked(scenario, seconds=9):
+    return replace(scenario, tags={"t": replace(KIT.tags["t"], speed_m_s=3)}, seconds=seconds)
+
+
 def parked(scenario, seconds=2.0):
     return replace(scenario, tags={"t": Tag(motion="still", start=(3, 2))}, seconds=seconds)
 
 
 @cache
 def saved(name):
-    walk = replace(SITES[name], tags={"t": replace(KIT.tags["t"], speed_m_s=3)}, seconds=9)
-    return run(walk if name == "kit" else toured(SITES[name])).engine.calibration()
+    return run((walked if name == "kit" else toured)(SITES[name])).engine.calibration()
 
 
 @pytest.fixture
@@ -77,6 +80,18 @@ def test_a_parked_tag_gets_what_only_other_places_could_tell():
 def test_a_cupboard_cannot_mislead_four_anchors_and_a_parked_tag():
     outcome = run(parked(with_detours(KIT, a1=2.7, a2=3.2)), calibration=saved("kit"))
     assert outcome.rmse_m() > 1 and outcome.misleading() == 0
+
+
+@pytest.mark.thorough
+def test_four_anchors_whose_paths_have_changed_may_be_swapped_into_a_mirror_image(impatient):
+    ids = {"a1": "a2", "a2": "a1"}
+    outcome = run(
+        walked(with_detours(KIT, a1=4.0), 11),
+        edit=lambda reports: [(r[0], ids.get(r[1], r[1]), *r[2:]) for r in reports],
+        calibration=saved("kit"),
+    )
+    assert "check the anchors' ids and places" in warnings(outcome)[0]
+    assert outcome.rmse_m() > 2 and outcome.misleading() == 0
 
 
 def test_a_new_detour_is_named_and_learned_again(impatient):
