@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
@@ -12,6 +10,7 @@ from jlas_ros.core.kalman.acquire.joint_fit import JointFit
 from jlas_ros.core.kalman.clocks.connectivity import components
 from jlas_ros.core.kalman.clocks.ensemble import Ensemble
 from jlas_ros.core.kalman.locate.link_model import LEAST_NOISE_M
+from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges
 
 _SCALES_M = 8.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.12, 0.12  # of the Cauchy loss, as it narrows
 _LARGEST_SCATTER_M = 2.0  # a stamp that is rounded to 8 ns scatters by 1 m from blink to blink
@@ -27,7 +26,7 @@ def follow_fixed(
     It fits the change from each blink to its sender's next. A detour drops out of that, and one
     that begins or ends is a single outlier.
     """
-    earlier, later = map(fit.take, _pairs(senders, fit.blinks.heard))
+    earlier, later = map(fit.take, pairs(senders, fit.blinks.heard))
     heard = earlier.blinks.heard & later.blinks.heard
     heard &= heard.sum(axis=0) >= FEWEST_STAMPS - 1
     ties = heard.astype(np.float32)
@@ -36,14 +35,8 @@ def follow_fixed(
     if heard.any(axis=0).sum() < 3:
         return None
 
-    places = later.blinks.boxes[:, 0]
-    changes_m = later.blinks.ranges_m - earlier.blinks.ranges_m + later.blinks.distances_m(places)
-    blinks = replace(later.blinks, ranges_m=changes_m, heard=heard, links=heard.sum(axis=1))
-    states = blinks.start_at(places)
-    states[:, 3] *= heard.any(axis=1)
-    fit = JointFit(blinks, later.basis - earlier.basis, states, fit.clocks)
-    for scale_m in _SCALES_M:
-        fit = fit.stepped(heard / (scale_m**2 + fit.residuals_m() ** 2), 1.0)
+    changes_m = later.blinks.ranges_m - earlier.blinks.ranges_m
+    fit = fit_clocks(changes_m, heard, later.basis - earlier.basis)
     scatters_m = _scatters_m(fit)
     kept = np.flatnonzero(scatters_m < _LARGEST_SCATTER_M)
     if len(kept) < 3:
@@ -62,7 +55,21 @@ def follow_fixed(
     return rough.take(kept), np.maximum(scatters_m[kept], noise_m) / np.sqrt(2)
 
 
-def _pairs(senders: Ints, heard: Mask) -> tuple[Ints, Ints]:
+def fit_clocks(
+    ranges_m: Floats, heard: Mask, basis: Floats, trust: Floats | float = 1.0
+) -> JointFit:
+    """A robust fit of (N, M) ranges that hold only `basis @ clocks` and a start for each row."""
+    nowhere = np.zeros((len(heard), 2, 3))
+    blinks = Pseudoranges.of(np.zeros((3, heard.shape[1])), ranges_m, heard, nowhere)
+    states = blinks.start_at(nowhere[:, 0])
+    states[:, 3] *= heard.any(axis=1)
+    fit = JointFit(blinks, basis, states, np.zeros((basis.shape[1], heard.shape[1])))
+    for scale_m in _SCALES_M:
+        fit = fit.stepped(heard * trust / (scale_m**2 + fit.residuals_m() ** 2), 1.0)
+    return fit
+
+
+def pairs(senders: Ints, heard: Mask) -> tuple[Ints, Ints]:
     """Rows of blinks, and of the one among their sender's next few that shares most anchors."""
     order = np.argsort(senders, kind="stable")
     places = np.arange(len(order))[:, None] + np.arange(1, _NEXT_BLINKS + 1)

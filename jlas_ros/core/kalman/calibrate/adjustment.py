@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
 _MEDIAN_DETOUR_M = 1.0  # of a Lomax law: a person adds decimetres, but any length is possible
 _T_PEAK = 0.38  # of Student's density, near enough for any freedom
 _CALL_COST = 3000  # links that could be worked on in the time that numpy's calls of a step take
+
+Fitted = TypeVar("Fitted", bound="Adjustment")  # so that a subclass keeps its type
 
 
 @dataclass
@@ -39,21 +42,21 @@ class Adjustment:
             + tied * count**2 * (count + self.unknowns.size) / 300
         )
 
-    def pick(self, starts: Ints | list[int]) -> Adjustment:
+    def pick(self: Fitted, starts: Ints | list[int]) -> Fitted:
         values, states, offsets_m = self.values[starts], self.states[starts], self.offsets_m[starts]
         return replace(self, values=values, states=states, offsets_m=offsets_m)
 
-    def joined(self, *others: Adjustment) -> Adjustment:
+    def joined(self: Fitted, *others: Adjustment) -> Fitted:
         """With more estimates of the same problem."""
         names, each = ("values", "states", "offsets_m"), (self, *others)
         values, states, offsets_m = (np.concatenate([getattr(e, n) for e in each]) for n in names)
         return replace(self, values=values, states=states, offsets_m=offsets_m)
 
-    def rows(self, rows: Ints) -> Adjustment:
+    def rows(self: Fitted, rows: Ints) -> Fitted:
         states, offsets_m = self.states[:, rows], self.offsets_m[:, rows]
         return replace(self, problem=self.problem.take(rows), states=states, offsets_m=offsets_m)
 
-    def with_unknowns(self, unknowns: Unknowns) -> Adjustment:
+    def with_unknowns(self: Fitted, unknowns: Unknowns) -> Fitted:
         return replace(self, unknowns=unknowns, values=unknowns.carry(self.values, self.unknowns))
 
     @cached_property
@@ -114,7 +117,7 @@ class Adjustment:
         priors = (misfits_m**2 / variances_m2).sum(axis=1) / 2
         return (np.log(self.judge()[0]) * counted).sum(axis=(1, 2)) - priors
 
-    def stepped(self, slack_m: Floats | float = 0.0) -> Adjustment:
+    def stepped(self: Fitted, slack_m: Floats | float = 0.0) -> Fitted:
         equations = self._equations(self.weights(slack_m), 0.5 + 2 * float(np.max(slack_m)))
         information, pull = self.prior_equations()
         information, pull = equations.information + information, equations.pull + pull

@@ -14,6 +14,9 @@ from jlas_ros.core.kalman.calibrate.unknowns import Unknowns
 
 _POSITION_AXES = np.diag([1.0, 1.0, 1.0, 0.0])
 _TIE_PRECISION = 1e-2  # per m^2, of a keyframe's offsets; it only keeps their equations regular
+TETHER = 1e7  # per m^2; a state with this stiffness keeps to its unknown
+
+Tethers = tuple[Ints, Ints, Ints]  # rows, which of their states, and the unknowns that those follow
 
 
 class Equations:
@@ -28,6 +31,7 @@ class Equations:
         residuals_m: Floats,
         weights: Floats,
         trust_m: float,
+        tethers: Tethers | None = None,
     ) -> None:
         """(S, N, 4, M) `slopes` are the states', and (S, N, M, F) `terms` the unknowns'."""
         weighted = slopes * weights[:, :, None]
@@ -39,10 +43,14 @@ class Equations:
 
         crossed = unknowns.gather(weighted[..., None] * terms[:, :, None])
         crossed = np.concatenate([crossed, weighted @ residuals_m[..., None]], axis=3)
+        if tethers is not None:
+            crossed[(slice(None), *tethers)] -= TETHER
         self._solved = self._inverse @ crossed
         starts, size = len(weights), unknowns.size
         flat = (starts, -1, size + 1)
         system = -crossed.reshape(flat)[:, :, :-1].swapaxes(1, 2) @ self._solved.reshape(flat)
+        if tethers is not None:
+            system[:, :, :-1] += np.diag(TETHER * np.bincount(tethers[2], minlength=size))
 
         heavy = (terms * weights[..., None]).transpose(0, 2, 3, 1)
         blocks, used = heavy @ terms.swapaxes(1, 2), unknowns.places >= 0

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
-from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
+from jlas_ros.core.kalman.calibrate.adjustment import Adjustment, Fitted
 from jlas_ros.core.kalman.calibrate.doubt import covariance_m2
 from jlas_ros.core.kalman.calibrate.equations import Equations
 from jlas_ros.core.kalman.calibrate.search import Sliced, settle
@@ -21,8 +21,8 @@ _MARGIN = 4.0  # in log-likelihood
 
 
 def find_heights(
-    fit: Adjustment, doubt_m2: Floats, lifted: Ints
-) -> Sliced[tuple[Adjustment, dict[int, float]]]:
+    fit: Fitted, doubt_m2: Floats, lifted: Ints
+) -> Sliced[tuple[Fitted, dict[int, float]]]:
     """The fit with one tag, or all, at a better height; and by how much each tag was raised.
 
     `doubt_m2` is the fit's covariance. Tags that are `lifted` already follow any evidence.
@@ -82,7 +82,7 @@ def _step_m(fit: Adjustment, rows: Mask, doubt_m2: Floats) -> tuple[float, float
     return pull / information, abs(pull) / information**0.5
 
 
-def _raised(fit: Adjustment, rows: Mask, step_m: float) -> Adjustment:
+def _raised(fit: Fitted, rows: Mask, step_m: float) -> Fitted:
     problem, states, boxes = fit.problem, fit.states.copy(), fit.problem.blinks.boxes.copy()
     boxes[rows, :, 2] += step_m
     states[0, rows, 2] = boxes[rows, 0, 2]

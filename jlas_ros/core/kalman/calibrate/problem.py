@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges, count_dimensi
 _FEWEST_TO_TIE = 3  # blinks of a keyframe; fewer say next to nothing of clocks that nothing holds
 _SPOT_SIGMAS, _BLINKS_PER_SPOT = 3.0, 2.0
 _LEAST_BLOCKED_SHARE = 0.15
+
+_Problem = TypeVar("_Problem", bound="Problem")
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,7 @@ class Problem:
             lasting_share,
         )
 
-    def take(self, rows: Ints | Mask) -> Problem:
+    def take(self: _Problem, rows: Ints | Mask) -> _Problem:
         names = "positions", "keyframes", "tags", "islands", "clocks_m2", "repeats", "own"
         arrays = {name: getattr(self, name)[rows] for name in names}
         return replace(self, blinks=self.blinks.take(rows), **arrays)
@@ -155,15 +158,16 @@ class Problem:
         return counts
 
     @cached_property
-    def ties(self) -> tuple[Ints, Floats] | None:
-        """The keyframes that span several islands, each of which then has an unknown offset.
-
-        (J, B) their rows, filled up with -1, and (J, M, M) which island each anchor is on.
-        """
+    def tied_keyframes(self) -> Ints:
+        """The keyframes that span several islands, each of which then has an unknown offset."""
         heard, count = self.blinks.heard, self.islands.shape[1]
         lowest = self.islands.min(axis=1, where=heard, initial=count)
-        spanning = self.islands.max(axis=1, where=heard, initial=0) > lowest
-        numbers = np.unique(self.keyframes[spanning])
+        return np.unique(self.keyframes[self.islands.max(axis=1, where=heard, initial=0) > lowest])
+
+    @cached_property
+    def ties(self) -> tuple[Ints, Floats] | None:
+        """(J, B) their rows, filled up with -1, and (J, M, M) which island each anchor is on."""
+        numbers, count = self.tied_keyframes, self.islands.shape[1]
         if not len(numbers):
             return None
         firsts, ends = (

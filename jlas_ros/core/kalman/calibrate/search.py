@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
+from jlas_ros.core.kalman.calibrate.adjustment import Adjustment, Fitted
 from jlas_ros.core.kalman.calibrate.rival_levels import RivalLevels
 from jlas_ros.core.kalman.calibrate.starts import (
     SHIFT_GAP_M,
@@ -77,14 +77,14 @@ def anneal(fit: Adjustment, first_slack_m: Floats | float) -> Sliced[Adjustment]
     return fit
 
 
-def settle(fit: Adjustment, steps: int) -> Sliced[Adjustment]:
+def settle(fit: Fitted, steps: int) -> Sliced[Fitted]:
     for step in range(steps):
         fit = fit.stepped(_LAST_SLACK_M * (step == 0))
         yield fit.cost
     return fit
 
 
-def relocate(fit: Adjustment) -> Sliced[Adjustment]:
+def relocate(fit: Fitted) -> Sliced[Fitted]:
     """Locate each tag's blink afresh, since steps cannot take it from one fix to a rival one."""
     problem, states = fit.problem, fit.states.copy()
     tags, count = np.flatnonzero(~problem.fixed), problem.own.shape[1]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
+from jlas_ros.core.kalman.calibrate.adjustment import Adjustment, Fitted
 
 _SHIFT_M = 1.5  # about as far as a detour moves a fix
 _MOST_SHIFTS, _TRIED_LINKS, _TRIED_BLINKS = 600, 12_000, 8
@@ -15,7 +15,7 @@ SHIFT_GAP_M = 0.2  # about that between so many shifts
 BASIN_M = 0.7  # solutions that differ by less are one
 
 
-def restarted(fit: Adjustment) -> Adjustment:
+def restarted(fit: Fitted) -> Fitted:
     """With each row's start at a value that its earlier links agree on."""
     heard, states = fit.problem.blinks.heard & ~fit.problem.own, fit.states.copy()
     excess_m = np.sort(np.where(heard, fit.residuals_m, np.inf), axis=2)
@@ -24,7 +24,7 @@ def restarted(fit: Adjustment) -> Adjustment:
     return replace(fit, states=states)
 
 
-def with_own_delay(fit: Adjustment) -> Adjustment:
+def with_own_delay(fit: Fitted) -> Fitted:
     """With the beacons' common transmit delay at a value that their own stamps agree on."""
     values = fit.values.copy()
     if (own := fit.problem.own & fit.problem.blinks.heard).any():

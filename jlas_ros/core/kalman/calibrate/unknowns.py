@@ -44,12 +44,15 @@ class BiasSizes:
 
 @dataclass
 class Unknowns:
-    """Lays them out as one vector: levels, the transmit delay, range, bearing, shifts."""
+    """Lays them out as one vector: levels, the transmit delay, range, bearing, ranging, shifts."""
 
     anchor_count: int
     by_range: bool = False
     by_bearing: bool = False
     movable: tuple[int, ...] = ()  # the anchors whose places are unknown
+    # For distances that radios have measured: an offset and a slope by range that all share, and
+    # each anchor's delay. Only a survey has such rows, and fills in their terms.
+    by_ranging: bool = False
     # (M, F) where each anchor's terms lie in the vector; -1 for a term that it lacks.
     places: Ints = field(init=False)
 
@@ -59,14 +62,19 @@ class Unknowns:
         self.levels, self.delay = slice(count), count
         self.range = slice(count + 1, count + 1 + len(_RANGE_CURVE) * self.by_range)
         self.bearing = slice(self.range.stop, self.range.stop + 2 * self.harmonics * count)
-        self.shifts = slice(self.bearing.stop, self.bearing.stop + 3 * len(self.movable))
+        self.ranging = slice(self.bearing.stop, self.bearing.stop + (2 + count) * self.by_ranging)
+        self.shifts = slice(self.ranging.stop, self.ranging.stop + 3 * len(self.movable))
         self.size = self.shifts.stop
         every = np.arange(self.size)
         shared = np.tile(every[count : self.range.stop], (count, 1))
         shifts = np.full((count, 3 * bool(self.movable)), -1)
         shifts[list(self.movable)] = every[self.shifts].reshape(len(self.movable), shifts.shape[1])
         bearing = every[self.bearing].reshape(count, -1)
-        self.places = np.column_stack([every[:count], shared, bearing, shifts])
+        ranging = every[self.ranging]
+        ranging = np.column_stack(
+            [np.tile(ranging[:2], (count, 1)), ranging[2:].reshape(count, -1)]
+        )
+        self.places = np.column_stack([every[:count], shared, bearing, ranging, shifts])
         self._order = np.argsort(self.places, axis=None, kind="stable")[(self.places < 0).sum() :]
         self._firsts = np.searchsorted(self.places.ravel()[self._order], every)
 
@@ -87,6 +95,8 @@ class Unknowns:
             for _ in range(self.harmonics):
                 terms[..., filled], terms[..., filled + 1] = power.real, power.imag
                 power, filled = power * turn, filled + 2
+        if self.by_ranging:
+            terms[..., filled : filled + 3], filled = 0.0, filled + 3
         if self.movable:
             terms[..., filled:] = ways.swapaxes(-1, -2) / -distances_m[..., None]
         if own is not None:
@@ -129,7 +139,8 @@ class Unknowns:
         """(..., P) from the values of another layout; 0 for what that one lacks."""
         carried = np.zeros((*values.shape[:-1], self.size))
         carried[..., : self.range.start] = values[..., : other.range.start]
-        for ours, theirs in ((self.range, other.range), (self.bearing, other.bearing)):
+        for part in ("range", "bearing", "ranging"):
+            ours, theirs = getattr(self, part), getattr(other, part)
             if ours.stop - ours.start == theirs.stop - theirs.start:
                 carried[..., ours] = values[..., theirs]
         for anchor in set(self.movable) & set(other.movable):
