@@ -14,6 +14,19 @@ def say(line: str) -> None:
     tqdm.write(printable(line), file=sys.stderr)
 
 
+class Once:
+    """For a command that reads its input several times, but says each thing once."""
+
+    def __init__(self, level: str) -> None:
+        self.texts: list[str] = []
+        self._level = level
+
+    def __call__(self, text: str) -> None:
+        if text not in self.texts:
+            self.texts.append(text)
+            say(f"{self._level}: {text}")
+
+
 def printable(line: str) -> str:
     """Ids come from outside, so control characters are spelt out."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)

@@ -14,7 +14,7 @@ from jlas_ros.tuning import use_one_blas_thread
 
 def main(argv: Sequence[str] | None = None) -> int:
     use_one_blas_thread()
-    from jlas_ros.cli import align, check_site, demo, play, replay, simulate
+    from jlas_ros.cli import align, check_site, demo, play, replay, simulate, survey
 
     parser = argparse.ArgumentParser(
         prog="jlas", description="Locate UWB tags with anchors whose clocks are not synchronized."
@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"jlas {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     # Each sets `run`: a function of the arguments that returns an exit code, or None for 0.
-    for command in (replay, check_site, align, simulate, demo, play):
+    for command in (replay, check_site, survey, align, simulate, demo, play):
         command.register(subparsers)
     arguments = parser.parse_args(argv)
     # A polite kill cleans up as Ctrl-C does.

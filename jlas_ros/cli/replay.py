@@ -121,7 +121,7 @@ def run(arguments: argparse.Namespace) -> None:
             odometry = OdometryFeed(engine, arguments.odometry, outputs.warn)
             outputs.summary.losses.append(odometry.losses)
         collect_garbage_rarely()
-        for chunk in _chunks(log):
+        for chunk in chunks(log):
             outputs.poll_if_due()
             if odometry:
                 odometry.feed_before(chunk)
@@ -143,7 +143,7 @@ def run(arguments: argparse.Namespace) -> None:
         say(f"Left there from an earlier run, and out of date: {listed}{more}")
 
 
-def _chunks(reports: Iterable[Report]) -> Iterator[list[Report]]:
+def chunks(reports: Iterable[Report]) -> Iterator[list[Report]]:
     """Short runs of reports. A jump in time, either way, starts a new one."""
     chunk: list[Report] = []
     earliest_s = latest_s = 0.0

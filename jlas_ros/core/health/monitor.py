@@ -56,6 +56,11 @@ def after_silence(health: Health, silent_s: float, stale_s: float) -> Health:
     return replace(health, tags=tuple(tags))
 
 
+def is_about_tags(notice: Notice) -> bool:
+    """Whether it only says that some tags are missing, or get no pose."""
+    return notice.text.endswith(f": {notice.kind}")
+
+
 def _start_up_s(stale_s: float) -> float:
     return max(_START_UP_S, stale_s)
 

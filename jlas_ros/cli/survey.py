@@ -1,0 +1,180 @@
+"""`jlas survey`: find the anchors' places from a rough sketch."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jlas_ros.cli.console import Once, printable, progress_bar, say
+from jlas_ros.cli.replay import chunks
+from jlas_ros.cli.replay_calibration import read_calibration, write_calibration
+from jlas_ros.core.engine import Engine
+from jlas_ros.core.health.monitor import is_about_tags
+from jlas_ros.core.health.notice_feed import NoticeFeed
+from jlas_ros.core.results import Level
+from jlas_ros.core.site import Site
+from jlas_ros.core.survey.listener import Listener
+from jlas_ros.core.survey.survey import Survey, survey
+from jlas_ros.errors import JlasError, require_module
+from jlas_ros.io.calibration_file import CALIBRATION_NAME
+from jlas_ros.io.logs import Logs
+from jlas_ros.io.output_folder import draft_folder
+from jlas_ros.io.ranges_file import load_ranges
+from jlas_ros.io.site_edit import with_places
+from jlas_ros.io.site_file import load_site
+from jlas_ros.io.table import inert, quoted
+from jlas_ros.tuning import collect_garbage_rarely
+
+_OUTPUTS = "anchors.csv", "site.yaml", "survey.png"
+
+
+def register(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "survey",
+        help="find the anchors' places from a rough sketch",
+        description=(
+            "Find each anchor's x and y from a sketch, and from a log, measured distances or both."
+            " Needs no ROS."
+        ),
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("logs", type=Path, nargs="*", metavar="LOG", help="CSV file or bag of tags or beacons")
+    add("--site", type=Path, required=True, metavar="SKETCH", help="true heights, rough x and y")
+    add("--out", type=Path, required=True, metavar="DIR", help=f"for {', '.join(_OUTPUTS)}")
+    add("--ranges", type=Path, metavar="FILE", help="CSV with anchor_a,anchor_b,range_m")
+    add(
+        "--pin",
+        action="append",
+        default=[],
+        metavar="ID",
+        help="an anchor or reference whose place in the sketch is exact; may be repeated",
+    )
+    add(
+        "--sketch-m",
+        type=float,
+        default=1.0,
+        metavar="N",
+        help="the usual error of a sketched x or y. Default: %(default)s.",
+    )
+    add("--calibration", type=Path, metavar="FILE", help="a saved one, for the radios' biases")
+    add(
+        "--save-calibration",
+        action="store_true",
+        help=f"replay the log on the new site, and write {CALIBRATION_NAME}",
+    )
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    sketch, warn, note = load_site(arguments.site), Once("warn"), Once("note")
+    _check_options(arguments, sketch)
+    ids, logs = [*sketch.anchors, *sketch.references], arguments.logs
+    ranges = load_ranges(arguments.ranges, ids, warn) if arguments.ranges else []
+    earlier, unusable = read_calibration(arguments.calibration)
+    if unusable:
+        warn(unusable)
+    inputs = [*logs, arguments.site, *filter(None, [arguments.ranges, arguments.calibration])]
+    names = [*_OUTPUTS, *[CALIBRATION_NAME] * arguments.save_calibration]
+    with draft_folder(arguments.out, names, inputs) as draft:
+        collect_garbage_rarely()
+        listener = Listener(sketch)
+        if logs:
+            _play(logs, listener, "listening", warn, note)
+        glimpses = listener.glimpses()
+        if not glimpses and not ranges:
+            raise JlasError(f"{logs[0]}: has no run of blinks that three of the anchors heard")
+        with progress_bar("fitting") as show:
+            found = survey(
+                sketch, glimpses, ranges, arguments.pin, arguments.sketch_m, earlier, show
+            )
+        (draft / "anchors.csv").write_text("".join(_rows(found)), encoding="utf-8")
+        (draft / "site.yaml").write_text(with_places(arguments.site, found.site), encoding="utf-8")
+        print(*map(printable, _table(found)), sep="\n", flush=True)
+        for text in found.warnings:
+            warn(text)
+        _draw(found, draft / "survey.png", warn)
+        if arguments.save_calibration:
+            engine = Engine(load_site(draft / "site.yaml"))
+            _play(logs, engine, "calibrating", warn, note)
+            write_calibration(engine, draft, arguments.out, warn)
+        written = [name for name in names if (draft / name).exists()]
+    say(f"Wrote {', '.join(written)} in {arguments.out}")
+    others = (name for name in (*_OUTPUTS, CALIBRATION_NAME) if name not in written)
+    if left := [name for name in others if (arguments.out / name).exists()]:
+        say(f"Left there from an earlier run, and out of date: {', '.join(left)}")
+
+
+def _check_options(arguments: argparse.Namespace, sketch: Site) -> None:
+    if not arguments.logs and not arguments.ranges:
+        raise JlasError("a survey needs a log, --ranges, or both")
+    if arguments.save_calibration and not arguments.logs:
+        raise JlasError("--save-calibration: needs a log, in which a tag moves")
+    if not 0.01 <= arguments.sketch_m <= 10:
+        raise JlasError(f"--sketch-m: {arguments.sketch_m:g} is not between 0.01 and 10")
+    known = {*sketch.anchors, *sketch.references}
+    arguments.pin = [
+        name for word in arguments.pin for name in ([word] if word in known else word.split(","))
+    ]
+    if unknown := [name for name in arguments.pin if name not in known]:
+        raise JlasError(f"--pin: {unknown[0]!r} is no anchor or reference of {arguments.site}")
+
+
+def _play(paths: Sequence[Path], engine: Engine, title: str, warn: Once, note: Once) -> None:
+    """Says what is wrong with the reports or the site. Tags may come and go during a survey."""
+    log, polled_s = Logs(paths, engine.site, warn, note), -math.inf
+    feed = NoticeFeed(repeat_s=math.inf)
+
+    def poll() -> None:
+        for notice in feed.fresh(engine.health().notices, 0.0):
+            if notice.level > Level.OK and not is_about_tags(notice):
+                warn(notice.text)
+
+    with progress_bar(title) as show:
+        for chunk in chunks(log):
+            engine.add_many(chunk)
+            show(log.share_read())
+            if abs(engine.now_s - polled_s) > 1.0:
+                polled_s = engine.now_s
+                poll()
+    engine.flush()
+    poll()
+
+
+def _rows(found: Survey) -> Iterator[str]:
+    yield "id,x,y,z,std_m,state\n"
+    for name, (x, y, z), std_m, state in zip(
+        found.site.anchors, found.places, found.stds_m, found.states, strict=False
+    ):
+        yield f"{quoted(inert(name))},{x:.3f},{y:.3f},{z:.3f},{std_m:.3f},{state}\n"
+
+
+def _table(found: Survey) -> Iterator[str]:
+    width = max(map(len, found.ids))
+    yield f"{'':{width}} {'x':>9} {'y':>9} {'std_m':>6} {'moved_m':>7}"
+    for name, (x, y, _), std_m, move_m, state in zip(
+        found.ids, found.places, found.stds_m, found.moves_m, found.states, strict=True
+    ):
+        yield f"{name:{width}} {x:9.2f} {y:9.2f} {std_m:6.2f} {move_m:7.2f}  {state}"
+    if (placed := np.array(found.states) == "placed").any():
+        error_m = math.sqrt(np.mean(found.stds_m[placed] ** 2))
+        summary = f"Placed {placed.sum()} of {len(placed)}, to about {error_m:.2f} m (RMS)."
+        yield " ".join([summary, *found.notes])
+
+
+def _draw(found: Survey, path: Path, warn: Once) -> None:
+    try:
+        require_module("matplotlib", path.name)
+    except JlasError as error:
+        warn(str(error))
+        return
+    from jlas_ros.report.plots import image
+    from jlas_ros.report.survey_plot import survey_picture
+
+    places = found.sketched[:, :2], found.places[:, :2], found.covariances_m2
+    path.write_bytes(image(survey_picture(found.ids, *places, found.states, found.walks)))

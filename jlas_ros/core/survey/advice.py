@@ -1,0 +1,123 @@
+"""What a survey tells the user: where to walk, what to measure, and what does not fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats, Mask
+from jlas_ros.core.survey.distances import TAPE
+from jlas_ros.core.survey.model import SurveyFit, SurveyProblem
+from jlas_ros.core.wording import listed
+
+_MOST_ADVISED = 8  # points that get a message each
+_LONGEST_TAPE_M = 30.0
+_SKETCH_SIGMAS = 4.0
+_ROUGH_M = 0.1  # an error of the places that adds to that of poses
+
+
+def unplaced(
+    names: Sequence[str], fit: SurveyFit, placed: Mask, wanted: Mask, misfits: Mask
+) -> Iterator[str]:
+    """For the `wanted` points that are not `placed`. `names` begin with their kind."""
+    problem, places = fit.problem, fit.problem.blinks.anchors[:2].T
+    heard = problem.blinks.heard.sum(axis=0) > 0
+    heard[problem.senders] = True
+    points = np.flatnonzero(wanted & ~placed)
+    for point in points[:_MOST_ADVISED]:
+        at = f"[{places[point, 0]:.1f}, {places[point, 1]:.1f}]"
+        if misfits[point]:
+            cause, remedy = "few of its links fit any place", "Check its id and its height, or walk"
+        elif heard[point]:
+            cause, remedy = "the data does not pin it down", "Walk"
+        else:
+            cause, remedy = "no usable blink or range has it", "Check that it is on, and walk"
+        others = " and ".join(names[k].split(" ", 1)[1] for k in _partners(places, point, placed))
+        yield (
+            f"{names[point]} keeps its sketched place: {cause}. {remedy} a tag close past {at} from"
+            f" two sides, or measure its distances to {others}."
+        )
+    if rest := [names[point].split(" ", 1)[1] for point in points[_MOST_ADVISED:]]:
+        yield f"The same goes for {listed('anchor', rest)}."
+
+
+def none_placed(problem: SurveyProblem, has_tags: bool, explained: bool) -> str:
+    start = "No anchor could be placed, so all keep their sketched places"
+    if not explained:
+        return (
+            f"{start}: no layout near the sketch explains the data. Check which id hangs where,"
+            " that the sketch is in metres, and the heights."
+        )
+    if has_tags and problem.fixed.all():
+        return (
+            f"{start}: one or two tags cannot be told from the clocks. Let an anchor blink, add a"
+            " reference, or walk with three tags some metres apart."
+        )
+    return (
+        f"{start}: there is too little data. Walk a tag along the walls, close past each anchor,"
+        " and across the middle, or measure each anchor's distances to three others. If you"
+        " did, check that the sketch is in metres."
+    )
+
+
+def far_from_the_sketch(names: Sequence[str], moves_m: Floats, sketch_m: float) -> Iterator[str]:
+    if len(far := np.flatnonzero(moves_m > _SKETCH_SIGMAS * sketch_m)):
+        yield (
+            f"{listed('Anchor', [names[k] for k in far.tolist()])}: the data moved"
+            f" {'it' if len(far) == 1 else 'them up to'} {moves_m.max():.1f} m from the sketch. If"
+            " the sketch was better than that, check which id hangs where, and its unit."
+        )
+
+
+def wrong_heights(names: Sequence[str], given_m: Floats, lifts_m: Floats) -> Iterator[str]:
+    for point in np.flatnonzero(lifts_m).tolist():
+        yield (
+            f"{names[point]}: the data fits a height of about {given_m[point] + lifts_m[point]:.1f}"
+            f" m, but the site file has {given_m[point]:g}, which is kept. Measure it again."
+        )
+
+
+def pins_disagree(ids: Sequence[str], misses_m: Floats) -> Iterator[str]:
+    if not misses_m.any():
+        return
+    names = [ids[point] for point in np.argsort(-misses_m)[: np.count_nonzero(misses_m)].tolist()]
+    yield (
+        f"{listed('Pin', names)}: the data contradicts their places by up to {misses_m.max():.2f} m"
+        f"{f', most at {names[0]}' * (len(names) > 2)}. They are kept, and the others' std_m has"
+        " grown by as much. Check them, or pin fewer."
+    )
+
+
+def best_distance(ids: Sequence[str], places: Floats, doubt_m2: Floats) -> Iterator[str]:
+    """The one whose measurement would help most, given the (2K, 2K) covariance of (K, 2) places."""
+    count, before_m2 = len(ids), float(doubt_m2.trace())
+    if before_m2 <= count * _ROUGH_M**2:
+        return
+    ways = places[:, None] - places
+    lengths_m = np.linalg.norm(ways, axis=2) + 1e-9
+
+    def along(covariance: Floats) -> Floats:
+        """(K, K) the variance of each distance."""
+        table, own = covariance.reshape(count, 2, count, 2).swapaxes(1, 2), np.arange(count)
+        apart = table[own, own][:, None] + table[own, own] - 2 * table
+        return np.einsum("abi,abij,abj->ab", ways, apart, ways) / lengths_m**2
+
+    gains_m2 = along(doubt_m2 @ doubt_m2) / (along(doubt_m2) + TAPE.noise_m**2)
+    gains_m2 *= lengths_m < _LONGEST_TAPE_M
+    one, other = divmod(int(gains_m2.argmax()), count)
+    after_m = np.sqrt(max(before_m2 - gains_m2.max(), 0.0) / count)
+    if round(after_m, 2) < round(np.sqrt(before_m2 / count), 2):
+        yield (
+            f"The distance from {ids[one]} to {ids[other]}, by tape or laser, would take that to"
+            f" {after_m:.2f} m."
+        )
+
+
+def _partners(places: Floats, point: int, placed: Mask) -> list[int]:
+    """Two near points that are placed, and whose directions cross well."""
+    ways = (places - places[point]) @ [1, 1j] + 1e-9
+    nearness = placed / np.abs(ways)
+    nearest = int(nearness.argmax())
+    crossing = np.abs(np.sin(np.angle(ways / ways[nearest])))
+    return [nearest, int(((crossing + 1e-6) * nearness).argmax())]

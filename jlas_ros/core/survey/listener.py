@@ -1,0 +1,98 @@
+"""Takes reports as the localizer does, but keeps glimpses of the blinks and locates nothing."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from jlas_ros.core.arrays import Ints
+from jlas_ros.core.engine import Engine
+from jlas_ros.core.instant import Instant, Method, Solution
+from jlas_ros.core.kalman.acquire.alignment import FEWEST_STAMPS
+from jlas_ros.core.kalman.geometry import Geometry
+from jlas_ros.core.links import Links
+from jlas_ros.core.results import Clock, ClockState, Notice
+from jlas_ros.core.site import Site
+from jlas_ros.core.survey.glimpses import Glimpse, glimpses_of
+
+_WINDOWS_S = 1.0, 8.0  # over the longer one, a parabola still follows a crystal to centimetres
+_MOST_GLIMPSES = 800  # a longer log is sampled
+
+
+class Listener(Engine):
+    def __init__(self, site: Site) -> None:
+        self._windows = _Windows(site)
+        super().__init__(site)
+
+    def glimpses(self) -> list[Glimpse]:
+        """Of all that was added, at the end of the input."""
+        self.flush()
+        self._windows.close()
+        return self._windows.glimpses
+
+    def _new_method(self) -> Method:
+        self._windows.close()
+        return self._windows
+
+    def _step(self, instant: Instant) -> Solution:
+        heard = instant.heard.copy()
+        heard[list(map(instant.agent_ids.index, instant.twins))] = False
+        return super()._step(replace(instant, heard=heard))
+
+
+class _Windows:
+    """A method that cuts the instants into windows, each just long enough to follow the clocks."""
+
+    def __init__(self, site: Site) -> None:
+        self.glimpses: list[Glimpse] = []
+        self._geometry = Geometry(site)
+        self._instants: list[Instant] = []
+        self._stamps: dict[str, Ints] = {}  # (M,) how many each anchor has of a sender
+        self._count, self._stride = 0, 1
+
+    def step(self, instant: Instant) -> Solution:
+        if self._instants and self._is_full(abs(instant.times_s[0] - self._instants[0].times_s[0])):
+            self.close()
+        self._instants.append(instant)
+        for name, heard in zip(instant.agent_ids, instant.heard, strict=True):
+            self._stamps[name] = self._stamps.get(name, 0) + heard
+        return Solution.empty(*instant.heard.shape)
+
+    def close(self) -> None:
+        if self._instants and self._count % self._stride == 0:
+            self.glimpses += glimpses_of(self._instants, self._geometry)
+        if len(self.glimpses) > _MOST_GLIMPSES:
+            self.glimpses, self._stride = self.glimpses[::2], 2 * self._stride
+        self._count += 1
+        self._instants, self._stamps = [], {}
+
+    def _is_full(self, span_s: float) -> bool:
+        if not _WINDOWS_S[0] < span_s < _WINDOWS_S[1]:
+            return span_s >= _WINDOWS_S[1]
+        site = self._geometry.site
+        fixed = [n for name, n in self._stamps.items() if site.known_place(name) is not None]
+        stamps = np.max(
+            fixed or list(self._stamps.values()), axis=0
+        )  # of each anchor's best sender
+        return bool(np.quantile(stamps[stamps >= min(stamps.max(), 1)], 0.25) >= FEWEST_STAMPS)
+
+    def links(self, instant: Instant, rows: Ints) -> Links:
+        raise NotImplementedError("a listener keeps no tracks")
+
+    def clocks(self) -> list[Clock]:
+        unknown = (math.nan,) * 3
+        return [Clock(n, ClockState.ACQUIRING, *unknown) for n in self._geometry.site.anchor_ids]
+
+    def noise_ns(self) -> float:
+        return math.nan
+
+    def notices(self) -> list[Notice]:
+        return []
+
+    def findings(self) -> list[Notice]:
+        return []
+
+    def forget(self, agent_id: str) -> None:
+        pass

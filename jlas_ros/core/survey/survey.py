@@ -1,0 +1,163 @@
+"""A whole survey, from what was heard and measured to the places and the messages."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jlas_ros.core.arrays import Floats, Mask
+from jlas_ros.core.kalman.calibrate.findings import wrong_heights
+from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
+from jlas_ros.core.kalman.calibrate.verdicts import is_explained
+from jlas_ros.core.site import Site
+from jlas_ros.core.survey import advice, doubt, pins
+from jlas_ros.core.survey.distances import Distances, Measurement
+from jlas_ros.core.survey.fitting import solve
+from jlas_ros.core.survey.glimpses import Glimpse
+from jlas_ros.core.survey.heights import with_true_heights
+from jlas_ros.core.survey.levelling import Heard, level
+from jlas_ros.core.survey.model import SurveyFit, SurveyProblem, SurveyUnknowns
+
+_LEAST_CLEAR_SHARE = 0.3  # of a point's links; fewer can fit a wrong place by chance
+_EXPLAINED_SHARE = 0.6  # the median point's, as acquisition asks of its blinks
+_SAVED_CAUTION = 2.0  # a saved curve was learned at other places of the anchors
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The arrays have a row for each of K points: the anchors, and then the references."""
+
+    site: Site
+    ids: list[str]
+    sketched: Floats  # (K, 3) m
+    places: Floats  # (K, 3) m
+    covariances_m2: Floats  # (K, 2, 2)
+    states: list[str]  # "placed", "pinned" or "unplaced"
+    walks: Floats  # (N, 2) m, where tags were
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+    @property
+    def moves_m(self) -> Floats:
+        """(K,) from the sketch."""
+        return np.linalg.norm(self.places - self.sketched, axis=1)
+
+    @property
+    def stds_m(self) -> Floats:
+        """(K,) the horizontal RMS error to expect."""
+        return np.sqrt(np.maximum(self.covariances_m2.trace(axis1=1, axis2=2), 0.0))
+
+
+def survey(
+    sketch: Site,
+    glimpses: Sequence[Glimpse] = (),
+    measurements: Sequence[Measurement] = (),
+    pinned: Collection[str] = (),
+    sketch_m: float = 1.0,
+    calibration: SavedCalibration | None = None,
+    show: Callable[[float], object] = lambda share: None,
+) -> Survey:
+    """`sketch_m` is the standard deviation of a sketched x or y. `show` gets the share done."""
+    ids, heard = [*sketch.anchors, *sketch.references], level(glimpses, sketch)
+    sketched = np.array([*sketch.anchors.values(), *sketch.references.values()], float)
+    given, distances = np.isin(ids, list(pinned)), Distances.of(measurements, ids)
+    problem = _problem(sketch, ids, sketched, heard, distances)
+    states = np.where(given, "pinned", "unplaced").tolist()
+    covariances_m2 = (~given * sketch_m**2)[:, None, None] * np.eye(2)
+    result = Survey(sketch, ids, sketched, sketched, covariances_m2, states, sketched[:0, :2])
+    if not problem.blinks.heard.any():
+        return replace(result, warnings=[advice.none_placed(problem, bool(heard.tags), True)])
+
+    unknowns = SurveyUnknowns(
+        len(ids),
+        by_range=True,
+        movable=tuple(range(len(ids))),
+        by_ranging=bool(measurements),
+        sketch_m=np.full(len(ids), sketch_m),
+        ranging_sizes=distances.sizes,
+        range_curve_m=_range_curve_m(calibration),
+    )
+    fit, rivals = solve(problem, unknowns, show)
+    fit, tag_lifts_m, lifts_m = with_true_heights(fit)
+    doubt_m2, shares = doubt.covariance_m2(fit, rivals), fit.clear_shares()
+    explained = is_explained(fit) and bool(np.median(shares) > _EXPLAINED_SHARE)
+    misfits = shares < _LEAST_CLEAR_SHARE
+    placed = doubt.placed_points(doubt_m2, fit.places[0], ~misfits & explained, sketch_m)
+    if not placed.any():
+        return replace(result, warnings=[advice.none_placed(problem, bool(heard.tags), explained)])
+
+    holding = given & placed
+    misses_m = pins.disagreement_m(fit, doubt_m2, holding)
+    if holding.sum() >= 2 and not misses_m.any():
+        fit = pins.pinned(fit, holding)
+        doubt_m2 = doubt.covariance_m2(fit, rivals)
+    places, doubt_m2, walks = _framed(fit, doubt_m2, placed, holding)
+    found_m2 = doubt.blocks(doubt_m2) + misses_m.max() ** 2 / 2 * np.eye(2)
+    result = _with_places(result, placed & ~given, places, found_m2)
+
+    names = [f"{'Anchor' if name in sketch.anchors else 'Reference'} {name}" for name in ids]
+    by_name = {heard.tags[tag]: lift_m for tag, lift_m in tag_lifts_m.items()}
+    warnings = [
+        *(notice.text for notice in wrong_heights(sketch, by_name)),
+        *advice.wrong_heights(names, sketched[:, 2], lifts_m),
+        *advice.pins_disagree(ids, misses_m),
+        *advice.unplaced(names, fit, placed, ~given, misfits),
+        *advice.far_from_the_sketch(ids, result.moves_m, sketch_m),
+    ]
+    among_m2 = doubt_m2[np.ix_(placed.repeat(2), placed.repeat(2))]
+    notes = advice.best_distance(np.array(ids)[placed].tolist(), places[placed], among_m2)
+    return replace(result, walks=walks, warnings=warnings, notes=list(notes))
+
+
+def _problem(
+    sketch: Site, ids: list[str], places: Floats, heard: Heard, distances: Distances
+) -> SurveyProblem:
+    """With a column for each reference, in which nothing is heard."""
+    more, sightings = ((0, 0), (0, len(sketch.references))), heard.sightings
+    names = "ranges_m", "heard", "clocks_m2", "repeats", "islands"
+    sightings = replace(sightings, **{n: np.pad(getattr(sightings, n), more) for n in names})
+    senders = np.array([ids.index(name) for name in heard.senders], np.int64)
+    lengths_m = np.pad(heard.lengths_m, more, constant_values=np.nan)
+    own = (senders[:, None] == np.arange(len(ids))) & (senders < len(sketch.anchors))[:, None]
+    return SurveyProblem.of_all(places.T.copy(), sightings, senders, lengths_m, own, distances)
+
+
+def _range_curve_m(calibration: SavedCalibration | None) -> tuple[Floats, Floats] | None:
+    if calibration is None:
+        return None
+    stds_m = np.sqrt(np.maximum(calibration.range_covariance_m2.diagonal(), 1e-6))
+    return calibration.range_bias_m, _SAVED_CAUTION * stds_m
+
+
+def _framed(
+    fit: SurveyFit, doubt_m2: Floats, placed: Mask, holding: Mask
+) -> tuple[Floats, Floats, Floats]:
+    """The places, their covariance and the walks, in the pins' frame or else the sketch's."""
+    places, sketched = fit.places[0], fit.problem.blinks.anchors[:2].T
+    walks = fit.states[0, ~fit.problem.fixed & fit.checked(), :2]
+    if not placed.any():
+        return places, doubt_m2, walks[:0]
+    # One pin gives the shift, and leaves the turn to the sketch.
+    weights = holding if holding.sum() >= 2 else placed + holding * 1e6
+    motion = pins.fitted_onto(places, sketched, weights)
+    places, walks = pins.moved(places, *motion), pins.moved(walks, *motion)
+    return places, doubt.of_shape(doubt_m2, places, weights), walks
+
+
+def _with_places(before: Survey, found: Mask, places: Floats, covariances_m2: Floats) -> Survey:
+    """With these (K, 2) places and their covariances, for the points that were `found`."""
+    sketch, all_places = before.site, before.places.copy()
+    all_places[found, :2] = places[found]
+    by_id = dict(zip(before.ids, map(tuple, all_places.tolist()), strict=True))
+    anchors, references = (
+        {n: by_id[n] for n in each} for each in (sketch.anchors, sketch.references)
+    )
+    return replace(
+        before,
+        site=replace(sketch, anchors=anchors, references=references),
+        places=all_places,
+        covariances_m2=np.where(found[:, None, None], covariances_m2, before.covariances_m2),
+        states=np.where(found, "placed", before.states).tolist(),
+    )

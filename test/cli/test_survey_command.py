@@ -1,0 +1,64 @@
+import csv
+
+import pytest
+
+from jlas_ros.cli.main import main
+from jlas_ros.io.site_file import load_site
+
+SKETCH = """\
+frame_id: hall   # as on the plan
+anchors:
+  door: [0, 0, 2]
+  07: [3.5, 0.6, 2]
+  far: [4.4, 2.5, 2]
+  window: [-0.6, 3.4, 2]
+  store: [9, 9, 2]
+agent_height: 0.5
+"""
+RANGES = """\
+from;to;distance_cm
+door;07;400
+07;far;300
+far;window;400
+window;door;300
+door;far;500
+07;window;500
+door;attic;100
+"""
+
+
+@pytest.fixture
+def survey(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "site.yaml").write_text(SKETCH)
+    (tmp_path / "ranges.csv").write_text(RANGES)
+    return lambda line: (main(f"survey --site site.yaml {line}".split()), capsys.readouterr().err)
+
+
+def test_a_tape_alone_gives_a_site_that_keeps_the_rest_of_the_sketch(survey, tmp_path):
+    code, said = survey("--ranges ranges.csv --out out --pin door")
+    assert code == 0 and "attic" in said and "Anchor store keeps its sketched place" in said
+    site = load_site("out/site.yaml")
+    assert site.anchors["door"] == (0, 0, 2) and site.anchors["store"] == (9, 9, 2)
+    assert abs(complex(*site.anchors["far"][:2])) == pytest.approx(5, abs=0.02)
+    assert "frame_id: hall   # as on the plan" in (tmp_path / "out/site.yaml").read_text()
+    rows = list(csv.DictReader((tmp_path / "out/anchors.csv").read_text().splitlines()))
+    assert [row["state"] for row in rows] == ["pinned", "placed", "placed", "placed", "unplaced"]
+    assert load_site("out/anchors.csv").anchors == site.anchors
+    assert (tmp_path / "out/survey.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("--ranges ranges.csv --out .", "is an input and would be replaced"),
+        ("--out out", "needs a log, --ranges, or both"),
+        ("--ranges ranges.csv --out out --pin door,dor", "'dor' is no anchor"),
+        ("--ranges ranges.csv --out out --sketch-m nan", "--sketch-m"),
+        ("--ranges ranges.csv --out out --save-calibration", "needs a log"),
+    ],
+)
+def test_a_slip_is_named_and_changes_nothing(survey, tmp_path, line, cause):
+    code, said = survey(line)
+    assert code == 1 and cause in said
+    assert (tmp_path / "site.yaml").read_text() == SKETCH and not list(tmp_path.glob("**/*.png"))
