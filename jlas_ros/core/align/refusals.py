@@ -26,6 +26,7 @@ DRIVE_MORE = "drive a wide loop through the site, with corners"
 
 _LEAST_REACH_M = 0.4
 _LEAST_SHARED_S = 5.0
+_LARGE_RESIDUAL_M = 0.2
 _AT_REST_M = 0.15
 _WORST_YAW_STD_DEG, _WORST_STD_M = 3.0, 0.25
 _GROSS_SCALE = 0.25  # as a logarithm; no fit is tried past it
@@ -134,17 +135,29 @@ def check_scale(scale: float) -> None:
         raise _wrong_scale(scale)
 
 
+def large_residual(found: Fit) -> str:
+    """Empty if it is not."""
+    return (
+        f"half of the poses are over {found.distance_m:.2f} m off the trajectory, so the site or"
+        " the map is bent, or the trajectory drifts; survey the site, and drive in the finished map"
+    ) * (found.distance_m > _LARGE_RESIDUAL_M)
+
+
 def check_doubt(found: Fit) -> None:
-    if not (yaw_std_deg := math.degrees(found.std(YAW))) < _WORST_YAW_STD_DEG:
+    yaw_std_deg = math.degrees(found.std(YAW))
+    if yaw_std_deg < _WORST_YAW_STD_DEG and found.std(X, Y) < _WORST_STD_M:
+        return
+    if cause := large_residual(found):
+        raise JlasError(cause)
+    if not yaw_std_deg < _WORST_YAW_STD_DEG:
         raise JlasError(
             f"the drive fixes the rotation only to {yaw_std_deg:.0f}°: it is too short for the"
             f" poses' errors, or one steady curve; {DRIVE_MORE}"
         )
-    if not found.std(X, Y) < _WORST_STD_M:
-        raise JlasError(
-            f"the drive fixes the site's place only to {found.std(X, Y):.1f} m: without turns and"
-            f" stops, a lever arm or an offset in time looks like a shift; {DRIVE_MORE}"
-        )
+    raise JlasError(
+        f"the drive fixes the site's place only to {found.std(X, Y):.1f} m: without turns and"
+        f" stops, a lever arm or an offset in time looks like a shift; {DRIVE_MORE}"
+    )
 
 
 def _span_s(carriers: Sequence[Carrier]) -> tuple[float, float]:

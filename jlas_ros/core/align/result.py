@@ -11,13 +11,12 @@ import numpy as np
 from jlas_ros.core.align.arms import arm_std_m
 from jlas_ros.core.align.carriers import Carrier
 from jlas_ros.core.align.fit import OFFSET, YAW, Fit, X, Y
-from jlas_ros.core.align.refusals import DRIVE_MORE
+from jlas_ros.core.align.refusals import DRIVE_MORE, large_residual
 from jlas_ros.core.align.stretches import Stretch
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.site import Site
 
 _ROUGH_YAW_DEG = 1.5
-_LARGE_RESIDUAL_M = 0.15  # and more than the poses claim
 _LONG_SHARES = 0.05, 0.25  # of the way, for a stretch that is off: at a jump, and elsewhere
 
 
@@ -57,17 +56,13 @@ class Evidence:
                     f" site file, but the drive puts it at {self.arm(tag)}, which is used. Correct"
                     " its place, unless the trajectory is of another frame, such as a lidar's."
                 )
-        poses = self.fit.poses
         if self.scale != 1:
             yield (
                 f"A metre in the site is {self.scale:.3f} m in the map, so they part towards the"
                 " edges. Survey the site again, with some distances from a tape."
             )
-        elif self.fit.distance_m > max(_LARGE_RESIDUAL_M, poses.median(poses.claims_m)):
-            yield (
-                "The residual is larger than the poses' own errors: the site or the map is bent, or"
-                " the trajectory drifts. Check the survey, and drive again in the finished map."
-            )
+        elif cause := large_residual(self.fit):
+            yield f"The alignment is rough: {cause}."
         if self.is_a_line:
             yield (
                 "The drive keeps to one line, so a mirrored site, or another drive, would not show;"

@@ -170,6 +170,15 @@ def test_one_line_cannot_show_a_mirrored_site():
     )
 
 
+def test_a_bent_site_gets_a_warning_or_is_refused():
+    points = tag_points()
+    bend = np.sin(points.imag) + 1j * np.cos(points.real)
+    found = align(pose_log(0.2, t=points + 0.3 * bend), SITE, trajectory())
+    assert [text[:22] for text in found.evidence.warnings()] == ["The alignment is rough"]
+    with pytest.raises(JlasError, match=r"half of the poses are over 0\.\d+ m off.* survey the"):
+        align(pose_log(0.6, t=points + 0.4 * bend), SITE, trajectory())
+
+
 def test_a_slightly_stretched_site_gets_a_warning():
     found = align(LOG, SITE, trajectory(scale=1.025))
     assert [text[:33] for text in found.evidence.warnings()] == [
