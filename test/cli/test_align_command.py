@@ -102,6 +102,6 @@ def test_a_refusal_leaves_an_earlier_alignment(align, drive, tmp_path):
     lines = (drive / "toa.csv").read_text().splitlines(keepends=True)
     (tmp_path / "short.csv").write_text("".join(lines[:20]))
     status, said = align("--calibration", drive / "site.yaml", log=tmp_path / "short.csv")
-    assert "is not a saved calibration. It is not used" in said
+    assert "site.yaml: is not a saved calibration" in said
     assert status == 1 and "jlas: the log gives next to no poses" in said
     assert (tmp_path / "alignment.yaml").read_text() == "earlier"
