@@ -14,7 +14,7 @@ from jlas_ros.cli.console import Once, printable, progress_bar, say
 from jlas_ros.cli.replay import chunks
 from jlas_ros.cli.replay_calibration import read_calibration, write_calibration
 from jlas_ros.core.engine import Engine
-from jlas_ros.core.health.monitor import is_about_tags
+from jlas_ros.core.health.monitor import is_an_absence
 from jlas_ros.core.health.notice_feed import NoticeFeed
 from jlas_ros.core.results import Level
 from jlas_ros.core.site import Site
@@ -126,13 +126,13 @@ def _check_options(arguments: argparse.Namespace, sketch: Site) -> None:
 
 
 def _play(paths: Sequence[Path], engine: Engine, title: str, warn: Once, note: Once) -> None:
-    """Says what is wrong with the reports or the site. Tags may come and go during a survey."""
+    """Says what is wrong with the reports or the site. Tags come and go during a survey."""
     log, polled_s = Logs(paths, engine.site, warn, note), -math.inf
     feed = NoticeFeed(repeat_s=math.inf)
 
     def poll() -> None:
         for notice in feed.fresh(engine.health().notices, 0.0):
-            if notice.level > Level.OK and not is_about_tags(notice):
+            if notice.level > Level.OK and not is_an_absence(notice):
                 warn(notice.text)
 
     with progress_bar(title) as show:

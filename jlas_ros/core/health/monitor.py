@@ -56,9 +56,9 @@ def after_silence(health: Health, silent_s: float, stale_s: float) -> Health:
     return replace(health, tags=tuple(tags))
 
 
-def is_about_tags(notice: Notice) -> bool:
-    """Whether it only says that some tags are missing, or get no pose."""
-    return notice.text.endswith(f": {notice.kind}")
+def is_an_absence(notice: Notice) -> bool:
+    """Whether it only says that anchors are silent, or that tags are missing or get no pose."""
+    return notice.kind in ("anchor_silent", "no_reports") or notice.text.endswith(notice.kind)
 
 
 def _start_up_s(stale_s: float) -> float:
