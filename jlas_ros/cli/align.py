@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jlas_ros.cli.console import printable, progress_bar, say
+from jlas_ros.cli.console import Once, printable, progress_bar, say
 from jlas_ros.cli.replay_calibration import read_calibration
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.site import Site
@@ -76,7 +76,7 @@ def run(arguments: argparse.Namespace) -> None:
     from_s, until_s = arguments.between
     if not from_s < until_s:
         raise JlasError(f"--between: {until_s:g} is not after {from_s:g}")
-    site, warn = load_site(arguments.site), _Once("warn")
+    site, warn = load_site(arguments.site), Once("warn")
     body = site.carriers.get(arguments.body, arguments.body)
     names = [arguments.body, body] if body else list(site.bodies)
     trajectory = load_trajectory(arguments.trajectory, warn, names, arguments.topic)
@@ -101,27 +101,14 @@ def run(arguments: argparse.Namespace) -> None:
     say(f"Wrote {ALIGNMENT_NAME} in {arguments.out}; give it to the launch file as params_file")
 
 
-class _Once:
-    """A log is read twice, and its bag again for the trajectory, but each thing is said once."""
-
-    def __init__(self, level: str) -> None:
-        self.texts: list[str] = []
-        self._level = level
-
-    def __call__(self, text: str) -> None:
-        if text not in self.texts:
-            self.texts.append(text)
-            say(f"{self._level}: {text}")
-
-
-def _locate(arguments: argparse.Namespace, site: Site, warn: _Once) -> PoseLog:
+def _locate(arguments: argparse.Namespace, site: Site, warn: Once) -> PoseLog:
     """The poses that the node will give once it has settled.
 
     Without a saved calibration, the log is replayed twice: to learn one, and then with it.
     """
     from jlas_ros.core.align.poses import PoseLog
 
-    note = _Once("note")
+    note = Once("note")
 
     def replay(engine: Engine, title: str) -> PoseLog:
         poses, log = PoseLog(), Logs(arguments.logs, site, warn, note)

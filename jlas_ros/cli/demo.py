@@ -43,7 +43,9 @@ def register(subparsers: Any) -> None:
     method = next(spec for spec in SETTING_SPECS if spec.name == "method")
     add = parser.add_argument
     add("--seconds", type=float, default=math.inf, metavar="N", help="default: until Ctrl-C")
-    add("--scenario", default="realistic", help="paper, realistic (the default) or a file")
+    add(
+        "--scenario", default="realistic", help="paper, realistic (the default), workshop or a file"
+    )
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--method", choices=method.choices, default=method.default, help=method.help)
     add(

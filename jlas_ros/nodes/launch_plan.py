@@ -86,7 +86,9 @@ _PREFIX_FRAMES = Argument(
     "prefix_frames", "Name each zone's frames <zone>/tag_<id> on /tf.", "false", flag
 )
 _OF_THE_SIMULATOR = (
-    Argument("scenario", "paper, realistic, or the path of a scenario file.", "realistic"),
+    Argument(
+        "scenario", "paper, realistic, workshop, or the path of a scenario file.", "realistic"
+    ),
     Argument("seed", "The same seed gives the same reports.", "0", int),
     Argument("batch", "Publish ToaBatch on toa_batch; if false, Toa on toa.", "true", flag),
 )

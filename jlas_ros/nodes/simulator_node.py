@@ -22,7 +22,7 @@ from jlas_ros.sim.simulation import Step, simulate
 _POLL_S = 0.005
 _MOST_STEPS_AT_ONCE = 20  # when catching up, still answer signals and services
 
-_SCENARIO = SettingSpec("scenario", "realistic", "paper, realistic, or a scenario file's path.")
+_SCENARIO = SettingSpec("scenario", "realistic", "paper, realistic, workshop, or a file's path.")
 _SEED = SettingSpec("seed", 0, "The same seed gives the same reports.", bounds=(0, 2**32 - 1))
 _BATCH = SettingSpec("batch", True, "Publish ToaBatch on toa_batch; if false, Toa on toa.")
 
