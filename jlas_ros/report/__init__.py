@@ -1,1 +1,1 @@
-"""Pictures and the HTML report. Only `plots` imports matplotlib."""
+"""Pictures and the HTML report. Only `plots` and `survey_plot` import matplotlib."""
