@@ -49,6 +49,10 @@ bodies:
 # Tags whose silence is an error, and stays one. The tags of bodies need no listing.
 expected_tags: [forklift]
 
+# The anchors' horizontal RMS error, which the covariances include. `jlas survey` sets it.
+# Default: 0.
+anchor_std_m: 0.02
+
 # The width of a blink's sequence number, which wraps. Default: 8, as in IEEE 802.15.4.
 sequence_bits: 8
 

@@ -18,6 +18,7 @@ from jlas_ros.core.health.monitor import is_an_absence
 from jlas_ros.core.health.notice_feed import NoticeFeed
 from jlas_ros.core.results import Level
 from jlas_ros.core.site import Site
+from jlas_ros.core.survey.distances import stretch
 from jlas_ros.core.survey.listener import Listener
 from jlas_ros.core.survey.survey import Survey, survey
 from jlas_ros.errors import JlasError, require_module
@@ -76,6 +77,11 @@ def run(arguments: argparse.Namespace) -> None:
     _check_options(arguments, sketch)
     ids, logs = [*sketch.anchors, *sketch.references], arguments.logs
     ranges = load_ranges(arguments.ranges, ids, warn) if arguments.ranges else []
+    if ranges and (factor := stretch(ranges, sketch, arguments.sketch_m)) != 1:
+        raise JlasError(
+            f"{arguments.ranges}: its distances are {factor:.3g} times the sketch's. Name their"
+            " unit in the header, as in range_mm, and give the sketch in metres"
+        )
     earlier, unusable = read_calibration(arguments.calibration)
     if unusable:
         warn(unusable)
@@ -162,7 +168,7 @@ def _table(found: Survey) -> Iterator[str]:
     ):
         yield f"{name:{width}} {x:9.2f} {y:9.2f} {std_m:6.2f} {move_m:7.2f}  {state}"
     if (placed := np.array(found.states) == "placed").any():
-        error_m = math.sqrt(np.mean(found.stds_m[placed] ** 2))
+        error_m = found.site.anchor_std_m
         summary = f"Placed {placed.sum()} of {len(placed)}, to about {error_m:.2f} m (RMS)."
         yield " ".join([summary, *found.notes])
 

@@ -303,14 +303,18 @@ class Engine:
             return solution
         solution = self._method.step(instant)
         solution.withhold(map(instant.agent_ids.index, instant.twins), SHARED_ID)
-        if stretch_m2 := self._counter_check.stretch_m2:
-            solution.covariances += stretch_m2 * np.eye(3)
+        if doubt_m2 := self._site_doubt_m2():
+            solution.covariances += doubt_m2 * np.eye(3)
         return solution
 
     def _links(self, instant: Instant, rows: Ints) -> Links:
         links = self._method.links(instant, rows)
-        links.widen(self._counter_check.stretch_m2)
+        links.widen(self._site_doubt_m2())
         return links
+
+    def _site_doubt_m2(self) -> float:
+        """What the site file's own errors add to a range, and so to a pose along each axis."""
+        return self._counter_check.stretch_m2 + self.site.anchor_std_m**2 / 2
 
     def _fixes(self, instant: Instant, solution: Solution) -> list[Fix]:
         rejected: list[tuple[str, ...]] = [()] * len(instant.seqs)

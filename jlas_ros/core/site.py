@@ -17,6 +17,7 @@ LIGHT_M_PER_NS = 0.299792458
 MAX_ANCHORS = 1024
 MAX_ID_LENGTH = 64
 _MAX_COORDINATE_M = 1e8  # room for UTM and Earth-centred coordinates
+_LARGEST_STD_M = 20.0
 _LONGEST_ARM_M = 25.0  # from a body's origin to a tag; most places in cm or mm are past it
 
 
@@ -76,6 +77,7 @@ class Site:
     clock: ClockSpec = field(default_factory=ClockSpec)
     bodies: Mapping[str, Body] = field(default_factory=dict)
     expected_tags: Sequence[str] = ()
+    anchor_std_m: float = 0.0  # the horizontal RMS error of the anchors' places
 
     def __post_init__(self) -> None:
         self._check_places()
@@ -83,6 +85,10 @@ class Site:
         self._check_bodies()
         for name in self.expected_tags:
             _check_id("expected_tags", name)
+        if not 0 <= self.anchor_std_m <= _LARGEST_STD_M:
+            raise JlasError(
+                f"anchor_std_m: {self.anchor_std_m:g} is not between 0 and {_LARGEST_STD_M:g}"
+            )
         if not self.frame_id:
             raise JlasError("frame_id: is empty")
         if not 4 <= self.sequence_bits <= 32:

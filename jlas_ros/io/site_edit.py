@@ -68,6 +68,8 @@ def _candidates(sketch_path: StrPath, sketch: Site, site: Site) -> Iterator[str]
 
 
 def _edits(text: str, root: yaml.MappingNode, sketch: Site, site: Site) -> Iterator[_Edit]:
+    if site.anchor_std_m != sketch.anchor_std_m:
+        yield _new_std(root, site.anchor_std_m)
     for key, node in root.value:
         if (section := key.value.strip()) not in _SECTIONS:
             continue
@@ -78,6 +80,17 @@ def _edits(text: str, root: yaml.MappingNode, sketch: Site, site: Site) -> Itera
             yield node.start_mark.index, node.end_mark.index, _dump(places, flow=True)
         elif places:
             yield _in_place_of_a_name(text, node, key.start_mark.column + 2, places)
+
+
+def _new_std(root: yaml.MappingNode, std_m: float) -> _Edit:
+    """In the old one's place, or else before the anchors."""
+    nodes = {key.value.strip(): (key.start_mark, node) for key, node in root.value}
+    if "anchor_std_m" in nodes:
+        node = nodes["anchor_std_m"][1]
+        return node.start_mark.index, node.end_mark.index, " " * (not node.value) + repr(std_m)
+    mark = nodes.get("anchors", (root.start_mark,))[0]
+    gap = ", " if root.flow_style else "\n" + " " * mark.column
+    return mark.index, mark.index, f"anchor_std_m: {std_m!r}{gap}"
 
 
 def _new_coordinates(node: yaml.MappingNode, sketched: _Places, places: _Places) -> Iterator[_Edit]:

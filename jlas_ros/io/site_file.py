@@ -48,6 +48,7 @@ def site_to_yaml(site: Site) -> str:
         },
         "bodies": {name: _body(body) for name, body in site.bodies.items()} or None,
         "expected_tags": list(site.expected_tags) or None,
+        "anchor_std_m": float(site.anchor_std_m) or None,
     }
     given = {key: value for key, value in content.items() if value is not None}
     return yaml.dump(given, Dumper=_SiteDumper, sort_keys=False, allow_unicode=True)

@@ -32,6 +32,7 @@ def survey(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "site.yaml").write_text(SKETCH)
     (tmp_path / "ranges.csv").write_text(RANGES)
+    (tmp_path / "bare.csv").write_text(RANGES.replace("_cm", ""))
     return lambda line: (main(f"survey --site site.yaml {line}".split()), capsys.readouterr().err)
 
 
@@ -41,6 +42,7 @@ def test_a_tape_alone_gives_a_site_that_keeps_the_rest_of_the_sketch(survey, tmp
     site = load_site("out/site.yaml")
     assert site.anchors["door"] == (0, 0, 2) and site.anchors["store"] == (9, 9, 2)
     assert abs(complex(*site.anchors["far"][:2])) == pytest.approx(5, abs=0.02)
+    assert 0.01 < site.anchor_std_m < 0.1
     assert "frame_id: hall   # as on the plan" in (tmp_path / "out/site.yaml").read_text()
     rows = list(csv.DictReader((tmp_path / "out/anchors.csv").read_text().splitlines()))
     assert [row["state"] for row in rows] == ["pinned", "placed", "placed", "placed", "unplaced"]
@@ -52,6 +54,7 @@ def test_a_tape_alone_gives_a_site_that_keeps_the_rest_of_the_sketch(survey, tmp
     ("line", "cause"),
     [
         ("--ranges ranges.csv --out .", "is an input and would be replaced"),
+        ("--ranges bare.csv --out out", "times the sketch's. Name their unit"),
         ("--out out", "needs a log, --ranges, or both"),
         ("--ranges ranges.csv --out out --pin door,dor", "'dor' is no anchor"),
         ("--ranges ranges.csv --out out --sketch-m nan", "--sketch-m"),

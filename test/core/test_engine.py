@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from worlds import HALL
+from worlds import HALL, run
 
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.intake import limits
@@ -72,3 +72,10 @@ def test_reset_forgets_the_clocks():
     assert all(np.isfinite(clock.offset_ns) for clock in engine.clocks())
     engine.reset()
     assert all(np.isnan(clock.offset_ns) for clock in engine.clocks())
+
+
+def test_the_anchors_stated_error_widens_the_poses_and_moves_none():
+    scenario = replace(HALL, seconds=2)
+    plain, rough = (run(scenario, site=replace(HALL.site, anchor_std_m=s)) for s in (0, 0.2))
+    assert rough.fixes[-1].position == pytest.approx(plain.fixes[-1].position)
+    assert rough.fixes[-1].covariance - plain.fixes[-1].covariance == pytest.approx(np.eye(3) / 50)

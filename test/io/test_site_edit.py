@@ -69,3 +69,11 @@ def test_a_coordinate_that_two_places_share_is_written_out(tmp_path):
     _, site = surveyed(tmp_path, sketch)
     assert site.anchors == {"a": (8.25, 0, 2), "pinned": (8, 6, 2), "c": (0.25, 0, 2)}
     assert site.agent_height == 1
+
+
+@pytest.mark.parametrize("before", ["", "anchor_std_m: 0.5\n"])
+def test_the_anchors_error_is_added_or_replaced(tmp_path, before):
+    text = "# hall\n{}anchors: {{a: [0, 0, 2], b: [5, 0, 2], c: [0, 5, 2]}}\nagent_height: 1\n"
+    (path := tmp_path / "sketch.yaml").write_text(text.format(before))
+    edited = with_places(path, replace(load_site(path), anchor_std_m=0.12))
+    assert edited == text.format("anchor_std_m: 0.12\n")

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.site import Site
 from jlas_ros.core.survey.glimpses import medians
 
 Measurement = tuple[str, str, float, float | None]  # two ids, the range and its std in m
@@ -15,6 +17,7 @@ Measurement = tuple[str, str, float, float | None]  # two ids, the range and its
 _TAPE_SCATTER_M = 0.01  # a tape or a laser repeats itself better than this, and a radio does not
 _FEWEST_REPEATS = 3
 _BLOCKED_SHARES = {True: 0.3, False: 0.05}  # by radio, as fixed paths are; by tape, misread
+_ANOTHER_UNIT = 2.0  # the nearest, a foot, is a third of a metre
 _UNSTEADY = 2.0  # times the usual scatter, which a few repeats of a clear pair may show by chance
 
 
@@ -62,3 +65,13 @@ class Distances:
         return cls(
             ranges_m, np.nan_to_num(stds_m) ** 2, odds / (1 + odds), RADIO if by_radio else TAPE
         )
+
+
+def stretch(measurements: Sequence[Measurement], sketch: Site, sketch_m: float) -> float:
+    """How many times the sketch's distances these are, if no rough sketch explains that; else 1."""
+    places = {**sketch.anchors, **sketch.references}
+    measured_m = np.median([range_m for _, _, range_m, _ in measurements])
+    sketched_m = np.median([math.dist(places[a], places[b]) for a, b, _, _ in measurements])
+    shorter_m, longer_m = sorted((float(measured_m), float(sketched_m)))
+    unlikely = longer_m > _ANOTHER_UNIT * shorter_m + sketch_m
+    return float(measured_m / max(sketched_m, 1e-9)) if unlikely else 1.0

@@ -19,7 +19,7 @@ def covariance_m2(fit: SurveyFit, rivals: Sequence[Rival]) -> Floats:
     unknowns, xy = fit.unknowns, fit.unknowns.xy.ravel()
     doubt_m2 = fit.covariance_m2()[np.ix_(xy, xy)]
     if not unknowns.harmonics and not fit.problem.fixed.all():
-        # A large site has no terms for the antennas' patterns, whose first harmonic is a shift.
+        # Over 200 anchors get no terms for their patterns, whose first harmonic is a shift.
         doubt_m2 += np.diag(np.repeat(unknowns.sketch_m > 0, 2)) * fit.sizes.bearing_m**2 / 3
     for chance, moves_m in rivals:
         doubt_m2 += chance * np.outer(moves_m, moves_m)

@@ -30,7 +30,8 @@ def solve(
 ) -> tuple[SurveyFit, list[Rival]]:
     """The best fit, and others that come close. `show` is told the share that is done."""
     rough = _at_the_sketch(problem.take(problem.sample(_room(problem, unknowns))), unknowns)
-    rough = rough.rows(_spread(rough, _MOST_BLINKS)).placed()
+    every = replace(unknowns, by_bearing=True)
+    rough = rough.rows(_spread(rough, min(_MOST_BLINKS, _room(rough.problem, every)))).placed()
     show(0.1)
     rows = rough.problem.sample(max(_SEARCHED_BLINKS, _SEARCHED_PER_POINT * unknowns.anchor_count))
     best, rivals = search(replace(rough, held=None).rows(rows), lambda done: show(0.1 + done / 2))
@@ -38,7 +39,7 @@ def solve(
     fit = replace(rough, values=best.values, held=np.ones(unknowns.size, bool))
     fit = narrowed(fit.seated(), 2.0, 0.1, 8)
     fit.states[:, rows], fit.offsets_m[:, rows] = best.states, best.offsets_m
-    fit = replace(fit, held=None).with_unknowns(replace(unknowns, by_bearing=True))
+    fit = replace(fit, held=None).with_unknowns(every)
     for done in range(_ROUNDS):
         fit = finished(relocate(fit))
         if done == _ROUNDS - 1:

@@ -22,7 +22,7 @@ from jlas_ros.core.kalman.locate.transmitters import search_box
 from jlas_ros.core.site import Site
 from jlas_ros.core.survey.glimpses import Glimpse, medians
 
-_MOST_BLINKS = 8000  # a longer log is sampled
+_MOST_BLINKS = 6000  # a longer log is sampled
 _MISREAD_RATE_M_S = 0.5  # of a clock that only tags follow: their mean speed towards the anchor
 _CLOCK_SHARE = 0.6  # of one path's jitter, as a variance: a parabola through five stamps
 

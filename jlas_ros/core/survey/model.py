@@ -28,6 +28,7 @@ _LASTING_SHARE = 0.3
 
 @dataclass
 class SurveyUnknowns(Unknowns):
+    most_bearing_terms: int = 400  # unlike a fix, an anchor's place cannot average its pattern out
     sketch_m: Floats = field(default_factory=lambda: np.zeros(0))  # (K,) std of x and of y
     height_m: Floats | float = 0.0  # (K,) and of z
     ranging_sizes: RangingSizes = TAPE

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -66,7 +67,8 @@ def survey(
     problem = _problem(sketch, ids, sketched, heard, distances)
     states = np.where(given, "pinned", "unplaced").tolist()
     covariances_m2 = (~given * sketch_m**2)[:, None, None] * np.eye(2)
-    result = Survey(sketch, ids, sketched, sketched, covariances_m2, states, sketched[:0, :2])
+    rough = replace(sketch, anchor_std_m=round(sketch_m * math.sqrt(2), 3))
+    result = Survey(rough, ids, sketched, sketched, covariances_m2, states, sketched[:0, :2])
     if not problem.blinks.heard.any():
         return replace(result, warnings=[advice.none_placed(problem, bool(heard.tags), True)])
 
@@ -154,9 +156,11 @@ def _with_places(before: Survey, found: Mask, places: Floats, covariances_m2: Fl
     anchors, references = (
         {n: by_id[n] for n in each} for each in (sketch.anchors, sketch.references)
     )
+    variances_m2 = covariances_m2[found].trace(axis1=1, axis2=2)
+    std_m = round(math.sqrt(variances_m2.sum() / max(found.sum(), 1)), 3)
     return replace(
         before,
-        site=replace(sketch, anchors=anchors, references=references),
+        site=replace(sketch, anchors=anchors, references=references, anchor_std_m=std_m),
         places=all_places,
         covariances_m2=np.where(found[:, None, None], covariances_m2, before.covariances_m2),
         states=np.where(found, "placed", before.states).tolist(),

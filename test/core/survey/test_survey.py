@@ -97,6 +97,7 @@ def test_the_anchors_are_found_with_an_honest_doubt(name):
     error_m, sigmas = errors_m(found, site)
     assert set(found.states) == {"placed"} and not found.warnings
     assert error_m < 0.2 and 0.3 < sigmas < 2
+    assert found.site.anchor_std_m == pytest.approx(rms(found.stds_m), abs=1e-3)
     assert np.array_equal(found.places[:, 2], found.sketched[:, 2])
     # No further turn or shift brings it nearer to the sketch.
     ours, theirs = (each[:, :2] @ [1, 1j] for each in (found.places, found.sketched))
@@ -109,7 +110,8 @@ def test_the_anchors_are_found_with_an_honest_doubt(name):
 )
 def test_too_little_data_leaves_the_sketch_and_says_what_to_do(name, advice):
     found = survey(sketch := sketch_of(SITE), glimpses(name))
-    assert found.site == sketch and set(found.states) == {"unplaced"}
+    assert found.site == replace(sketch, anchor_std_m=1.414)
+    assert set(found.states) == {"unplaced"}
     assert advice in found.warnings[0] and found.stds_m == pytest.approx(2**0.5)
 
 

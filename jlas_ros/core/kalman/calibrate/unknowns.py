@@ -53,12 +53,14 @@ class Unknowns:
     # For distances that radios have measured: an offset and a slope by range that all share, and
     # each anchor's delay. Only a survey has such rows, and fills in their terms.
     by_ranging: bool = False
+    most_bearing_terms: int = _MOST_BEARING_TERMS
     # (M, F) where each anchor's terms lie in the vector; -1 for a term that it lacks.
     places: Ints = field(init=False)
 
     def __post_init__(self) -> None:
         count = self.anchor_count
-        self.harmonics = min(_MOST_BEARING_TERMS // (2 * count), _MOST_HARMONICS) * self.by_bearing
+        self.harmonics = min(self.most_bearing_terms // (2 * count), _MOST_HARMONICS)
+        self.harmonics *= self.by_bearing
         self.levels, self.delay = slice(count), count
         self.range = slice(count + 1, count + 1 + len(_RANGE_CURVE) * self.by_range)
         self.bearing = slice(self.range.stop, self.range.stop + 2 * self.harmonics * count)
