@@ -168,7 +168,7 @@ def _table(found: Survey) -> Iterator[str]:
     ):
         yield f"{name:{width}} {x:9.2f} {y:9.2f} {std_m:6.2f} {move_m:7.2f}  {state}"
     if (placed := np.array(found.states) == "placed").any():
-        error_m = found.site.anchor_std_m
+        error_m = math.sqrt(np.mean(found.stds_m[placed] ** 2))
         summary = f"Placed {placed.sum()} of {len(placed)}, to about {error_m:.2f} m (RMS)."
         yield " ".join([summary, *found.notes])
 

@@ -42,7 +42,7 @@ def test_a_tape_alone_gives_a_site_that_keeps_the_rest_of_the_sketch(survey, tmp
     site = load_site("out/site.yaml")
     assert site.anchors["door"] == (0, 0, 2) and site.anchors["store"] == (9, 9, 2)
     assert abs(complex(*site.anchors["far"][:2])) == pytest.approx(5, abs=0.02)
-    assert 0.01 < site.anchor_std_m < 0.1
+    assert site.anchor_std_m == pytest.approx((2 / 5) ** 0.5, abs=0.01)  # one of five is unplaced
     assert "frame_id: hall   # as on the plan" in (tmp_path / "out/site.yaml").read_text()
     rows = list(csv.DictReader((tmp_path / "out/anchors.csv").read_text().splitlines()))
     assert [row["state"] for row in rows] == ["pinned", "placed", "placed", "placed", "unplaced"]

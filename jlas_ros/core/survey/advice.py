@@ -89,6 +89,14 @@ def pins_disagree(ids: Sequence[str], misses_m: Floats) -> Iterator[str]:
     )
 
 
+def loose_pins(names: Sequence[str]) -> Iterator[str]:
+    if names:
+        yield (
+            f"{listed('Pin', names)}: too few links or distances fit there to tie the others to it."
+            " Check its place, or measure its distances to two others."
+        )
+
+
 def best_distance(ids: Sequence[str], places: Floats, doubt_m2: Floats) -> Iterator[str]:
     """The one whose measurement would help most, given the (2K, 2K) covariance of (K, 2) places."""
     count, before_m2 = len(ids), float(doubt_m2.trace())

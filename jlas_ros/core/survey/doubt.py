@@ -49,6 +49,11 @@ def placed_points(doubt_m2: Floats, places: Floats, candidates: Mask, sketch_m: 
     return np.zeros_like(placed)
 
 
+def placed_by_pins(doubt_m2: Floats, sketch_m: float) -> Mask:
+    """(K,) the same where pins hold the frame, so that no turn or shift is left."""
+    return np.asarray(np.linalg.eigvalsh(blocks(doubt_m2))[:, 1] < (_PLACED_SHARE * sketch_m) ** 2)
+
+
 def blocks(doubt_m2: Floats) -> Floats:
     """(K, 2, 2) each point's own covariance."""
     count = len(doubt_m2) // 2

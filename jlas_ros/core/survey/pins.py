@@ -1,15 +1,12 @@
-"""Holds a survey to the points whose places are known, and checks that the data agrees."""
+"""Lays a survey onto given places, and checks that the data agrees with those that are pinned."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.survey.doubt import of_shape
 from jlas_ros.core.survey.model import SurveyFit
-from jlas_ros.core.survey.searching import narrowed
 
 _PIN_M = 0.03  # nobody knows an antenna's centre better
 _SIGMAS = 4.0
@@ -39,12 +36,3 @@ def disagreement_m(fit: SurveyFit, doubt_m2: Floats, pins: Mask) -> Floats:
     among_m2 = of_shape(doubt_m2, places, pins)[np.ix_(xy, xy)] + _PIN_M**2 * np.eye(xy.sum())
     chi2 = misses_m[pins].ravel() @ np.linalg.solve(among_m2, misses_m[pins].ravel())
     return np.linalg.norm(misses_m, axis=1) * (chi2 > xy.sum() - 3 + _SIGMAS**2)
-
-
-def pinned(fit: SurveyFit, pins: Mask) -> SurveyFit:
-    """The fit with these points drawn to their given places, and held there."""
-    unknowns = fit.unknowns
-    for share in (1e-1, 1e-2, 1e-3, 0.0):
-        sketch_m = np.where(pins, share, 1.0) * unknowns.sketch_m
-        fit = narrowed(replace(fit, unknowns=replace(unknowns, sketch_m=sketch_m)), 0.1, 0.01, 3)
-    return fit

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from jlas_ros.core.survey.model import SurveyFit, SurveyProblem, SurveyUnknowns
 
 _LEAST_CLEAR_SHARE = 0.3  # of a point's links; fewer can fit a wrong place by chance
 _EXPLAINED_SHARE = 0.6  # the median point's, as acquisition asks of its blinks
+_PIN_WEIGHT = 1e6  # so one pin gives the shift, and leaves the turn to the sketch
 _SAVED_CAUTION = 2.0  # a saved curve was learned at other places of the anchors
 
 
@@ -30,7 +32,7 @@ _SAVED_CAUTION = 2.0  # a saved curve was learned at other places of the anchors
 class Survey:
     """The arrays have a row for each of K points: the anchors, and then the references."""
 
-    site: Site
+    sketch: Site
     ids: list[str]
     sketched: Floats  # (K, 3) m
     places: Floats  # (K, 3) m
@@ -41,6 +43,14 @@ class Survey:
     notes: Sequence[str] = ()
 
     @property
+    def site(self) -> Site:
+        sketch, count = self.sketch, len(self.sketch.anchors)
+        places = list(zip(self.ids, map(tuple, self.places.tolist()), strict=True))
+        std_m = round(math.sqrt(np.mean(self.stds_m[:count] ** 2)), 3)
+        anchors, references = dict(places[:count]), dict(places[count:])
+        return replace(sketch, anchors=anchors, references=references, anchor_std_m=std_m)
+
+    @property
     def moves_m(self) -> Floats:
         """(K,) from the sketch."""
         return np.linalg.norm(self.places - self.sketched, axis=1)
@@ -49,6 +59,15 @@ class Survey:
     def stds_m(self) -> Floats:
         """(K,) the horizontal RMS error to expect."""
         return np.sqrt(np.maximum(self.covariances_m2.trace(axis1=1, axis2=2), 0.0))
+
+
+class _Fitted(NamedTuple):
+    fit: SurveyFit
+    doubt_m2: Floats  # (2K, 2K)
+    misfits: Mask  # (K,) the points of whose links few fit
+    explained: bool
+    tag_lifts_m: dict[int, float]
+    lifts_m: Floats  # (K,)
 
 
 def survey(
@@ -67,8 +86,7 @@ def survey(
     problem = _problem(sketch, ids, sketched, heard, distances)
     states = np.where(given, "pinned", "unplaced").tolist()
     covariances_m2 = (~given * sketch_m**2)[:, None, None] * np.eye(2)
-    rough = replace(sketch, anchor_std_m=round(sketch_m * math.sqrt(2), 3))
-    result = Survey(rough, ids, sketched, sketched, covariances_m2, states, sketched[:0, :2])
+    result = Survey(sketch, ids, sketched, sketched, covariances_m2, states, sketched[:0, :2])
     if not problem.blinks.heard.any():
         return replace(result, warnings=[advice.none_placed(problem, bool(heard.tags), True)])
 
@@ -81,21 +99,26 @@ def survey(
         ranging_sizes=distances.sizes,
         range_curve_m=_range_curve_m(calibration),
     )
-    fit, rivals = solve(problem, unknowns, show)
-    fit, tag_lifts_m, lifts_m = with_true_heights(fit)
-    doubt_m2, shares = doubt.covariance_m2(fit, rivals), fit.clear_shares()
-    explained = is_explained(fit) and bool(np.median(shares) > _EXPLAINED_SHARE)
-    misfits = shares < _LEAST_CLEAR_SHARE
-    placed = doubt.placed_points(doubt_m2, fit.places[0], ~misfits & explained, sketch_m)
+    # Two pins or more hold the frame, unless a fit without them contradicts them.
+    passes = 1 + int(given.sum() >= 2)
+    fitted = _fitted(problem, unknowns, lambda share: show(share / passes))
+    misses_m = pins.disagreement_m(fitted.fit, fitted.doubt_m2, given & ~fitted.misfits)
+    if held := passes == 2 and not misses_m.any():
+        unknowns = replace(unknowns, sketch_m=unknowns.sketch_m * ~given)
+        fitted = _fitted(problem, unknowns, lambda share: show((1 + share) / 2))
+    fit, doubt_m2, misfits, explained, tag_lifts_m, lifts_m = fitted
+    places, walks = fit.places[0], fit.states[0, ~fit.problem.fixed & fit.checked(), :2]
+    if held:
+        placed = doubt.placed_by_pins(doubt_m2, sketch_m) & ~misfits & explained
+    else:
+        placed = doubt.placed_points(doubt_m2, places, ~misfits & explained, sketch_m)
     if not placed.any():
         return replace(result, warnings=[advice.none_placed(problem, bool(heard.tags), explained)])
-
-    holding = given & placed
-    misses_m = pins.disagreement_m(fit, doubt_m2, holding)
-    if holding.sum() >= 2 and not misses_m.any():
-        fit = pins.pinned(fit, holding)
-        doubt_m2 = doubt.covariance_m2(fit, rivals)
-    places, doubt_m2, walks = _framed(fit, doubt_m2, placed, holding)
+    if not held:
+        weights = placed * np.where(given, _PIN_WEIGHT, 1.0)
+        motion = pins.fitted_onto(places, sketched[:, :2], weights)
+        places, walks = pins.moved(places, *motion), pins.moved(walks, *motion)
+        doubt_m2 = doubt.of_shape(doubt_m2, places, weights)
     found_m2 = doubt.blocks(doubt_m2) + misses_m.max() ** 2 / 2 * np.eye(2)
     result = _with_places(result, placed & ~given, places, found_m2)
 
@@ -105,6 +128,7 @@ def survey(
         *(notice.text for notice in wrong_heights(sketch, by_name)),
         *advice.wrong_heights(names, sketched[:, 2], lifts_m),
         *advice.pins_disagree(ids, misses_m),
+        *advice.loose_pins([ids[k] for k in np.flatnonzero(given & ~placed).tolist()]),
         *advice.unplaced(names, fit, placed, ~given, misfits),
         *advice.far_from_the_sketch(ids, result.moves_m, sketch_m),
     ]
@@ -133,34 +157,23 @@ def _range_curve_m(calibration: SavedCalibration | None) -> tuple[Floats, Floats
     return calibration.range_bias_m, _SAVED_CAUTION * stds_m
 
 
-def _framed(
-    fit: SurveyFit, doubt_m2: Floats, placed: Mask, holding: Mask
-) -> tuple[Floats, Floats, Floats]:
-    """The places, their covariance and the walks, in the pins' frame or else the sketch's."""
-    places, sketched = fit.places[0], fit.problem.blinks.anchors[:2].T
-    walks = fit.states[0, ~fit.problem.fixed & fit.checked(), :2]
-    if not placed.any():
-        return places, doubt_m2, walks[:0]
-    # One pin gives the shift, and leaves the turn to the sketch.
-    weights = holding if holding.sum() >= 2 else placed + holding * 1e6
-    motion = pins.fitted_onto(places, sketched, weights)
-    places, walks = pins.moved(places, *motion), pins.moved(walks, *motion)
-    return places, doubt.of_shape(doubt_m2, places, weights), walks
+def _fitted(
+    problem: SurveyProblem, unknowns: SurveyUnknowns, show: Callable[[float], object]
+) -> _Fitted:
+    fit, rivals = solve(problem, unknowns, show)
+    fit, tag_lifts_m, lifts_m = with_true_heights(fit)
+    shares = fit.clear_shares()
+    explained = is_explained(fit) and bool(np.median(shares) > _EXPLAINED_SHARE)
+    doubt_m2 = doubt.covariance_m2(fit, rivals)
+    return _Fitted(fit, doubt_m2, shares < _LEAST_CLEAR_SHARE, explained, tag_lifts_m, lifts_m)
 
 
 def _with_places(before: Survey, found: Mask, places: Floats, covariances_m2: Floats) -> Survey:
     """With these (K, 2) places and their covariances, for the points that were `found`."""
-    sketch, all_places = before.site, before.places.copy()
+    all_places = before.places.copy()
     all_places[found, :2] = places[found]
-    by_id = dict(zip(before.ids, map(tuple, all_places.tolist()), strict=True))
-    anchors, references = (
-        {n: by_id[n] for n in each} for each in (sketch.anchors, sketch.references)
-    )
-    variances_m2 = covariances_m2[found].trace(axis1=1, axis2=2)
-    std_m = round(math.sqrt(variances_m2.sum() / max(found.sum(), 1)), 3)
     return replace(
         before,
-        site=replace(sketch, anchors=anchors, references=references, anchor_std_m=std_m),
         places=all_places,
         covariances_m2=np.where(found[:, None, None], covariances_m2, before.covariances_m2),
         states=np.where(found, "placed", before.states).tolist(),

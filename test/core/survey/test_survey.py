@@ -97,7 +97,7 @@ def test_the_anchors_are_found_with_an_honest_doubt(name):
     error_m, sigmas = errors_m(found, site)
     assert set(found.states) == {"placed"} and not found.warnings
     assert error_m < 0.2 and 0.3 < sigmas < 2
-    assert found.site.anchor_std_m == pytest.approx(rms(found.stds_m), abs=1e-3)
+    assert found.site.anchor_std_m == pytest.approx(rms(found.stds_m[:8]), abs=1e-3)
     assert np.array_equal(found.places[:, 2], found.sketched[:, 2])
     # No further turn or shift brings it nearer to the sketch.
     ours, theirs = (each[:, :2] @ [1, 1j] for each in (found.places, found.sketched))
@@ -143,6 +143,13 @@ def test_pins_stay_and_give_the_frame():
     found = survey(sketch_of(SITE, ["a0", "a8"]), measurements=distances(), pinned=["a0", "a8"])
     assert found.site.anchors["a0"] == SITE.anchors["a0"] and found.stds_m[0] == 0
     assert np.abs(found.places - SITE.anchor_positions).max() < 0.06 and not found.warnings
+
+
+def test_one_anchor_is_placed_among_pins_by_three_distances():
+    pins, pairs = SITE.anchor_ids[:-1], [("a8", other) for other in ("a3", "a5", "a7")]
+    found = survey(sketch_of(SITE, pins), measurements=distances(pairs), pinned=pins)
+    assert found.states[-1] == "placed" and found.stds_m[-1] < 0.1 and not found.warnings
+    assert found.places[-1] == pytest.approx(SITE.anchors["a8"], abs=0.05)
 
 
 def test_a_wrong_pin_is_named_and_widens_the_doubt():
