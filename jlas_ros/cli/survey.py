@@ -22,7 +22,7 @@ from jlas_ros.core.survey.distances import stretch
 from jlas_ros.core.survey.listener import Listener
 from jlas_ros.core.survey.survey import Survey, survey
 from jlas_ros.errors import JlasError, require_module
-from jlas_ros.io.calibration_file import CALIBRATION_NAME
+from jlas_ros.io.calibration_file import CALIBRATION_NAME, set_aside
 from jlas_ros.io.logs import Logs
 from jlas_ros.io.output_folder import draft_folder
 from jlas_ros.io.ranges_file import load_ranges
@@ -32,6 +32,7 @@ from jlas_ros.io.table import inert, quoted
 from jlas_ros.tuning import collect_garbage_rarely
 
 _OUTPUTS = "anchors.csv", "site.yaml", "survey.png"
+_NO_SUCH_OPTION = ", or set other_anchors to ignore."
 
 
 def register(subparsers: Any) -> None:
@@ -109,6 +110,9 @@ def run(arguments: argparse.Namespace) -> None:
             engine = Engine(load_site(draft / "site.yaml"))
             _play(logs, engine, "calibrating", warn, note)
             write_calibration(engine, draft, arguments.out, warn)
+        # A site file with no table beside it is the user's own, and not an earlier survey's.
+        if (old := arguments.out / "site.yaml").exists() and not old.with_name(names[0]).exists():
+            warn(f"{old} was there already; it is kept as {set_aside(old)}.")
         written = [name for name in names if (draft / name).exists()]
     say(f"Wrote {', '.join(written)} in {arguments.out}")
     others = (name for name in (*_OUTPUTS, CALIBRATION_NAME) if name not in written)
@@ -139,7 +143,7 @@ def _play(paths: Sequence[Path], engine: Engine, title: str, warn: Once, note: O
     def poll() -> None:
         for notice in feed.fresh(engine.health().notices, 0.0):
             if notice.level > Level.OK and not is_an_absence(notice):
-                warn(notice.text)
+                warn(notice.text.replace(_NO_SUCH_OPTION, "."))
 
     with progress_bar(title) as show:
         for chunk in chunks(log):
@@ -169,7 +173,8 @@ def _table(found: Survey) -> Iterator[str]:
         yield f"{name:{width}} {x:9.2f} {y:9.2f} {std_m:6.2f} {move_m:7.2f}  {state}"
     if (placed := np.array(found.states) == "placed").any():
         error_m = math.sqrt(np.mean(found.stds_m[placed] ** 2))
-        summary = f"Placed {placed.sum()} of {len(placed)}, to about {error_m:.2f} m (RMS)."
+        wanted = len(placed) - found.states.count("pinned")
+        summary = f"Placed {placed.sum()} of {wanted}, to about {error_m:.2f} m (RMS)."
         yield " ".join([summary, *found.notes])
 
 

@@ -73,7 +73,7 @@ def save_calibration(path: StrPath, calibration: SavedCalibration) -> None:
 
 
 def set_aside(path: Path) -> Path:
-    """Renames a file that is in a new calibration's way, over no other."""
+    """Renames a file that is in a new one's way, over no other."""
     names = (Path(f"{path}.old{number or ''}") for number in itertools.count())
     return path.rename(next(name for name in names if not os.path.lexists(name)))
 

@@ -65,3 +65,11 @@ def test_a_slip_is_named_and_changes_nothing(survey, tmp_path, line, cause):
     code, said = survey(line)
     assert code == 1 and cause in said
     assert (tmp_path / "site.yaml").read_text() == SKETCH and not list(tmp_path.glob("**/*.png"))
+
+
+def test_the_users_own_site_file_in_the_output_folder_is_kept(survey, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/site.yaml").write_text("mine")
+    code, said = survey("--ranges ranges.csv --out out")
+    assert code == 0 and "site.yaml.old" in said
+    assert (tmp_path / "out/site.yaml.old").read_text() == "mine"

@@ -13,7 +13,7 @@ from jlas_ros.core.align.arms import free_arms, with_the_bodys_arms
 from jlas_ros.core.align.carriers import Match, carriers_in, match, the_robot
 from jlas_ros.core.align.fit import SCALE, YAW, Fit, Placement, fit, usable
 from jlas_ros.core.align.heights import floor_tilt, site_height
-from jlas_ros.core.align.poses import PoseLog
+from jlas_ros.core.align.poses import PoseLog, Poses
 from jlas_ros.core.align.result import Alignment, Evidence
 from jlas_ros.core.align.search import likeness_at
 from jlas_ros.core.align.stretches import fit_what_agrees
@@ -76,7 +76,8 @@ def _from_above(robot: Match, path: Path) -> Evidence:
         poses, seed, path, Placement.near(likeness, prior.arms), prior
     )
     found, misplaced = with_the_bodys_arms(found, carrier, path)
-    is_a_line = _fits_mirrored_too(found, path)
+    _fits_mirrored_too(poses, found, path)  # one leg of a mirrored drive fits, and is kept alone
+    is_a_line = _fits_mirrored_too(found.poses, found, path)
     refusals.check_agreement(found, poses, is_a_line)
     refusals.check_scale(scale := _scale(found, path))
     refusals.check_doubt(found)
@@ -92,11 +93,10 @@ def _scale(found: Fit, path: Path) -> float:
     return scale if abs(scale - 1) > limit else 1.0
 
 
-def _fits_mirrored_too(found: Fit, path: Path) -> bool:
+def _fits_mirrored_too(poses: Poses, found: Fit, path: Path) -> bool:
     """As a drive along one line does. It is refused if the mirror image fits better."""
     image, plain = (
-        likeness_at(poses, path, found.placement.offset_s)
-        for poses in (found.poses.mirrored(), found.poses)
+        likeness_at(each, path, found.placement.offset_s) for each in (poses.mirrored(), poses)
     )
     ratio = image.distance_m / max(plain.distance_m, 1e-9)
     if ratio < 1 / _MIRROR_RATIO:

@@ -11,9 +11,10 @@ from jlas_ros.core.survey.distances import TAPE
 from jlas_ros.core.survey.model import SurveyFit, SurveyProblem
 from jlas_ros.core.wording import listed
 
+_NONE_PLACED = "No anchor could be placed, so all keep their sketched places"
 _MOST_ADVISED = 8  # points that get a message each
 _LONGEST_TAPE_M = 30.0
-_SKETCH_SIGMAS = 4.0
+_MOST_NAMED = 5  # distances
 _ROUGH_M = 0.1  # an error of the places that adds to that of poses
 
 
@@ -21,9 +22,7 @@ def unplaced(
     names: Sequence[str], fit: SurveyFit, placed: Mask, wanted: Mask, misfits: Mask
 ) -> Iterator[str]:
     """For the `wanted` points that are not `placed`. `names` begin with their kind."""
-    problem, places = fit.problem, fit.problem.blinks.anchors[:2].T
-    heard = problem.blinks.heard.sum(axis=0) > 0
-    heard[problem.senders] = True
+    heard, places = fit.has_links(), fit.problem.blinks.anchors[:2].T
     points = np.flatnonzero(wanted & ~placed)
     for point in points[:_MOST_ADVISED]:
         at = f"[{places[point, 0]:.1f}, {places[point, 1]:.1f}]"
@@ -43,30 +42,69 @@ def unplaced(
 
 
 def none_placed(problem: SurveyProblem, has_tags: bool, explained: bool) -> str:
-    start = "No anchor could be placed, so all keep their sketched places"
     if not explained:
         return (
-            f"{start}: no layout near the sketch explains the data. Check which id hangs where,"
-            " that the sketch is in metres, and the heights."
+            f"{_NONE_PLACED}: no layout near the sketch explains the data. Check which id hangs"
+            " where, that the data is of this site, that the sketch is in metres, and the heights."
+        )
+    if has_tags and problem.fixed.all() and (~problem.measured).any():
+        return (
+            f"{_NONE_PLACED}: a blink says nothing of the anchors unless four or more hear it."
+            " Measure the distances between them."
         )
     if has_tags and problem.fixed.all():
         return (
-            f"{start}: one or two tags cannot be told from the clocks. Let an anchor blink, add a"
-            " reference, or walk with three tags some metres apart."
+            f"{_NONE_PLACED}: one or two tags cannot be told from the clocks. Let an anchor blink,"
+            " add a reference, or walk with three tags some metres apart."
         )
     return (
-        f"{start}: there is too little data. Walk a tag along the walls, close past each anchor,"
-        " and across the middle, or measure each anchor's distances to three others. If you"
+        f"{_NONE_PLACED}: there is too little data. Walk a tag along the walls, close past each"
+        " anchor, and across the middle, or measure each anchor's distances to three others. If you"
         " did, check that the sketch is in metres."
     )
 
 
-def far_from_the_sketch(names: Sequence[str], moves_m: Floats, sketch_m: float) -> Iterator[str]:
-    if len(far := np.flatnonzero(moves_m > _SKETCH_SIGMAS * sketch_m)):
+def not_this_sketch(ids: Sequence[str], far: Mask, moves_m: Floats) -> str:
+    return (
+        f"{_NONE_PLACED}: the data contradicts the sketch by up to {moves_m.max():.1f} m, at"
+        f" {listed('anchor', _named(ids, far))}. Check which id hangs where, that the data is of"
+        " this site, and the sketch's unit. If the sketch is that rough, raise --sketch-m."
+    )
+
+
+def far_from_the_sketch(ids: Sequence[str], far: Mask, moves_m: Floats) -> Iterator[str]:
+    if far.any():
         yield (
-            f"{listed('Anchor', [names[k] for k in far.tolist()])}: the data moved"
-            f" {'it' if len(far) == 1 else 'them up to'} {moves_m.max():.1f} m from the sketch. If"
+            f"{listed('Anchor', _named(ids, far))}: the data moved"
+            f" {'it' if far.sum() == 1 else 'them up to'} {moves_m.max():.1f} m from the sketch. If"
             " the sketch was better than that, check which id hangs where, and its unit."
+        )
+
+
+def wrong_distances(
+    ids: Sequence[str], wrong: Sequence[tuple[int, int, float]], noise_m: float
+) -> Iterator[str]:
+    """A radio's are often too long, and nothing can be done about that."""
+    by_radio = noise_m > 2 * TAPE.noise_m
+    worst = sorted(
+        (each for each in wrong if each[2] < 0 or not by_radio), key=lambda e: -abs(e[2])
+    )
+    for one, other, miss_m in worst[:_MOST_NAMED]:
+        yield (
+            f"The distance from {ids[one]} to {ids[other]} seems {abs(miss_m):.1f} m too"
+            f" {'long' if miss_m > 0 else 'short'}. Check it, and the two ids."
+        )
+
+
+def unchecked_distances(
+    ids: Sequence[str], pairs: Sequence[tuple[int, int]], found: Mask, placed: Mask
+) -> Iterator[str]:
+    """Of those on which a place that was `found` rests."""
+    used = (pair for pair in map(list, pairs) if placed[pair].all() and found[pair].any())
+    if names := [f"{ids[one]} to {ids[other]}" for one, other in used]:
+        yield (
+            f"Nothing else checks the {listed('distance', names)}, so a slip there would not show"
+            " in std_m. Measure twice, or add other distances."
         )
 
 
@@ -89,8 +127,9 @@ def pins_disagree(ids: Sequence[str], misses_m: Floats) -> Iterator[str]:
     )
 
 
-def loose_pins(names: Sequence[str]) -> Iterator[str]:
-    if names:
+def loose_pins(ids: Sequence[str], pins: Mask, tied: Mask, misfits: Mask) -> Iterator[str]:
+    """Two pins that the data ties to the rest are enough."""
+    if names := _named(ids, pins & (misfits | ~tied & ((pins & tied).sum() < 2))):
         yield (
             f"{listed('Pin', names)}: too few links or distances fit there to tie the others to it."
             " Check its place, or measure its distances to two others."
@@ -129,3 +168,7 @@ def _partners(places: Floats, point: int, placed: Mask) -> list[int]:
     nearest = int(nearness.argmax())
     crossing = np.abs(np.sin(np.angle(ways / ways[nearest])))
     return [nearest, int(((crossing + 1e-6) * nearness).argmax())]
+
+
+def _named(ids: Sequence[str], which: Mask) -> list[str]:
+    return [ids[point] for point in np.flatnonzero(which).tolist()]

@@ -132,6 +132,12 @@ class SurveyFit(Adjustment):
         """(P, P) near the first estimate."""
         return np.linalg.inv(self.equations(self.weights())[0][0] + self.prior_equations()[0][0])
 
+    def has_links(self) -> Mask:
+        """(K,) the points that any of the data is about."""
+        linked = self.problem.blinks.heard.sum(axis=0) > 0
+        linked[self.problem.senders] = True
+        return linked
+
     def clear_shares(self) -> Floats:
         """(K,) of the links at each point in the first estimate, each place counted once."""
         problem, count = self.problem, self.unknowns.anchor_count

@@ -21,10 +21,12 @@ from jlas_ros.core.survey.glimpses import Glimpse
 from jlas_ros.core.survey.heights import with_true_heights
 from jlas_ros.core.survey.levelling import Heard, level
 from jlas_ros.core.survey.model import SurveyFit, SurveyProblem, SurveyUnknowns
+from jlas_ros.core.survey.slips import Checked, check_distances
 
 _LEAST_CLEAR_SHARE = 0.3  # of a point's links; fewer can fit a wrong place by chance
 _EXPLAINED_SHARE = 0.6  # the median point's, as acquisition asks of its blinks
 _PIN_WEIGHT = 1e6  # so one pin gives the shift, and leaves the turn to the sketch
+_SKETCH_SIGMAS = 4.0
 _SAVED_CAUTION = 2.0  # a saved curve was learned at other places of the anchors
 
 
@@ -68,6 +70,7 @@ class _Fitted(NamedTuple):
     explained: bool
     tag_lifts_m: dict[int, float]
     lifts_m: Floats  # (K,)
+    checked: Checked
 
 
 def survey(
@@ -106,14 +109,21 @@ def survey(
     if held := passes == 2 and not misses_m.any():
         unknowns = replace(unknowns, sketch_m=unknowns.sketch_m * ~given)
         fitted = _fitted(problem, unknowns, lambda share: show((1 + share) / 2))
-    fit, doubt_m2, misfits, explained, tag_lifts_m, lifts_m = fitted
+    fit, doubt_m2, misfits, explained, tag_lifts_m, lifts_m, checked = fitted
     places, walks = fit.places[0], fit.states[0, ~fit.problem.fixed & fit.checked(), :2]
     if held:
         placed = doubt.placed_by_pins(doubt_m2, sketch_m) & ~misfits & explained
     else:
         placed = doubt.placed_points(doubt_m2, places, ~misfits & explained, sketch_m)
+    wrong = list(advice.wrong_distances(ids, checked.wrong, fit.problem.measured_m))
     if not placed.any():
-        return replace(result, warnings=[advice.none_placed(problem, bool(heard.tags), explained)])
+        cause = advice.none_placed(problem, bool(heard.tags), explained)
+        return replace(result, warnings=[*wrong, cause])
+    # The search keeps near the sketch. Far from it, only a fit with no other flaw is believed.
+    moves_m = np.linalg.norm(places - sketched[:, :2], axis=1)
+    far = moves_m > _SKETCH_SIGMAS * sketch_m
+    if far.any() and (tag_lifts_m or lifts_m.any() or (fit.has_links() & ~placed).any()):
+        return replace(result, warnings=[*wrong, advice.not_this_sketch(ids, far, moves_m)])
     if not held:
         weights = placed * np.where(given, _PIN_WEIGHT, 1.0)
         motion = pins.fitted_onto(places, sketched[:, :2], weights)
@@ -128,9 +138,11 @@ def survey(
         *(notice.text for notice in wrong_heights(sketch, by_name)),
         *advice.wrong_heights(names, sketched[:, 2], lifts_m),
         *advice.pins_disagree(ids, misses_m),
-        *advice.loose_pins([ids[k] for k in np.flatnonzero(given & ~placed).tolist()]),
+        *advice.loose_pins(ids, given, placed & fit.has_links(), misfits),
         *advice.unplaced(names, fit, placed, ~given, misfits),
-        *advice.far_from_the_sketch(ids, result.moves_m, sketch_m),
+        *advice.far_from_the_sketch(ids, far, moves_m),
+        *wrong,
+        *advice.unchecked_distances(ids, checked.unchecked, placed & ~given, placed),
     ]
     among_m2 = doubt_m2[np.ix_(placed.repeat(2), placed.repeat(2))]
     notes = advice.best_distance(np.array(ids)[placed].tolist(), places[placed], among_m2)
@@ -164,8 +176,11 @@ def _fitted(
     fit, tag_lifts_m, lifts_m = with_true_heights(fit)
     shares = fit.clear_shares()
     explained = is_explained(fit) and bool(np.median(shares) > _EXPLAINED_SHARE)
-    doubt_m2 = doubt.covariance_m2(fit, rivals)
-    return _Fitted(fit, doubt_m2, shares < _LEAST_CLEAR_SHARE, explained, tag_lifts_m, lifts_m)
+    checked = check_distances(fit)
+    doubt_m2 = doubt.covariance_m2(fit, [*rivals, *checked.rivals])
+    return _Fitted(
+        fit, doubt_m2, shares < _LEAST_CLEAR_SHARE, explained, tag_lifts_m, lifts_m, checked
+    )
 
 
 def _with_places(before: Survey, found: Mask, places: Floats, covariances_m2: Floats) -> Survey:

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from functools import cache
 from itertools import combinations
@@ -137,6 +138,30 @@ def test_an_anchor_with_one_distance_keeps_its_place_and_is_named():
     assert found.states == ["placed"] * 7 + ["unplaced"] and errors_m(found)[0] < 0.05
     (warning,) = found.warnings
     assert warning.startswith("Anchor a8 keeps") and "a5" in warning and "a7" in warning
+
+
+def test_a_mistyped_distance_is_named_and_does_no_harm():
+    ranges = [(a, b, r - 1.0 * ((a, b) == ("a1", "a5")), s) for a, b, r, s in distances()]
+    found = survey(sketch_of(SITE), measurements=ranges)
+    (warning,) = found.warnings
+    assert warning.startswith("The distance from a1 to a5 seems") and "too short" in warning
+    assert errors_m(found)[0] < 0.05
+
+
+def test_distances_that_nothing_checks_are_named():
+    pairs = [pair for pair in combinations(SITE.anchors, 2) if "a8" not in pair]
+    found = survey(sketch_of(SITE), measurements=distances([*pairs, ("a5", "a8"), ("a7", "a8")]))
+    (warning,) = found.warnings
+    assert warning.startswith("Nothing else checks the distances a5 to a8, a7 to a8,")
+
+
+def test_swapped_ids_give_the_true_places_or_none():
+    site = replace(
+        SITE, anchors=SITE.anchors | {"a1": SITE.anchors["a7"], "a7": SITE.anchors["a1"]}
+    )
+    found = survey(sketch_of(site), glimpses("beacons alone"))
+    assert re.search("Check (its|which) id", found.warnings[-1])
+    assert "placed" not in found.states or errors_m(found)[1] < 2.5
 
 
 def test_pins_stay_and_give_the_frame():
