@@ -1,0 +1,49 @@
+"""The error of a survey of the simulated workshop, by what it is given, for several seeds."""
+
+from __future__ import annotations
+
+import argparse
+
+import checkout  # noqa: F401
+import numpy as np
+
+from jlas_ros.core.survey.listener import Listener
+from jlas_ros.core.survey.pins import fitted_onto, moved
+from jlas_ros.core.survey.survey import survey
+from jlas_ros.sim.by_hand import measured, sketched
+from jlas_ros.sim.scenario import load_scenario
+from jlas_ros.sim.simulation import record
+
+_GIVEN = "the drive", "the drive and the distances"
+
+
+def measure(seed: int) -> list[tuple[float, float]]:
+    """For each of `_GIVEN`, the anchors' RMS error after a turn and a shift, and its claim."""
+    scenario = load_scenario("workshop")
+    sketch, truth = sketched(scenario, scenario.sketch, seed), scenario.site.anchor_positions[:, :2]
+    listener = Listener(sketch)
+    listener.add_many(record(scenario, seed)[0])
+    glimpses = listener.glimpses()
+    ranges = [(*each, None) for each in measured(scenario, scenario.anchor_ranges, seed)]
+    figures = []
+    for data in ((glimpses, []), (glimpses, ranges)):
+        found = survey(sketch, *data)
+        places = found.places[:, :2]
+        misses_m = moved(places, *fitted_onto(places, truth, np.ones(len(truth)))) - truth
+        figures.append((np.sqrt((misses_m**2).sum(axis=1).mean()), found.site.anchor_std_m))
+    return figures
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=5)
+    figures = np.array([measure(seed) for seed in range(parser.parse_args().seeds)])
+    for given, (errors_m, claims_m) in zip(_GIVEN, figures.transpose(1, 2, 0), strict=True):
+        print(
+            f"{given}: {errors_m.min():.3f} to {errors_m.max():.3f} m;"
+            f" claimed {claims_m.min():.3f} to {claims_m.max():.3f} m"
+        )
+
+
+if __name__ == "__main__":
+    main()
