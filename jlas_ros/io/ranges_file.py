@@ -9,14 +9,13 @@ from fractions import Fraction
 from itertools import islice
 
 from jlas_ros.core.spelling import SPELL_ALIKE, near_match
+from jlas_ros.core.survey.distances import Measurement
 from jlas_ros.errors import JlasError
 from jlas_ros.io.losses import DamagedRows, Losses, Warn
 from jlas_ros.io.numbers import MAY_BE_THOUSANDS
 from jlas_ros.io.table import Table, column_key, open_table
 from jlas_ros.io.text import StrPath, excerpt
 from jlas_ros.io.units import LENGTHS, symbol, unit_in, with_units
-
-Range = tuple[str, str, float, float | None]  # anchor_a, anchor_b, range_m, std_m
 
 _COLUMNS = ("anchor_a", "anchor_b", "range_m")
 _ENDS = (
@@ -46,7 +45,7 @@ _TO_ITSELF = "from an anchor to itself"
 _NOT_POSITIVE = "with a range that is not positive"
 
 
-def load_ranges(path: StrPath, ids: Collection[str], warn: Warn) -> list[Range]:
+def load_ranges(path: StrPath, ids: Collection[str], warn: Warn) -> list[Measurement]:
     """One for each usable row. The others get one warning for each cause."""
     ranges = []
     skipped = _SkippedRows(path, warn, ids)
@@ -76,7 +75,7 @@ class _RowParser:
         ]
         self._fewest_decimals: int | None = None  # of the ranges so far
 
-    def parse(self, cells: list[str]) -> Range:
+    def parse(self, cells: list[str]) -> Measurement:
         anchor_a, anchor_b, text = self._header.wanted_cells(cells)
         if not (anchor_a and anchor_b):
             raise ValueError(f"{'anchor_b' if anchor_a else 'anchor_a'}: is empty")
@@ -144,7 +143,7 @@ class _SkippedRows(DamagedRows):
     def skip(self, line: int, cause: object) -> None:
         self._add(_DAMAGED, line, cause)
 
-    def accepts(self, line: int, row: Range) -> bool:
+    def accepts(self, line: int, row: Measurement) -> bool:
         anchor_a, anchor_b, range_m, _ = row
         if unknown := [name for name in (anchor_a, anchor_b) if name not in self._ids]:
             self._unknown |= dict.fromkeys(unknown)

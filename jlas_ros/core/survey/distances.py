@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.medians import medians
 from jlas_ros.core.site import Site
-from jlas_ros.core.survey.glimpses import medians
 
 Measurement = tuple[str, str, float, float | None]  # two ids, the range and its std in m
 

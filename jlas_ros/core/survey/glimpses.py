@@ -15,12 +15,12 @@ from jlas_ros.core.kalman.acquire.from_fixed import fit_clocks, pairs
 from jlas_ros.core.kalman.clocks.clock_filter import powers
 from jlas_ros.core.kalman.clocks.ensemble import Arrivals
 from jlas_ros.core.kalman.geometry import Geometry
+from jlas_ros.core.medians import MEDIAN_TO_STD, medians
 
 _KEYFRAME_S = 0.1  # the shortest; slower tags get longer ones
 _MOST_TAGS = 16  # of one keyframe
 _TAG_TRUST = 1e-3  # a tag's motion looks like a rate, so it counts only where nothing else does
 _FEWEST_STAMPS = 3  # of a path in one window; fewer show no rate
-_MEDIAN_TO_STD = 1.48
 
 
 @dataclass
@@ -67,13 +67,6 @@ def glimpses_of(instants: Sequence[Instant], geometry: Geometry) -> Iterator[Gli
                 arrivals = _without_rates(arrivals, names[rows], fixed[rows])
             ranges_m[:, columns] = np.where(arrivals.usable, arrivals.ranges_m, np.nan)
             yield _glimpse(names[rows], fixed[rows], arrivals.times_s, ranges_m, bases)
-
-
-def medians(values: Floats, axis: int) -> Floats:
-    """Of the finite values; NaN where there are none. numpy's own is slow, and warns."""
-    ordered, counts = np.sort(values, axis), np.isfinite(values).sum(axis, keepdims=True)
-    low, high = (np.take_along_axis(ordered, n // 2, axis) for n in (counts - 1, counts))
-    return np.squeeze(low + high, axis) / 2
 
 
 def _without_rates(arrivals: Arrivals, names: Ints, fixed: Mask) -> Arrivals:
@@ -134,5 +127,5 @@ def _paths(names: Ints, ranges_m: Floats) -> tuple[list[str], Floats, Floats]:
         lengths_m = medians(levelled_m, 1)
     lengths_m[np.isfinite(levelled_m).sum(axis=1) < _FEWEST_STAMPS] = np.nan
     misses_m = np.abs(levelled_m - lengths_m[:, None])
-    jitters_m = _MEDIAN_TO_STD * medians(np.where(misses_m > 0, misses_m, np.nan), 1)
+    jitters_m = MEDIAN_TO_STD * medians(np.where(misses_m > 0, misses_m, np.nan), 1)
     return senders.tolist(), lengths_m, jitters_m

@@ -11,16 +11,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.arrays import Floats, Ints
 from jlas_ros.core.intake.counters import wrapped_difference
 from jlas_ros.core.kalman.acquire.from_fixed import fit_clocks
 from jlas_ros.core.kalman.calibrate.keyframes import Sightings
-from jlas_ros.core.kalman.clocks.connectivity import components
+from jlas_ros.core.kalman.clocks.connectivity import islands_of
 from jlas_ros.core.kalman.clocks.ensemble import LIGHT_M_S
 from jlas_ros.core.kalman.locate.link_model import LEAST_NOISE_M
 from jlas_ros.core.kalman.locate.transmitters import search_box
+from jlas_ros.core.medians import medians
 from jlas_ros.core.site import Site
-from jlas_ros.core.survey.glimpses import Glimpse, medians
+from jlas_ros.core.survey.glimpses import Glimpse
 
 _MOST_BLINKS = 6000  # a longer log is sampled
 _MISREAD_RATE_M_S = 0.5  # of a clock that only tags follow: their mean speed towards the anchor
@@ -53,8 +54,8 @@ def level(glimpses: Sequence[Glimpse], site: Site) -> Heard:
         for _ in range(2):  # first against each path's first length, and then against its usual one
             offsets_m = np.array([_offsets_m(table_m, lengths_m) for table_m in tables_m])
             used = np.isfinite(tables_m + lengths_m)
-            islands = np.array([_islands(each) for each in used])
             lengths_m = _usual_lengths_m(np.where(used, tables_m, np.nan), offsets_m, lengths_m)
+        islands = np.array([islands_of(each) for each in used])
         precisions = (used / np.nan_to_num(jitters_m**2, nan=np.inf)).sum(axis=1)
         clocks_m2 = _CLOCK_SHARE / np.where(precisions > 0, precisions, np.nan)
     else:
@@ -89,11 +90,6 @@ def _offsets_m(table_m: Floats, lengths_m: Floats) -> Floats:
 def _usual_lengths_m(tables_m: Floats, offsets_m: Floats, lengths_m: Floats) -> Floats:
     misses_m = tables_m - offsets_m[:, None] - lengths_m
     return lengths_m + medians(misses_m - medians(misses_m, 2)[:, :, None], 0)
-
-
-def _islands(paths: Mask) -> Ints:
-    ties = paths.astype(np.float32)
-    return components(ties.T @ ties > 0)
 
 
 def _rebased_m(glimpses: Sequence[Glimpse], site: Site) -> Floats:

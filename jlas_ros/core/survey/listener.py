@@ -73,9 +73,7 @@ class _Windows:
             return span_s >= _WINDOWS_S[1]
         site = self._geometry.site
         fixed = [n for name, n in self._stamps.items() if site.known_place(name) is not None]
-        stamps = np.max(
-            fixed or list(self._stamps.values()), axis=0
-        )  # of each anchor's best sender
+        stamps = np.max(fixed or list(self._stamps.values()), axis=0)  # of each one's best sender
         return bool(np.quantile(stamps[stamps >= min(stamps.max(), 1)], 0.25) >= FEWEST_STAMPS)
 
     def links(self, instant: Instant, rows: Ints) -> Links:

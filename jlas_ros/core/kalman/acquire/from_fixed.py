@@ -7,15 +7,15 @@ import numpy as np
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.acquire.alignment import FEWEST_STAMPS
 from jlas_ros.core.kalman.acquire.joint_fit import JointFit
-from jlas_ros.core.kalman.clocks.connectivity import components
+from jlas_ros.core.kalman.clocks.connectivity import islands_of
 from jlas_ros.core.kalman.clocks.ensemble import Ensemble
 from jlas_ros.core.kalman.locate.link_model import LEAST_NOISE_M
 from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges
+from jlas_ros.core.medians import MEDIAN_TO_STD
 
 _SCALES_M = 8.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.12, 0.12  # of the Cauchy loss, as it narrows
 _LARGEST_SCATTER_M = 2.0  # a stamp that is rounded to 8 ns scatters by 1 m from blink to blink
 _NEXT_BLINKS = 3
-_MEDIAN_TO_STD = 1.48
 
 
 def follow_fixed(
@@ -29,8 +29,7 @@ def follow_fixed(
     earlier, later = map(fit.take, pairs(senders, fit.blinks.heard))
     heard = earlier.blinks.heard & later.blinks.heard
     heard &= heard.sum(axis=0) >= FEWEST_STAMPS - 1
-    ties = heard.astype(np.float32)
-    islands = components(ties.T @ ties > 0)
+    islands = islands_of(heard)
     heard &= islands == np.bincount(islands).argmax()
     if heard.any(axis=0).sum() < 3:
         return None
@@ -88,4 +87,4 @@ def _scatters_m(fit: JointFit) -> Floats:
     medians_m = [
         np.median(m[h]) if h.any() else np.nan for m, h in zip(sizes_m, heard, strict=True)
     ]
-    return _MEDIAN_TO_STD * np.array(medians_m)
+    return MEDIAN_TO_STD * np.array(medians_m)

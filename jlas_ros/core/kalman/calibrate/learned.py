@@ -10,12 +10,13 @@ from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.findings import CONFIRMED_M
 from jlas_ros.core.kalman.calibrate.problem import Problem
-from jlas_ros.core.kalman.calibrate.recall import Start, medians
+from jlas_ros.core.kalman.calibrate.recall import Start
 from jlas_ros.core.kalman.calibrate.rival_levels import RivalLevels
 from jlas_ros.core.kalman.calibrate.saved import NO_GROUP, SavedCalibration, centred, together
 from jlas_ros.core.kalman.calibrate.saved_doubt import surer
 from jlas_ros.core.kalman.calibrate.saved_prior import UNKNOWN_M2
 from jlas_ros.core.kalman.clocks.connectivity import components
+from jlas_ros.core.medians import medians
 from jlas_ros.core.site import Site
 
 

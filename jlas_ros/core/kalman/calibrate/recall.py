@@ -15,6 +15,7 @@ from jlas_ros.core.kalman.calibrate.problem import Problem
 from jlas_ros.core.kalman.calibrate.saved import NO_GROUP, SavedCalibration
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes
 from jlas_ros.core.kalman.clocks.offsets import Offsets
+from jlas_ros.core.medians import medians
 
 LEAST_CHANGE_M = 0.4  # of a path; a warm radio or a turned antenna makes less
 
@@ -79,13 +80,6 @@ class Recall:
     def groups(self) -> Ints:
         """(M,) of the levels that are implied."""
         return np.where(np.isnan(self.levels_m), NO_GROUP, self.saved.groups)
-
-
-def medians(values: Floats) -> Floats:
-    """(R,) of each row of (R, C), without its NaNs; NaN if it has nothing else."""
-    ordered, counts = np.sort(values, axis=1), np.isfinite(values).sum(axis=1)
-    rows = np.arange(len(values))
-    return (ordered[rows, counts // 2] + ordered[rows, (counts - 1) // 2]) / 2
 
 
 def _excess_m(problem: Problem) -> Floats:

@@ -18,10 +18,11 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
-from jlas_ros.core.kalman.calibrate.recall import Recall, medians
+from jlas_ros.core.kalman.calibrate.recall import Recall
 from jlas_ros.core.kalman.calibrate.saved import NO_GROUP, together
 from jlas_ros.core.kalman.calibrate.search import Sliced, relocate, settle
 from jlas_ros.core.kalman.calibrate.starts import restarted, with_own_delay
+from jlas_ros.core.medians import medians
 
 UNKNOWN_M2 = 100.0**2
 _CHANCE_OF_A_CHANGE = 0.02  # of one level between two runs, and of all together

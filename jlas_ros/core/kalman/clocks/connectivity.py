@@ -18,3 +18,9 @@ def components(ties: Mask) -> Ints:
         if (lowest == labels).all():
             return labels
         labels = lowest[lowest]
+
+
+def islands_of(heard: Mask) -> Ints:
+    """(M,) the same for anchors that are tied by hearing one of (N, M) rows together."""
+    ties = heard.astype(np.float32)
+    return components(ties.T @ ties > 0)

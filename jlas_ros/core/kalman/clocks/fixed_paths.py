@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask, Records, Ticks
-from jlas_ros.core.kalman.clocks.connectivity import components
+from jlas_ros.core.kalman.clocks.connectivity import islands_of
 from jlas_ros.core.kalman.clocks.ensemble import LIGHT_M_S, Arrivals, Ensemble
 from jlas_ros.core.kalman.clocks.path_changes import Outliers, Ramp, Step
 from jlas_ros.core.kalman.locate.link_model import LEAST_NOISE_M
@@ -179,8 +179,7 @@ class FixedPaths:
         self._reviewed_s = now_s
         live = self._last["fitted_s"] > now_s - _LIVE_S
         if not np.array_equal(live, self._live):
-            self._live, ties = live, live.astype(np.float32)
-            self.islands = components(ties.T @ ties > 0)
+            self._live, self.islands = live, islands_of(live)
             self.held = np.bincount(self.islands)[self.islands] > 1
             self.pull_m *= self.held
         self._sum_up_doubts()

@@ -13,6 +13,7 @@ from jlas_ros.core.arrays import Floats, Ints, Mask, Ticks
 from jlas_ros.core.instant import Instant
 from jlas_ros.core.intake.counters import elapsed_ns
 from jlas_ros.core.kalman.geometry import Geometry
+from jlas_ros.core.medians import MEDIAN_TO_STD
 from jlas_ros.core.site import LIGHT_M_PER_NS, ClockSpec
 
 HISTORY_S = 2.5  # over longer, no line follows a tag or a clock
@@ -21,7 +22,6 @@ _MOST_TAGS, _MOST_FIXED, _MOST_ANCHORS = 8, 4, 16
 _FEWEST_LINKS = 4
 _LATEST_BLINKS = 6
 _BRISK_S = 0.3  # a tag goes straight for so long
-_MEDIAN_TO_STD = 1.48
 
 
 class Sender(NamedTuple):
@@ -120,7 +120,7 @@ def _jitter_m(tables_m: list[Floats], leader: int) -> float:
         misses_m = (middle_m - before_m)[brisk] - shares * (after_m - before_m)[brisk]
         steps_m = np.abs(np.diff(misses_m, axis=1))  # between anchors, to be rid of the leader's
         if np.isfinite(steps_m).sum() >= 2 * _FEWEST_LINKS:
-            jitters_m.append(_MEDIAN_TO_STD * float(np.nanmedian(steps_m)) / math.sqrt(3))
+            jitters_m.append(MEDIAN_TO_STD * float(np.nanmedian(steps_m)) / math.sqrt(3))
     return sorted(jitters_m)[(len(jitters_m) - 1) // 2] if jitters_m else math.nan
 
 
