@@ -16,10 +16,11 @@ from jlas_ros.core.kalman.calibrate.problem import Problem
 from jlas_ros.core.kalman.calibrate.recall import Recall
 from jlas_ros.core.kalman.calibrate.rival_levels import RivalLevels
 from jlas_ros.core.kalman.calibrate.saved_prior import Recalled
-from jlas_ros.core.kalman.calibrate.search import Sliced, relocate, search, settle
+from jlas_ros.core.kalman.calibrate.search import relocate, search, settle
 from jlas_ros.core.kalman.calibrate.shadows import find_shadow
 from jlas_ros.core.kalman.calibrate.starts import restarted, with_own_delay
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
+from jlas_ros.core.kalman.slices import Sliced
 
 _SEARCHED_BLINKS = 48
 _CLEARLY_BETTER = 4.0  # in log-likelihood: one more link that needs no blockage

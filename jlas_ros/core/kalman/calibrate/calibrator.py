@@ -20,7 +20,6 @@ from jlas_ros.core.kalman.calibrate.saved import NO_GROUP
 from jlas_ros.core.kalman.calibrate.saved_doubt import recalled_calibration
 from jlas_ros.core.kalman.calibrate.saved_prior import Recalled
 from jlas_ros.core.kalman.calibrate.schedule import Schedule
-from jlas_ros.core.kalman.calibrate.search import Sliced
 from jlas_ros.core.kalman.calibrate.verdicts import is_explained, is_frail, stepped_anchors
 from jlas_ros.core.kalman.clocks.ensemble import Arrivals, Ensemble
 from jlas_ros.core.kalman.clocks.fixed_paths import FixedPaths
@@ -28,6 +27,7 @@ from jlas_ros.core.kalman.clocks.offsets import Offsets
 from jlas_ros.core.kalman.geometry import Geometry
 from jlas_ros.core.kalman.locate.link_model import LinkModel
 from jlas_ros.core.kalman.locate.transmitters import Transmitters
+from jlas_ros.core.kalman.slices import Sliced
 from jlas_ros.core.kalman.stamps import Stamps
 
 _RECENT_S = 2.5

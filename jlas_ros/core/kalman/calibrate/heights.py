@@ -10,7 +10,8 @@ from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment, Fitted
 from jlas_ros.core.kalman.calibrate.doubt import covariance_m2
 from jlas_ros.core.kalman.calibrate.equations import Equations
-from jlas_ros.core.kalman.calibrate.search import Sliced, settle
+from jlas_ros.core.kalman.calibrate.search import settle
+from jlas_ros.core.kalman.slices import Sliced
 
 LEAST_LIFT_M = 0.5  # a hand moves a tag by less, and an antenna's pattern can mimic it
 _FEWEST_PLACES, _FEWEST_OWN_PLACES = 8.0, 2.0  # of all tags, and of those that are tried

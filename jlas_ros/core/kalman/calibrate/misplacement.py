@@ -10,8 +10,9 @@ from jlas_ros.core.arrays import Floats, Ints
 from jlas_ros.core.kalman.calibrate import doubt
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.problem import FIXED_PATH
-from jlas_ros.core.kalman.calibrate.search import Sliced, anneal, settle
+from jlas_ros.core.kalman.calibrate.search import anneal, settle
 from jlas_ros.core.kalman.calibrate.unknowns import Unknowns
+from jlas_ros.core.kalman.slices import Sliced
 
 REACH_M = 30.0  # the furthest that a fixed transmitter is looked for
 _LEAST_SHIFT_M = 0.3  # a bias by bearing can mimic half of this

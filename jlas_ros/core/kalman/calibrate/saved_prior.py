@@ -20,8 +20,9 @@ from jlas_ros.core.arrays import Floats, Ints
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.recall import Recall
 from jlas_ros.core.kalman.calibrate.saved import NO_GROUP, together
-from jlas_ros.core.kalman.calibrate.search import Sliced, relocate, settle
+from jlas_ros.core.kalman.calibrate.search import relocate, settle
 from jlas_ros.core.kalman.calibrate.starts import restarted, with_own_delay
+from jlas_ros.core.kalman.slices import Sliced
 from jlas_ros.core.medians import medians
 
 UNKNOWN_M2 = 100.0**2

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -19,9 +17,7 @@ from jlas_ros.core.kalman.calibrate.starts import (
 )
 from jlas_ros.core.kalman.locate.locator import Locator
 from jlas_ros.core.kalman.locate.transmitters import Hints
-
-_T = TypeVar("_T")
-Sliced = Generator[float, None, _T]  # work that yields the cost of each slice, in links
+from jlas_ros.core.kalman.slices import Sliced
 
 _MOST_STARTS, _FEWEST_STARTS = 12, 3
 _SEARCH_LINKS = 12_000  # of all starts together
@@ -56,16 +52,6 @@ def search(
     finalists = present.joined(trusting, starts, *rivals.starts(present))
     finalists = yield from relocate(finalists)
     return (yield from settle(finalists, 4))
-
-
-def finished(work: Sliced[_T]) -> _T:
-    """All of its slices at once."""
-    while True:
-        try:
-            next(work)
-        except StopIteration as end:
-            result: _T = end.value
-            return result
 
 
 def anneal(fit: Adjustment, first_slack_m: Floats | float) -> Sliced[Adjustment]:

@@ -14,8 +14,9 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
-from jlas_ros.core.kalman.calibrate.search import Sliced, relocate, settle
+from jlas_ros.core.kalman.calibrate.search import relocate, settle
 from jlas_ros.core.kalman.calibrate.starts import with_own_delay
+from jlas_ros.core.kalman.slices import Sliced
 
 _SHADOWED_SHARE = 0.15  # of an anchor's bearings
 _SECTOR_RAD, _SHADOW_RAD = 0.1, 0.35  # a pillar of 0.8 m hides that much from 2.3 m

@@ -13,12 +13,13 @@ from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.keyframes import PLACE_M
 from jlas_ros.core.kalman.calibrate.problem import Problem
-from jlas_ros.core.kalman.calibrate.search import anneal, finished, settle
+from jlas_ros.core.kalman.calibrate.search import anneal, settle
 from jlas_ros.core.kalman.calibrate.starts import restarted, with_own_delay
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
 from jlas_ros.core.kalman.locate.link_model import LinkModel
 from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges
 from jlas_ros.core.kalman.locate.transmitters import search_box
+from jlas_ros.core.kalman.slices import finished
 from jlas_ros.core.site import Site
 
 _STARTS = 6
