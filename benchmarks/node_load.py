@@ -1,4 +1,4 @@
-"""The localizer over DDS, on one core: batches, single messages and overload. Needs Linux.
+"""The localizer over DDS, on one core: batches, tracks, single messages and overload. Needs Linux.
 
 source scripts/environment.sh && python benchmarks/node_load.py
 """
@@ -22,6 +22,7 @@ import checkout  # noqa: F401
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
 from sites import crowd, ring_site
 
@@ -46,10 +47,12 @@ class Run:
     single: bool = False
     rate_hz: float = 10.0
     rivals: int = 0  # busy processes on the node's core
+    tracked: int = 0  # tags whose tracks are subscribed to
 
 
 RUNS = {
     "batches": Run([(330, _WARM_UP_S + 60)], 330),
+    "tracked": Run([(330, _WARM_UP_S + 30)], 330, tracked=100),
     "singles": Run([(125, _WARM_UP_S + 20)], 125, single=True),
     "capacity": Run([(330, 12), (1400, 18), (1700, 24), (2000, 30), (2300, 36), (2600, 42)], 30),
     "overload": Run([(165, 12), (3200, 22), (3200, 32), (165, 36), (165, 42)], 30, rate_hz=20),
@@ -119,16 +122,22 @@ def measure(node: Any, core: int, run: Run) -> None:
     traffic, executor, phases = Traffic(run), Executor(), run.phases
     gc.disable()  # the sender's own pauses would count as latency
     poses: list[tuple[float, bytes]] = []
+    tracks: list[tuple[float, bytes]] = []
     counts: dict[str, str] = {}
 
     def on_pose(data: bytes) -> None:
         poses.append((time.monotonic(), data))
+
+    def on_track(data: bytes) -> None:
+        tracks.append((time.monotonic(), data))
 
     def on_diagnostics(array: DiagnosticArray) -> None:
         counts.update({pair.key: pair.value for pair in array.status[0].values})
 
     for tag in range(run.watched):
         node.create_subscription(PoseStamped, f"agents/tag_t{tag}/pose", on_pose, 100, raw=True)
+    for tag in range(run.tracked):
+        node.create_subscription(Odometry, f"agents/tag_t{tag}/track", on_track, 100, raw=True)
     node.create_subscription(DiagnosticArray, "/diagnostics", on_diagnostics, 10)
     kind, topic = (Toa, "toa") if run.single else (ToaBatch, "toa_batch")
     publisher = reliable_publisher(node, kind, topic, REPORT_QUEUE)
@@ -151,23 +160,30 @@ def measure(node: Any, core: int, run: Run) -> None:
             executor.spin_once(timeout_sec=0.1)
     executor.shutdown()
 
-    stamps = (deserialize_message(data, PoseStamped).header.stamp for _, data in poses)
-    blinks_s = np.array(list(map(stamp_s, stamps))) - _STAMP_ORIGIN_S
-    latencies_ms = (
-        np.array([at_s for at_s, _ in poses]) - start_s - traffic.last_sent_s(blinks_s)
-    ) * 1e3
+    def timed(messages: list[tuple[float, bytes]], kind: Any) -> tuple[Floats, Floats]:
+        """The times of their blinks, and their latencies in ms."""
+        stamps = (deserialize_message(data, kind).header.stamp for _, data in messages)
+        blinks_s = np.array(list(map(stamp_s, stamps))) - _STAMP_ORIGIN_S
+        came_s = np.array([at_s for at_s, _ in messages]) - start_s
+        return blinks_s, (came_s - traffic.last_sent_s(blinks_s)) * 1e3
+
+    outputs = [("poses", run.watched, *timed(poses, PoseStamped))]
+    outputs += [("tracks", run.tracked, *timed(tracks, Odometry))] if run.tracked else []
     print(f"  {traffic.reports} reports sent, {counts['reports']} received")
     for i, (tags, _) in enumerate(phases):
         span_s, (before, after) = ends_s[i + 1] - ends_s[i], marks[i : i + 2]
-        own = latencies_ms[(blinks_s > ends_s[i]) & (blinks_s < ends_s[i + 1])]
-        rate, own = len(own) / span_s / run.watched, own if len(own) else np.array([np.nan])
         print(
-            f"  {tags} tags for {span_s:.0f} s: {rate:.2f} poses a second"
-            f" for each watched tag, {after[2] - before[2]} blinks dropped,"
-            f" {(after[0] - before[0]) / span_s:.0%} CPU, {after[1]:.0f} MB; latency"
-            f" {np.median(own):.1f} ms (median), {np.percentile(own, 99):.1f} ms (99%),"
-            f" {own.max():.0f} ms (most)"
+            f"  {tags} tags for {span_s:.0f} s: {after[2] - before[2]} blinks dropped,"
+            f" {(after[0] - before[0]) / span_s:.0%} CPU, {after[1]:.0f} MB"
         )
+        for name, watched, blinks_s, latencies_ms in outputs:
+            own = latencies_ms[(blinks_s > ends_s[i]) & (blinks_s < ends_s[i + 1])]
+            rate, own = len(own) / span_s / watched, own if len(own) else np.array([np.nan])
+            print(
+                f"    {rate:.2f} {name} a second for each of {watched} tags; latency"
+                f" {np.median(own):.1f} ms (median), {np.percentile(own, 99):.1f} ms (99%),"
+                f" {own.max():.0f} ms (most)"
+            )
 
 
 if __name__ == "__main__":
