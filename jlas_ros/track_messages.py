@@ -14,6 +14,8 @@ from jlas_ros.names import tag_name
 
 # A body is taken to stay level to about 3 degrees, and to tilt by no more in a second.
 _LEVEL_VARIANCE = 0.05**2
+_LEVEL = np.diag([0, 0, 0, _LEVEL_VARIANCE, _LEVEL_VARIANCE, ORIENTATION_VARIANCE])
+_ANY_WAY_UP = np.diag([0, 0, 0, 1, 1, 1]) * ORIENTATION_VARIANCE
 _XYZ_YAW = np.ix_([0, 1, 2, 5], [0, 1, 2, 5])
 
 
@@ -43,31 +45,32 @@ def usual_frames(site: Site, body: str) -> tuple[str, str]:
 def odometry_fields(track: Track) -> OdometryFields:
     """No field is NaN: what is unknown is 0, with `ORIENTATION_VARIANCE`."""
     has_heading, has_yaw_rate = math.isfinite(track.yaw), math.isfinite(track.yaw_rate)
-    yaw = track.yaw if has_heading else 0.0
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    to_body = np.array([[cos, sin, 0, 0], [-sin, cos, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
-    velocity = to_body[:3, :3] @ track.velocity
-    rates = to_body @ track.rate_covariance @ to_body.T
-    forward, left, _ = velocity.tolist()
-    if has_heading:  # an error of the heading turns the velocity
+    velocity, rates = track.velocity, track.rate_covariance
+    if has_heading:
+        cos, sin = math.cos(track.yaw), math.sin(track.yaw)
+        to_body = np.array([[cos, sin, 0, 0], [-sin, cos, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+        velocity, rates = to_body[:3, :3] @ velocity, to_body @ rates @ to_body.T
+        forward, left, _ = velocity.tolist()
+        # An error of the heading turns the velocity.
         rates[:2, :2] += np.outer((left, -forward), (left, -forward)) * track.covariance[3, 3]
+        rates = (rates + rates.T) / 2
     elif track.is_body:  # in its own frame, it may be moving any way
-        rates[:2, :2] += np.eye(2) * (forward**2 + left**2)
+        rates = rates + np.diag([1, 1, 0, 0]) * (velocity[:2] @ velocity[:2])
     return OdometryFields(
         position=track.position,
-        yaw=yaw,
+        yaw=track.yaw if has_heading else 0.0,
         pose_covariance=_with_tilts(track.covariance, track.is_body, has_heading),
         velocity=velocity,
         yaw_rate=track.yaw_rate if has_yaw_rate else 0.0,
-        twist_covariance=_with_tilts((rates + rates.T) / 2, track.is_body, has_yaw_rate),
+        twist_covariance=_with_tilts(rates, track.is_body, has_yaw_rate),
     )
 
 
 def _with_tilts(covariance: Floats, is_level: bool, has_yaw: bool) -> Floats:
     """(6, 6) from the (4, 4) of x, y, z and yaw."""
-    whole: Floats = np.eye(6) * (_LEVEL_VARIANCE if is_level else ORIENTATION_VARIANCE)
+    whole: Floats = (_LEVEL if is_level else _ANY_WAY_UP).copy()
     if has_yaw:
         whole[_XYZ_YAW] = covariance
     else:
-        whole[:3, :3], whole[5, 5] = covariance[:3, :3], ORIENTATION_VARIANCE
+        whole[:3, :3] = covariance[:3, :3]
     return whole

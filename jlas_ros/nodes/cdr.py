@@ -6,17 +6,21 @@ import struct
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
 
+from jlas_ros.core.arrays import Floats
 from jlas_ros.core.intake.timeline import Report
 from jlas_ros.core.results import ORIENTATION_VARIANCE, Fix
 from jlas_ros.msg import Toa
 from jlas_ros.nodes.messages import split_stamp, stamp_s
+from jlas_ros.track_messages import OdometryFields
 
 # After CDR's 4 bytes of its own come the stamp, the frame, the pose and any covariance.
 _STAMP, _STAMP_AT = struct.Struct("=iI"), 4
 _TRIPLE = struct.Struct("=3d")
 _POSE_BYTES, _ROW_BYTES = 7 * 8, 6 * 8
+_POSE, _TWIST = struct.Struct("=7d"), struct.Struct("=3d16xd")  # a level body only yaws
 _LITTLE_ENDIAN_CDR = b"\x00\x01"
 _HEAD, _COUNT, _TICKS = struct.Struct("<iII"), struct.Struct("<I"), struct.Struct("<Q")
 
@@ -48,8 +52,7 @@ class PoseEncoder:
         full.pose.covariance = np.diag([0.0] * 3 + [ORIENTATION_VARIANCE] * 3).ravel()
         self._plain = bytearray(serialize_message(plain))
         self._full = bytearray(serialize_message(full))
-        # The frame's text has a length before it and a zero after it; doubles align to 8 bytes.
-        self._pose_at = _STAMP_AT + (_STAMP.size + 4 + len(frame_id.encode()) + 1 + 7) // 8 * 8
+        self._pose_at = _pose_at(frame_id)
 
     def pose(self, fix: Fix) -> bytes:
         return bytes(self._placed(self._plain, fix))
@@ -63,3 +66,25 @@ class PoseEncoder:
         _STAMP.pack_into(message, _STAMP_AT, *split_stamp(fix.time_s))
         _TRIPLE.pack_into(message, self._pose_at, *fix.position.tolist())
         return message
+
+
+class OdometryEncoder:
+    def __init__(self, frame_id: str, child_frame_id: str) -> None:
+        self.child_frame_id = child_frame_id
+        message = Odometry(child_frame_id=child_frame_id)
+        message.header.frame_id = frame_id
+        self._head = bytearray(serialize_message(message)[: _pose_at(frame_id, child_frame_id)])
+
+    def odometry(self, time_s: float, fields: OdometryFields, orientation: Floats) -> bytes:
+        """`orientation` is (w, x, y, z)."""
+        _STAMP.pack_into(self._head, _STAMP_AT, *split_stamp(time_s))
+        w, x, y, z = orientation.tolist()
+        pose = _POSE.pack(*fields.position.tolist(), x, y, z, w), fields.pose_covariance.tobytes()
+        twist = _TWIST.pack(*fields.velocity.tolist(), fields.yaw_rate)
+        return b"".join((self._head, *pose, twist, fields.twist_covariance.tobytes()))
+
+
+def _pose_at(*frames: str) -> int:
+    """A text has a length before it, which aligns to 4 bytes, and a zero after it."""
+    size = _STAMP.size + sum((4 + len(frame.encode()) + 1 + 3) & ~3 for frame in frames)
+    return _STAMP_AT + ((size + 7) & ~7)

@@ -13,8 +13,8 @@ from jlas_ros.core.results import Track
 from jlas_ros.core.site import Site
 from jlas_ros.names import tag_name
 from jlas_ros.nodes.bodies import Bodies
+from jlas_ros.nodes.cdr import OdometryEncoder
 from jlas_ros.nodes.frames import OutputFrame
-from jlas_ros.nodes.messages import set_quaternion, set_stamp, set_vector
 from jlas_ros.nodes.qos import known_topics, reliable_publisher
 from jlas_ros.track_messages import track_topic
 
@@ -36,8 +36,6 @@ class TrackPublisher:
         self._tag_frame_prefix = tag_frame_prefix
         self._of_bodies = {name: _Topic(node, name, is_body=True) for name in site.bodies}
         self._of_tags: dict[str, _Topic] = {}
-        self._message = Odometry()
-        self._message.header.frame_id = frame.name
 
     def subscribed(self) -> set[str]:
         """The bodies and tags whose tracks someone reads."""
@@ -49,7 +47,7 @@ class TrackPublisher:
             # A blink's row may come after a later odometry sample's. The next row has its news.
             if topic and track.time_s > topic.stamp_s and topic.publisher.get_subscription_count():
                 topic.stamp_s = track.time_s
-                topic.publisher.publish(self._filled(track))
+                topic.publisher.publish(self._encoded(track, topic))
 
     def rewind(self) -> None:
         """Time starts again, so earlier stamps are due."""
@@ -72,24 +70,19 @@ class TrackPublisher:
     def _topics(self) -> list[tuple[str, _Topic]]:
         return [*self._of_bodies.items(), *self._of_tags.items()]
 
-    def _filled(self, track: Track) -> Odometry:
-        fields, orientation = self._frame.odometry(track)
-        message = self._message
-        set_stamp(message.header.stamp, track.time_s)
-        if track.is_body:
-            message.child_frame_id = self._bodies.base_frame(track.name)
-        else:
-            message.child_frame_id = self._tag_frame_prefix + tag_name(track.name)
-        set_vector(message.pose.pose.position, fields.position)
-        set_quaternion(message.pose.pose.orientation, orientation)
-        message.pose.covariance = fields.pose_covariance.ravel()
-        set_vector(message.twist.twist.linear, fields.velocity)
-        message.twist.twist.angular.z = float(fields.yaw_rate)
-        message.twist.covariance = fields.twist_covariance.ravel()
-        return message
+    def _encoded(self, track: Track, topic: _Topic) -> bytes:
+        if track.is_body:  # its odometry may name the frame at any time
+            child = self._bodies.base_frame(track.name)
+            if topic.encoder is None or topic.encoder.child_frame_id != child:
+                topic.encoder = OdometryEncoder(self._frame.name, child)
+        elif topic.encoder is None:
+            child = self._tag_frame_prefix + tag_name(track.name)
+            topic.encoder = OdometryEncoder(self._frame.name, child)
+        return topic.encoder.odometry(track.time_s, *self._frame.odometry(track))
 
 
 class _Topic:
     def __init__(self, node: Node, name: str, is_body: bool) -> None:
         self.publisher = reliable_publisher(node, Odometry, track_topic(name, is_body))
+        self.encoder: OdometryEncoder | None = None
         self.stamp_s = -math.inf

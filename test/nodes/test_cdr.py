@@ -6,11 +6,13 @@ import pytest
 pytest.importorskip("jlas_ros.msg", reason="needs ROS 2 and the built messages")
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
 
 from jlas_ros.core.results import Fix
-from jlas_ros.nodes.cdr import PoseEncoder, decode_toa
+from jlas_ros.nodes.cdr import OdometryEncoder, PoseEncoder, decode_toa
 from jlas_ros.nodes.messages import toa_message
+from jlas_ros.track_messages import OdometryFields
 
 FIX = Fix(17.25, "t", 0, np.array([1.5, -2.0, 3.0]), np.arange(9.0).reshape(3, 3), 8, ())
 
@@ -27,6 +29,22 @@ def test_the_bytes_are_those_of_the_real_messages(frame_id):
     expected = np.eye(6) * 1e6
     expected[:3, :3] = FIX.covariance
     assert np.array_equal(full.pose.covariance, expected.ravel())
+
+
+def test_odometry_reads_as_the_real_message_whatever_its_padding():
+    pose_m2, twist_m2 = np.arange(72.0).reshape(2, 6, 6)
+    fields = OdometryFields(FIX.position, 0.0, pose_m2, np.array([4.0, 5, 6]), 7.0, twist_m2)
+    for frame, child in itertools.product(range(9), repeat=2):
+        frames = "m" * frame, "ü" + "c" * child
+        data = OdometryEncoder(*frames).odometry(17.25, fields, np.array([0.1, 0.2, 0.3, 0.4]))
+        message = deserialize_message(data, Odometry)
+        header, pose, twist = message.header, message.pose.pose, message.twist.twist
+        assert (header.stamp.sec, header.stamp.nanosec) == (17, 250_000_000)
+        assert (header.frame_id, message.child_frame_id) == frames
+        vectors = pose.position, pose.orientation, twist.linear, twist.angular
+        expected = [(1.5, -2, 3), (0.2, 0.3, 0.4), (4, 5, 6), (0, 0, 7)]
+        assert [(v.x, v.y, v.z) for v in vectors] == expected and pose.orientation.w == 0.1
+        assert [*message.pose.covariance, *message.twist.covariance] == list(range(72))
 
 
 def test_a_toa_reads_as_the_real_message_whatever_its_padding():
