@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import csv
 import math
+import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import checkout
 
 from jlas_ros.io.log_file import LOG_HEADER, format_reports
 from jlas_ros.io.site_file import site_to_yaml
@@ -18,6 +23,7 @@ from jlas_ros.io.truth_file import TruePaths
 from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.simulation import simulate
 
+_RELEASE = "2312d04"
 # The process reports on itself, since a child's peak memory otherwise starts from its parent's.
 _REPLAY = """
 import sys, time
@@ -51,10 +57,28 @@ def write_log(folder: Path, scenario: Scenario) -> None:
             csv.writer(truth).writerows((t.time_s, t.agent_id, *t.position) for t in step.truths)
 
 
-def replay(folder: Path, *flags: str) -> Replay:
-    command = [sys.executable, "-c", _REPLAY, "replay", "toa.csv", "--site", "site.yaml", *flags]
-    run = subprocess.run([*command, "--out", "."], cwd=folder, capture_output=True, check=True)
-    cpu_s, peak_kb = map(float, run.stdout.split())
+@contextmanager
+def source_trees() -> Iterator[dict[str, Path]]:
+    """The first release, from the checkout's history, and the checkout itself."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=checkout.ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield {"released": Path(folder), "now": checkout.ROOT}
+
+
+def run_python(tree: Path, folder: Path, *arguments: str | Path) -> str:
+    """What it prints when it runs in `folder`, on the source in `tree`."""
+    environment = os.environ | {"PYTHONPATH": str(tree)}
+    command = [sys.executable, *arguments]
+    run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    if run.returncode:
+        sys.exit(run.stderr)
+    return run.stdout
+
+
+def replay(folder: Path, *flags: str, tree: Path = checkout.ROOT) -> Replay:
+    arguments = "replay", "toa.csv", "--site", "site.yaml", *flags, "--out", "."
+    cpu_s, peak_kb = map(float, run_python(tree, folder, "-c", _REPLAY, *arguments).split())
     truth, errors_m = TruePaths(folder / "truth.csv"), []
     with (folder / "poses.csv").open() as poses:
         for pose in csv.DictReader(poses):

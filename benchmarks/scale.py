@@ -7,16 +7,14 @@ from pathlib import Path
 
 import checkout  # noqa: F401
 from processes import replay, write_log
-from sites import accuracy, crowd, grid_site
+from sites import accuracy, crowd, grid_site, warehouse
 
 HALL = grid_site(5, 5)
 RUNS = {
     "25 anchors, 20 tags, 30 s": crowd(HALL, 20, 30),
     "ten times the tags": crowd(HALL, 200, 30),
     "ten times the log": crowd(HALL, 20, 300),
-    "250 anchors, 100 tags heard by about 20, 60 s": crowd(
-        grid_site(25, 10), 100, 60, range_m=21.5
-    ),
+    "250 anchors, 100 tags heard by about 20, 60 s": warehouse(60),
 }
 
 if __name__ == "__main__":

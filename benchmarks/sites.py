@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,6 +44,18 @@ def crowd(
     channel = Channel(noise_ns=NOISE_NS, nlos_share=nlos_share, range_m=range_m, jitter_s=0.0005)
     group = {"t": Tag(count=tags, rate_hz=rate_hz)}
     return Scenario(site=site, tags=group, seconds=seconds, in_step=in_step, channel=channel)
+
+
+def room(seconds: float) -> Scenario:
+    """Four tags and a reference, on a network that loses 3% of the reports."""
+    site = replace(ring_site(), references={"ref": (7.0, 9.0, 3.0)})
+    scenario = crowd(site, 4, seconds, nlos_share=0.05)
+    return replace(scenario, channel=replace(scenario.channel, loss=0.03, jitter_s=0.002))
+
+
+def warehouse(seconds: float, tags: int = 100) -> Scenario:
+    """250 anchors, of which about 20 hear each tag."""
+    return crowd(grid_site(25, 10), tags, seconds, range_m=21.5)
 
 
 def errors_m(fixes: Iterable[Fix], truths: Iterable[Truth]) -> list[float]:
