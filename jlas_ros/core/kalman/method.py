@@ -12,6 +12,7 @@ from jlas_ros.core.instant import Instant, Solution
 from jlas_ros.core.kalman import reasons
 from jlas_ros.core.kalman.acquire.acquisition import acquire
 from jlas_ros.core.kalman.acquire.buffer import StampBuffer
+from jlas_ros.core.kalman.calibrate.calibrator import Correction
 from jlas_ros.core.kalman.calibrate.findings import faults, findings, wrong_heights
 from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
 from jlas_ros.core.kalman.complaints import Complaints
@@ -204,7 +205,9 @@ class KalmanMethod:
             return
         ensemble, model = clusters[0].ensemble, clusters[0].model
         lasting_share = self._state.lasting_share(model.noise_m)
-        if correction := self._state.calibrator.step(self._now_s, ensemble, model, lasting_share):
-            self._state.transmitters.lift(correction.lifts_m)
-            for cluster in clusters:
-                cluster.correct(correction)
+        self._state.calibrator.step(self._now_s, ensemble, model, lasting_share, self._correct)
+
+    def _correct(self, correction: Correction) -> None:
+        self._state.transmitters.lift(correction.lifts_m)
+        for cluster in self._membership.clusters:
+            cluster.correct(correction)

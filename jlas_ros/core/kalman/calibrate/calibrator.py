@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,9 +29,10 @@ from jlas_ros.core.kalman.clocks.offsets import Offsets
 from jlas_ros.core.kalman.geometry import Geometry
 from jlas_ros.core.kalman.locate.link_model import LinkModel
 from jlas_ros.core.kalman.locate.transmitters import Transmitters
-from jlas_ros.core.kalman.slices import Sliced
+from jlas_ros.core.kalman.slices import Sliced, Worker
 from jlas_ros.core.kalman.stamps import Stamps
 
+_LINKS_PER_S, _MOST_AT_ONCE = 6e5, 6e4  # about a sixth of a core
 _RECENT_S = 2.5
 _MANY_BLINKS = 60
 
@@ -51,6 +54,7 @@ class Calibrator:
         self.calibration = Calibration.none(geometry.anchors)
         self.corrected_m = np.zeros(count)  # the sum of all corrections of the levels
         self.schedule = Schedule()
+        self.worker = Worker(_LINKS_PER_S, _MOST_AT_ONCE)
         self._keyframes = Keyframes(count)
         self._paths = paths
         self._memory = memory
@@ -59,7 +63,6 @@ class Calibrator:
         self._moved_m = np.zeros(count)
         self._rng = np.random.default_rng(0)
         self._ensemble: Ensemble | None = None  # the largest cluster's
-        self._work: Sliced[Correction | None] | None = None
 
     @property
     def held(self) -> Mask:
@@ -67,22 +70,19 @@ class Calibrator:
         return self._paths.held | (not self._free_running)
 
     def step(
-        self, now_s: float, ensemble: Ensemble, model: LinkModel, lasting_share: float
-    ) -> Correction | None:
-        """Do the work that the time since the last call pays for."""
+        self,
+        now_s: float,
+        ensemble: Ensemble,
+        model: LinkModel,
+        lasting_share: float,
+        apply: Callable[[Correction], None],
+    ) -> None:
+        """Go on with the fit, and begin another if one is due. Its outcome goes to `apply`."""
         self.schedule.advance(now_s)
         self._ensemble = ensemble
-        if self._work is None and self.schedule.begins(self._keyframes.places):
-            self._work = self._fit(replace(model), lasting_share)
-        while self._work is not None and self.schedule.credit > 0:
-            try:
-                self.schedule.credit -= next(self._work)
-            except StopIteration as end:
-                self._work = None
-                return end.value
-            except np.linalg.LinAlgError:  # a fit of garbage costs only itself
-                self._work = None
-        return None
+        self.worker.advance(now_s)
+        if self.worker.job is None and self.schedule.begins(self._keyframes.places):
+            self.worker.job = _applied(self._fit(replace(model), lasting_share), apply)
 
     def offer(
         self,
@@ -133,7 +133,7 @@ class Calibrator:
         self.restart()
 
     def restart(self) -> None:
-        self._work = None
+        self.worker.job = None
         self.schedule.disturb()
 
     def _islands(self) -> Ints:
@@ -243,3 +243,9 @@ class Calibrator:
             self._keyframes.forget(anchors, first_kept)
             self.schedule.disturb()
         return Correction(levels_m, levelled, is_explained(fit), problem.model.noise_m, lifts_m)
+
+
+def _applied(fit: Sliced[Correction | None], apply: Callable[[Correction], None]) -> Sliced[None]:
+    with suppress(np.linalg.LinAlgError):  # a fit of garbage costs only itself
+        if correction := (yield from fit):
+            apply(correction)

@@ -1,28 +1,22 @@
-"""When a fit is due, and how much of it may run now."""
+"""When a fit is due."""
 
 from __future__ import annotations
 
 import math
 
-# Work is counted in links and paid for in the engine's time, so that a replay is repeatable.
-_LINKS_PER_S = 6e5  # about a sixth of a core
-_MOST_CREDIT = 6e4
 _GROWTH = 0.3  # of the places, or of the time since a disturbance, that calls for another fit
 _PAUSES_S = 0.3, 30.0
 
 
 class Schedule:
     def __init__(self) -> None:
-        self.credit = 0.0  # in links; a slice may run while there is any
         self._now_s = self._disturbed_s = self._begun_s = math.nan
         self._places = 0
 
     def advance(self, now_s: float) -> None:
         if math.isnan(self._now_s):
             self._now_s = self._disturbed_s = now_s
-        passed_s = max(now_s - self._now_s, 0.0)
-        self.credit = min(self.credit + passed_s * _LINKS_PER_S, _MOST_CREDIT)
-        self._now_s += passed_s
+        self._now_s = max(now_s, self._now_s)
 
     def begins(self, places: int) -> bool:
         """Whether to begin a fit now that tags have been at so many places in all."""
