@@ -6,12 +6,15 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from tqdm import tqdm
-
 
 def say(line: str) -> None:
     """Print above any progress bar."""
-    tqdm.write(printable(line), file=sys.stderr)
+    if _has_terminal():
+        from tqdm import tqdm
+
+        tqdm.write(printable(line), file=sys.stderr)
+    elif sys.stderr:
+        sys.stderr.write(f"{printable(line)}\n")
 
 
 class Once:
@@ -35,6 +38,16 @@ def printable(line: str) -> str:
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[float], object]]:
     """Gives a function that takes the share done, from 0 to 1. Only a terminal shows the bar."""
+    if not _has_terminal():
+        yield lambda share: None
+        return
+    from tqdm import tqdm
+
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-    with tqdm(desc=title, total=1000, bar_format=layout, leave=False, disable=None) as bar:
+    with tqdm(desc=title, total=1000, bar_format=layout, leave=False) as bar:
         yield lambda share: bar.update(round(1000 * min(share, 1.0)) - bar.n)
+
+
+def _has_terminal() -> bool:
+    """Without one tqdm is not needed, and it is slow to import."""
+    return bool(sys.stderr) and sys.stderr.isatty()

@@ -6,24 +6,27 @@ import argparse
 import signal
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from jlas_ros import __version__
 from jlas_ros.errors import JlasError
 from jlas_ros.tuning import use_one_blas_thread
 
+_COMMANDS = "replay", "check-site", "survey", "align", "simulate", "demo", "play"
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     use_one_blas_thread()
-    from jlas_ros.cli import align, check_site, demo, play, replay, simulate, survey
-
+    argv = sys.argv[1:] if argv is None else argv
     parser = argparse.ArgumentParser(
         prog="jlas", description="Locate UWB tags with anchors whose clocks are not synchronized."
     )
     parser.add_argument("--version", action="version", version=f"jlas {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     # Each sets `run`: a function of the arguments that returns an exit code, or None for 0.
-    for command in (replay, check_site, survey, align, simulate, demo, play):
-        command.register(subparsers)
+    # Importing takes a while, so the others are left out once a command is named.
+    for command in [name for name in _COMMANDS if name in argv[:1]] or _COMMANDS:
+        import_module(f"jlas_ros.cli.{command.replace('-', '_')}").register(subparsers)
     arguments = parser.parse_args(argv)
     # A polite kill cleans up as Ctrl-C does.
     previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
