@@ -13,13 +13,13 @@ from jlas_ros.io.log_order import TimeOrder
 from jlas_ros.io.log_rows import MOST_REMEMBERED_IDS, RowParser
 from jlas_ros.io.losses import DamagedRows, Losses, Warn
 from jlas_ros.io.table import find_header, quoted
-from jlas_ros.io.text import LONGEST_LINE, READ_ERRORS, StrPath, TextFile, open_text, unreadable
+from jlas_ros.io.text import LONGEST_LINE, StrPath, TextFile, open_text, split_lines, unreadable
 
 Report = tuple[float, str, str, int, int]
 LOG_HEADER = "host_time_s,anchor_id,agent_id,seq,ticks\n"
 
-_SAMPLE_CHARACTERS = 40_000  # about a thousand rows, from which the units are worked out
-_BLOCK_CHARACTERS = 10_000
+_BLOCK_CHARACTERS = 40_000  # about a thousand rows; the units are worked out from the first block
+_FEWEST_PLAIN_ROWS = 32  # fewer are read faster one by one
 _USUAL_CLOCK = ClockSpec()
 _logger = logging.getLogger(__name__)
 _quoted_id = lru_cache(maxsize=MOST_REMEMBERED_IDS)(quoted)
@@ -68,37 +68,37 @@ class LogReader:
 
     def _blocks(self) -> Iterator[list[Report]]:
         with open_text(self._path) as self._file:
-            stream = self._file.stream
+            file = self._file
             header = find_header(
-                self._path, stream, NEEDED_COLUMNS, OTHER_NAMES, LOG_HEADER.strip()
+                self._path, file.stream, NEEDED_COLUMNS, OTHER_NAMES, LOG_HEADER.strip()
             )
-            lines, failure = _take(stream, _SAMPLE_CHARACTERS)
-            if failure and not lines:
+            block, failure = file.take(_BLOCK_CHARACTERS)
+            if failure and not block:
                 raise unreadable(self._path, failure)
-            layout = LogLayout(self._path, header, lines, self._clock, self._anchor_id)
+            layout = LogLayout(self._path, header, split_lines(block), self._clock, self._anchor_id)
             for text in layout.notes:
                 self._note(text)
             for text in layout.warnings:
                 self._warn(text)
             parser, number = RowParser(layout), header.line + 1
-            while lines:
-                yield self._parse(parser, number, lines)
-                number += len(lines)
-                lines, failure = ([], failure) if failure else _take(stream, _BLOCK_CHARACTERS)
+            while block:
+                yield self._parse(parser, number, block)
+                number += block.count("\n")
+                block, failure = ("", failure) if failure else file.take(_BLOCK_CHARACTERS)
             if failure:
                 self._damaged.skip_the_rest(number, failure)
 
-    def _parse(self, parser: RowParser, number: int, lines: list[str]) -> list[Report]:
+    def _parse(self, parser: RowParser, number: int, block: str) -> list[Report]:
         """Plain rows are read together, which is much faster. Halving finds the others."""
-        is_short = len(lines[-1]) <= LONGEST_LINE  # a longer line ends its block
-        if is_short and (reports := parser.parse_plain(lines)) is not None:
+        if len(block) <= LONGEST_LINE and (reports := parser.parse_plain(block)) is not None:
             return reports
-        if len(lines) <= 4:
+        lines = split_lines(block)
+        if len(lines) < 2 * _FEWEST_PLAIN_ROWS:
             each = (self._parse_or_count(parser, *row) for row in enumerate(lines, number))
             return list(filter(None, each))
         half = len(lines) // 2
-        first = self._parse(parser, number, lines[:half])
-        return first + self._parse(parser, number + half, lines[half:])
+        first = self._parse(parser, number, "".join(lines[:half]))
+        return first + self._parse(parser, number + half, "".join(lines[half:]))
 
     def _parse_or_count(self, parser: RowParser, number: int, line: str) -> Report | None:
         try:
@@ -106,16 +106,3 @@ class LogReader:
         except ValueError as error:
             self._damaged.skip(number, error)
             return None
-
-
-def _take(stream: Iterator[str], characters: int) -> tuple[list[str], Exception | None]:
-    """The next lines, and what cut them short. Unlike `readlines`, it keeps those before that."""
-    lines = []
-    try:
-        for line in stream:
-            lines.append(line)
-            if (characters := characters - len(line)) < 0:
-                break
-    except READ_ERRORS as error:
-        return lines, error
-    return lines, None

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import repeat
 from typing import TypeVar
 
 from jlas_ros.core.intake.limits import MAX_ID_LENGTH
 from jlas_ros.core.intake.timeline import Report
+from jlas_ros.io.log_columns import Columns
 from jlas_ros.io.log_layout import BARE_HEX, LogLayout, whole_number
 from jlas_ros.io.table import column_key, is_comment, split_cells
+from jlas_ros.io.text import split_lines
 from jlas_ros.io.times import is_date, parse_date
 from jlas_ros.io.units import scaled
 
 T = TypeVar("T")
 
 MOST_REMEMBERED_IDS = 16384
+_RECENT_BLOCKS = 8  # in which to look for an anchor's latest line
 
 
 class RowParser:
@@ -28,33 +33,31 @@ class RowParser:
         self._seq_base = layout.seq_base
         self._plain_ids: dict[str, str] = {}  # a cell as it stands in the file -> the id
         self._last_rows: dict[str, str] = {}  # an anchor's id -> its latest line
+        # Plain blocks, with each row's anchor, that are not yet in `_last_rows`.
+        self._recent: deque[tuple[list[str], str]] = deque(maxlen=_RECENT_BLOCKS)
 
-    def parse_plain(self, lines: list[str]) -> list[Report] | None:
+    def parse_plain(self, text: str) -> list[Report] | None:
         """None unless all are whole rows of bare numbers, and of ids that have been seen."""
-        layout, delimiter, stride = self._layout, self._header.delimiter, self._header.width + 1
-        # Each line's end becomes a cell, which shows whether every row has the header's width.
-        cells = "".join(lines).replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
-        cells.pop()
-        if cells[stride - 1 :: stride] != ["\n"] * len(lines):
-            return None
-        times, anchors, agents, seqs, stamps = (
-            [] if at is None else cells[at::stride] for at in layout.columns
-        )
-        id_of = self._plain_ids.__getitem__
+        layout, id_of = self._layout, self._plain_ids.__getitem__
+        time, anchor, agent, seq, stamp = layout.columns
         try:
-            times_s = self._plain_times(times)
-            anchors = list(map(id_of, anchors)) or [layout.anchor_id] * len(lines)
-            numbers = self._plain_seqs(seqs, len(lines)), self._plain_ticks(stamps)
-            reports = list(zip(times_s, anchors, map(id_of, agents), *numbers, strict=True))
+            columns = Columns(text, self._header.delimiter, self._header.width)
+            anchors = [layout.anchor_id] * columns.rows
+            if anchor is not None:
+                anchors = columns.repeating(anchor, id_of)
+            ids = anchors, columns.repeating(agent, id_of)
+            numbers = self._plain_seqs(columns, seq), self._plain_ticks(columns, stamp)
+            reports = list(zip(self._plain_times(columns, time), *ids, *numbers, strict=True))
         except (ValueError, KeyError):
             return None
-        if not math.isfinite(sum(times_s)):
-            return None
-        self._last_rows.update(zip(anchors, lines, strict=True))
+        self._recent.append((anchors, text))
         return reports
 
     def parse(self, line: str) -> Report | None:
         """None for an empty row, a comment, or the header again where logs were joined."""
+        while self._recent:
+            anchors, text = self._recent.popleft()
+            self._last_rows.update(zip(anchors, split_lines(text), strict=True))
         cells = split_cells(line, self._header.delimiter)
         if not any(cells):
             return None
@@ -70,21 +73,29 @@ class RowParser:
         self._remember(line, report)
         return report
 
-    def _plain_times(self, times: list[str]) -> list[float]:
-        if is_date(times[0]):
-            return list(map(parse_date, times))
-        if self._header.delimiter != ",":
-            times = [time.replace(",", ".") for time in times]
-        values, unit_s = list(map(float, times)), self._layout.host_unit_s
+    def _plain_times(self, columns: Columns, at: int) -> list[float]:
+        if (values := columns.decimals(at)) is None:
+            times = columns.texts(at)
+            if is_date(times[0]):
+                return list(map(parse_date, times))
+            if self._header.delimiter != ",":
+                times = [time.replace(",", ".") for time in times]
+            if not math.isfinite(sum(values := list(map(float, times)))):
+                raise ValueError("a time is not finite")
+        unit_s = self._layout.host_unit_s
         return values if unit_s == 1 else [scaled(value, unit_s) for value in values]
 
-    def _plain_seqs(self, seqs: list[str], count: int) -> Iterable[int]:
-        return map(int, seqs, repeat(self._seq_base or 10)) if any(seqs) else repeat(0, count)
+    def _plain_seqs(self, columns: Columns, at: int | None) -> Iterable[int]:
+        if at is None or columns.is_empty(at):
+            return repeat(0, columns.rows)
+        return columns.repeating(at, partial(int, base=self._seq_base or 10))
 
-    def _plain_ticks(self, stamps: list[str]) -> Iterable[int]:
-        if self._layout.stamp_unit_s:
-            return map(self._layout.ticks, stamps)
-        return map(int, stamps, repeat(self._layout.tick_base))
+    def _plain_ticks(self, columns: Columns, at: int) -> Iterable[int]:
+        layout = self._layout
+        if layout.stamp_unit_s:
+            return map(layout.ticks, columns.texts(at))
+        bare = columns.integers(at) if layout.tick_base == 10 else None
+        return bare or map(int, columns.texts(at), repeat(layout.tick_base))
 
     def _report(self, cells: list[str]) -> Report:
         time, anchor, agent, seq, stamp = self._layout.cells(cells)

@@ -39,6 +39,18 @@ _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark starts with that o
 class TextFile:
     stream: io.TextIOWrapper  # every kind of line ending reads as "\n"
     _raw: io.BufferedReader
+    _source: _ShortLines | None
+
+    def take(self, characters: int) -> tuple[str, Exception | None]:
+        """The next whole lines, just over so many characters, and the error that cut them short.
+
+        It needs `short_lines`. Unlike the stream's `read`, it keeps the lines before an error.
+        """
+        assert self._source
+        self._source.ends_at_errors = True
+        text = self.stream.read(characters) + self.stream.readline()
+        failure = self._source.failure
+        return text[: text.rfind("\n") + 1] if failure else text, failure
 
     def share_read(self) -> float:
         """From 0 to 1, for a progress bar; 0 for a pipe, whose length is unknown."""
@@ -52,6 +64,8 @@ class _ShortLines(io.RawIOBase):
     """Drops the middle of a line that is far too long, so that none can fill the memory."""
 
     def __init__(self, data: io.BufferedReader) -> None:
+        self.ends_at_errors = False  # and keeps the error, in place of raising it
+        self.failure: Exception | None = None
         self._data = data
         self._unbroken = 0  # bytes since the last block with a line ending
 
@@ -59,6 +73,15 @@ class _ShortLines(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
+        try:
+            return 0 if self.failure else self._fill(buffer)
+        except READ_ERRORS as error:
+            if not self.ends_at_errors:
+                raise
+            self.failure = error
+            return 0
+
+    def _fill(self, buffer: Any) -> int:
         while block := self._data.read1(len(buffer)):
             self._unbroken = 0 if b"\n" in block or b"\r" in block else self._unbroken + len(block)
             if self._unbroken > _ENDLESS_MB * 1e6:
@@ -89,11 +112,12 @@ def open_text(path: StrPath, short_lines: bool = True) -> Iterator[TextFile]:
             encoding = _encoding_of(data.peek(64)[:64])
         except READ_ERRORS as error:
             raise unreadable(path, error) from None
-        if short_lines:
-            data = io.BufferedReader(_ShortLines(data), _BLOCK_BYTES)
+        source = _ShortLines(data) if short_lines else None
+        if source:
+            data = io.BufferedReader(source, _BLOCK_BYTES)
         errors = "jlas_windows_1252" if encoding == "utf-8-sig" else "replace"
         with io.TextIOWrapper(data, encoding=encoding, errors=errors) as stream:
-            yield TextFile(stream, raw)
+            yield TextFile(stream, raw, source)
 
 
 def read_text(path: StrPath, most_characters: int) -> str:
@@ -105,6 +129,11 @@ def read_text(path: StrPath, most_characters: int) -> str:
     if len(text) > most_characters:
         raise JlasError(f"{path}: is over {most_characters:,} characters; is it the right file?")
     return text
+
+
+def split_lines(text: str) -> list[str]:
+    """With their endings. Unlike `str.splitlines`, it splits at nothing else."""
+    return io.StringIO(text, newline="\n").readlines()
 
 
 def unreadable(path: StrPath, error: Exception) -> JlasError:

@@ -120,3 +120,38 @@ def test_a_cut_gzip_file_keeps_its_whole_rows(tmp_path):
     reports, (warning,) = read(tmp_path, packed[: len(packed) // 2])
     assert len(reports) > 3000 and reports == expected[: len(reports)]
     assert f"toa.csv:{len(reports) + 2}: cannot be read past" in warning
+
+
+LONG_FORMS = {
+    "bare": "{time:.6f},a{anchor},t,{seq},{ticks}",
+    "unix nanoseconds": "17000000{time:012.9f},a{anchor},t,{seq},{ticks}",
+    "unix microseconds": "17000000{time:09.6f},a{anchor},Tür,{seq},{ticks}",
+    "shortest decimals": "{time},a{anchor},t,{seq},{ticks}",
+    "long ids": "{time:.4f},0xDECA00000000000{anchor},same tail {anchor} of an id,{seq},{ticks}",
+    "padded": "{time:9.4f},a{anchor},t,{seq:4},{ticks:15}",
+    "leading zeros": "{time:09.4f},0{anchor},t,{seq:04},{ticks:020}",
+}
+
+
+@pytest.mark.parametrize("form", LONG_FORMS)
+def test_a_long_log_is_read_to_the_last_digit(tmp_path, form):
+    times_s = [0.0103 * row for row in range(3000)]
+    rows = [
+        LONG_FORMS[form].format(
+            time=time_s, anchor=row % 4, seq=row // 4 % 256, ticks=int(time_s * 63897600000) % 2**40
+        )
+        for row, time_s in enumerate(times_s)
+    ]
+    cells = [row.split(",") for row in rows]
+    expected = [(float(t), a, b, int(seq), int(ticks)) for t, a, b, seq, ticks in cells]
+    assert read(tmp_path, (LOG_HEADER + "\n".join(rows) + "\n").encode()) == (expected, [])
+
+
+@pytest.mark.parametrize("damaged", ["20x00,a0,t,1,5", "20.00,a0,t,1,5:", "20.00,a0,t,1,", "1,a0"])
+def test_one_damaged_row_among_many_plain_ones_costs_only_itself(tmp_path, damaged):
+    reports = [(n / 100, f"a{n % 4}", "t", n // 4 % 256, n * 638976000) for n in range(1700)]
+    rows = [f"{time_s:.2f},{a},{b},{seq},{ticks}" for time_s, a, b, seq, ticks in reports]
+    text = LOG_HEADER + "\n".join([*rows[:1600], damaged, *rows[1600:]]) + "\n"
+    found, [warning] = read(tmp_path, text.encode())
+    assert found == reports
+    assert "toa.csv:1602" in warning
