@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.arrays import Floats, Mask
 
 
 class RangeModel(Protocol):
@@ -64,11 +64,3 @@ class Links:
         """For one more lasting error of each range."""
         if variance_m2:
             self.lasting_m2 = self.lasting_m2 + variance_m2 * np.eye(len(self.lasting_m2))
-
-    def take(self, rows: Ints) -> Links:
-        return replace(
-            self,
-            ranges_m=self.ranges_m[rows],
-            usable=self.usable[rows],
-            noise_m2=self.noise_m2[rows],
-        )

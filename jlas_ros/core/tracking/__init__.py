@@ -5,8 +5,9 @@
     odometry ─────┘
 
 A `follower` keeps one `carrier`'s `filters`, picks the one to believe (`suspicion`, `wheels`), and
-checks its tags (`spacing`, `alignment`, `axes`). `update` takes a `sighting` into a filter, by way
-of `recalibration`, `motion`, `blockages` and `briskness`.
+checks its tags (`spacing`, `alignment`, `axes`). `update` takes a `sighting` into each of many
+filters, on their `gathered` links, by way of `recalibration`, `motion`, `blockages` and
+`briskness`.
 
 It may use the files beside this folder, and the link model in `kalman/locate`.
 """

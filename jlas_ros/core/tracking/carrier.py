@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,11 @@ class Carrier:
         box = np.mean([search_box(site, tag) for tag in places], axis=0)
         return cls(name, is_body, centre, arms, spread_m2, box, len(site.anchors), mirrored)
 
-    @property
+    @cached_property
+    def offset(self) -> complex:
+        """The centre in the plane."""
+        return complex(*self.centre[:2])
+
+    @cached_property
     def climbs(self) -> bool:
         return bool(self.box[0, 2] < self.box[1, 2])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +12,23 @@ from jlas_ros.core.arrays import Floats
 from jlas_ros.core.results import GIVEN_HEIGHT_STD_M, ORIENTATION_VARIANCE, Track
 from jlas_ros.core.tracking import motion
 from jlas_ros.core.tracking.filters import Filter, stacked, steps_to
-from jlas_ros.core.tracking.motion import HEADING, SCALE, SIZE, TURN_SCALE, VEER, YAW_RATE
+from jlas_ros.core.tracking.motion import (
+    HEADING,
+    PLACE,
+    SCALE,
+    SIZE,
+    TURN_SCALE,
+    VEER,
+    VELOCITY,
+    YAW_RATE,
+    Gaussians,
+    Steps,
+)
 from jlas_ros.core.tracking.odometry import Pose, Reading
 
 _WIDEST_HEADING_RAD = 0.25  # past it, a heading is of no use to steer by, and no longer Gaussian
 _TWIST_STD = 0.05  # m/s and rad/s: the wheels' noise, and the lag of a twist that is averaged
+_LEAST_RATE_VARIANCE = 1e-6  # which keeps the matrix invertible
 _WHEELS_LEVER_M = 2.0  # a heading by wheels rests on about so much of the path
 _X, _YAW, _VX, _RATE = 0, 3, 4, 7  # the rows of an estimate
 
@@ -31,17 +42,60 @@ class Request:
     heading_is_disputed: bool = False
 
     def __post_init__(self) -> None:
-        self.filter = copy(self.filter)  # as it is now, since requests are answered in batches
+        self.filter = self.filter.snapshot()  # since requests are answered in batches
+
+    def widen(self, doubt_m2: Floats) -> None:
+        self.doubt_m2 = self.doubt_m2 + doubt_m2
 
 
 def estimates(requests: Sequence[Request], site_size_m: float) -> list[Track]:
+    bodies = [each for each in requests if each.filter.carrier.is_body]
+    tags = [each for each in requests if not each.filter.carrier.is_body]
+    of_bodies = iter(_of_bodies(bodies, site_size_m) if bodies else ())
+    of_tags = iter(_of_tags(tags) if tags else ())
+    return [next(of_bodies if each.filter.carrier.is_body else of_tags) for each in requests]
+
+
+def _predicted(
+    requests: Sequence[Request], readings: Sequence[Reading | None]
+) -> tuple[Gaussians, Steps]:
+    """(N,) blends of the filters' hypotheses, at the times that were asked for."""
     filters = [each.filter for each in requests]
-    readings = [each.reading if each.filter.reading else None for each in requests]
     steps = steps_to(filters, [each.time_s for each in requests], readings)
     states, log_weights = stacked(filters)
-    states = motion.predict(states.blend(np.exp(log_weights)[:, None]), steps).take(
-        (slice(None), 0)
-    )
+    states = states.blend(np.exp(log_weights)[:, None])
+    if steps.seconds.any():
+        states = motion.predict(states, steps)
+    return states.take((slice(None), 0)), steps
+
+
+def _unmodelled_m2(requests: Sequence[Request]) -> Floats:
+    """(N, 3, 3) the places' errors that the filters' own covariances leave out."""
+    lasting_m2 = np.array([each.filter.lasting_m2 for each in requests])
+    doubts_m2 = np.array([each.doubt_m2 for each in requests])
+    given = [0.0 if each.filter.carrier.climbs else GIVEN_HEIGHT_STD_M**2 for each in requests]
+    doubts_m2[:, 2, 2] += given
+    return (lasting_m2 + lasting_m2.swapaxes(1, 2)) / 2 + doubts_m2
+
+
+def _of_tags(requests: Sequence[Request]) -> list[Track]:
+    states, _ = _predicted(requests, [None] * len(requests))
+    covariances = (states.covariances + states.covariances.swapaxes(1, 2)) / 2
+    poses_m2, rates_m2 = both = np.zeros((2, len(requests), 4, 4))
+    both[..., 3, 3] = ORIENTATION_VARIANCE
+    poses_m2[:, :3, :3] = covariances[:, PLACE, PLACE] + _unmodelled_m2(requests)
+    rates_m2[:, :3, :3] = covariances[:, VELOCITY, VELOCITY] + np.eye(3) * _LEAST_RATE_VARIANCE
+    places, velocities, unknown = states.means[:, PLACE], states.means[:, VELOCITY], math.nan
+    return [
+        Track(each.time_s, each.filter.carrier.name, False, place, unknown, velocity, unknown, *m2)
+        for each, place, velocity, *m2 in zip(requests, places, velocities, *both, strict=True)
+    ]
+
+
+def _of_bodies(requests: Sequence[Request], site_size_m: float) -> list[Track]:
+    filters = [each.filter for each in requests]
+    readings = [each.reading if each.filter.reading else None for each in requests]
+    states, steps = _predicted(requests, readings)
     means, heading, centres_m = states.means, motion.headings(states.means), steps.centres_m
     twists = [reading.twist if reading else Pose() for reading in readings]
     speeds, turns = np.array([t.place for t in twists]), np.array([t.yaw for t in twists])
@@ -64,6 +118,7 @@ def estimates(requests: Sequence[Request], site_size_m: float) -> list[Track]:
     slopes[:, _RATE, VEER] = speeds.real
     covariances = slopes @ states.covariances @ slopes.swapaxes(1, 2)
     covariances = (covariances + covariances.swapaxes(1, 2)) / 2
+    covariances[:, :3, :3] += _unmodelled_m2(requests)
     doubts = states.covariances[:, HEADING, HEADING].trace(axis1=1, axis2=2)
     doubts /= np.abs(heading) ** 2 + 1e-12
     rows = zip(requests, values, covariances, doubts.tolist(), strict=True)
@@ -75,18 +130,14 @@ def _track(
 ) -> Track:
     each, carrier, reading = request.filter, request.filter.carrier, request.reading
     pose_m2, rates_m2 = covariance[:_VX, :_VX], covariance[_VX:, _VX:]
-    lasting_m2 = (each.lasting_m2 + each.lasting_m2.T) / 2
-    pose_m2[:3, :3] += lasting_m2 + request.doubt_m2
     if request.heading_is_disputed:  # so the origin may be on any side of the tags
         pose_m2[:2, :2] += np.eye(2) * (carrier.centre[:2] @ carrier.centre[:2])
         doubt_rad2 = math.inf
-    if not carrier.climbs:
-        pose_m2[2, 2] += GIVEN_HEIGHT_STD_M**2
-    rates_m2 += np.eye(4) * (_TWIST_STD**2 if each.reading else 1e-6)
+    rates_m2 += np.eye(4) * (_TWIST_STD**2 if each.reading else _LEAST_RATE_VARIANCE)
 
     # Errors that last turn the heading as far as they differ: across the site, and across the body
     # or the stretch that the wheels' heading rests on.
-    lasting_rad2 = (lasting_m2[0, 0] + lasting_m2[1, 1]) / (site_size_m / 2) ** 2
+    lasting_rad2 = (each.lasting_m2[0, 0] + each.lasting_m2[1, 1]) / (site_size_m / 2) ** 2
     uneven_m2 = each.biases_m2 + (request.doubt_m2[0, 0] + request.doubt_m2[1, 1]) / 2
     lever_m2 = carrier.spread_m2 + (_WHEELS_LEVER_M**2 if each.reading else 1e-6)
     pose_m2[_YAW, _YAW] += lasting_rad2 + uneven_m2 / lever_m2

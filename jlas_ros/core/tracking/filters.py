@@ -6,7 +6,8 @@ The functions take many filters at once, since numpy costs more for a call than 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -23,6 +24,7 @@ UNLIKELY = -1e9  # the log weight of a hypothesis that is not in use
 _FIRST_STD_M = 0.3  # about the first fix, which is counted again with its links
 _FIRST_STDS_M_S = np.array([2.0, 2.0, 0.5])
 _FIRST_STD_RAD_S = 1.0
+_NO_WAY = Pose()
 
 
 @dataclass(slots=True, eq=False)
@@ -53,6 +55,8 @@ class Filter:
         covariance[YAW_RATE, YAW_RATE] = _FIRST_STD_RAD_S**2 * (carrier.spread_m2 > 0)
         if not climbs:
             covariance[2], covariance[:, 2], covariance[2, 2] = 0.0, 0.0, motion.KNOWN_M2
+        size = SIZE if carrier.is_body else motion.TAG_SIZE
+        mean, covariance = mean[:size], covariance[:size, :size]
         states = Gaussians(np.tile(mean, (HYPOTHESES, 1)), np.tile(covariance, (HYPOTHESES, 1, 1)))
         log_weights = np.where(np.arange(HYPOTHESES), UNLIKELY, 0.0)
         unknown = np.zeros((3, carrier.anchor_count)), np.zeros((3, 3))
@@ -75,12 +79,15 @@ class Filter:
     def velocity_ahead(self) -> complex:
         """The origin's velocity in the body's frame, by the likeliest hypothesis with no wheels."""
         vx, vy, _, cos, sin, yaw_rate = self.states.means[0, 3 : YAW_RATE + 1].tolist()
-        turning = 1j * yaw_rate * complex(*self.carrier.centre[:2])
+        turning = 1j * yaw_rate * self.carrier.offset
         return complex(vx, vy) * complex(cos, -sin) - turning
 
-    def limit_briskness(self, wanted: Floats) -> None:
-        lowest, _, highest = briskness.WHEELED if self.reading else briskness.FREE
-        self.briskness = np.minimum(np.maximum(wanted, lowest), highest)
+    def snapshot(self) -> Filter:
+        """It shares the arrays, which an update replaces and never changes."""
+        return Filter(*_fields_of(self))
+
+
+_fields_of = attrgetter(*(each.name for each in fields(Filter)))
 
 
 def stacked(filters: Sequence[Filter]) -> tuple[Gaussians, Floats]:
@@ -94,22 +101,17 @@ def steps_to(
     filters: Sequence[Filter], times_s: Sequence[float], readings: Sequence[Reading | None]
 ) -> Steps:
     """`readings` are the odometry at those times, for the filters that have wheels."""
-    ways = [
-        each.reading.path.to(reading.path) if each.reading and reading else Pose()
-        for each, reading in zip(filters, readings, strict=True)
-    ]
-    active = [
-        (True, each.carrier.climbs, bool(each.reading or each.carrier.spread_m2))
-        for each in filters
-    ]
-    return Steps(
-        np.subtract(times_s, [each.time_s for each in filters]),
-        np.array([each.reading is not None for each in filters]),
-        np.array([way.place for way in ways]),
-        np.array([way.yaw for way in ways]),
-        np.array([complex(*each.carrier.centre[:2]) for each in filters]),
-        np.array([each.briskness for each in filters]) * active,
-    )
+    rows = []
+    for each, time_s, reading in zip(filters, times_s, readings, strict=True):
+        carrier, wheeled = each.carrier, each.reading is not None
+        way = each.reading.path.to(reading.path) if each.reading and reading else _NO_WAY
+        turns = wheeled or carrier.spread_m2 > 0
+        rows.append((time_s - each.time_s, wheeled, *way, carrier.offset, carrier.climbs, turns))
+    *columns, climbs, turning = zip(*rows, strict=True)
+    noise = np.array([each.briskness for each in filters])
+    noise[:, 1:] *= np.array([climbs, turning]).T
+    seconds, on_wheels, shifts_m, turns_rad, centres_m = map(np.array, columns)
+    return Steps(seconds, on_wheels, shifts_m, turns_rad, centres_m, noise)
 
 
 def roll_on(each: Filter, reading: Reading) -> None:

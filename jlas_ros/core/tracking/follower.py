@@ -13,7 +13,10 @@ import math
 
 import numpy as np
 
+from jlas_ros.core.arrays import Floats
+from jlas_ros.core.links import Links
 from jlas_ros.core.results import Fix, Level, Notice
+from jlas_ros.core.tracking import briskness
 from jlas_ros.core.tracking.alignment import Alignment
 from jlas_ros.core.tracking.axes import Axes
 from jlas_ros.core.tracking.carrier import Carrier
@@ -48,11 +51,13 @@ class Follower:
         self._sightings: dict[Filter | None, Sighting] = {}
         self._checked_s = -math.inf  # when a fix, or a link to spare, last bore the free one out
         self._fix: Fix | None = None
-        self._dispute_m2 = np.zeros((3, 3))  # reaches that fix at two sigmas, if it is far off
+        self._dispute_m2: Floats | None = None  # reaches that fix at two sigmas, if it is far off
         self.wheels.start_afresh()
 
-    def sight(self, tag: str, time_s: float, fix: Fix | None) -> list[Sighting]:
-        self._blink, self._sightings = (tag, time_s, fix), {}
+    def sight(
+        self, tag: str, time_s: float, fix: Fix | None, links: tuple[Links, int]
+    ) -> list[Sighting]:
+        self._blink, self._sightings = (tag, time_s, fix, links), {}
         if not self._is_checked(time_s):
             self._free, self._fresh, self._astray = None, None, Suspicion()
         if fix:
@@ -72,10 +77,10 @@ class Follower:
         own = self._sightings.get(self._free)
         if self._fresh or not (own and own.fix):
             return []
-        if own.spare_links >= 0 and own.against_fix()[1] < _CONTRADICTION_SIGMAS:
+        if own.spare_links >= 0 and own.fix_sigmas < _CONTRADICTION_SIGMAS:
             return []
         self._fresh = Filter.started(self.carrier, own.fix)
-        self._fresh.limit_briskness(own.filter.briskness * _FRESH_BRISKNESS)
+        self._fresh.briskness = briskness.limited(own.filter.briskness * _FRESH_BRISKNESS, False)
         return [self._sighting(self._fresh)]
 
     def judge(self) -> None:
@@ -91,8 +96,10 @@ class Follower:
         wheeled = self._sightings.get(self.wheels.filter)
         self.wheels.judge(wheeled, own)
         if own.fix:
-            way_m, sigmas = (wheeled or own).against_fix()
-            self._dispute_m2 = np.outer(way_m, way_m) * (sigmas > _DISPUTE_SIGMAS) / 4
+            believed, self._dispute_m2 = wheeled or own, None
+            if believed.fix_sigmas > _DISPUTE_SIGMAS:
+                way_m = own.fix.position - believed.place
+                self._dispute_m2 = np.outer(way_m, way_m) / 4
         velocity = own.filter.velocity_ahead() if self.carrier.spread_m2 else 0j
         if wheeled and wheeled.reading:
             self._axes.learn(wheeled.reading, velocity, own.step_s)
@@ -108,9 +115,12 @@ class Follower:
             reading = self.wheels.odometry.at(time_s)
             request = Request(self._free, time_s, reading, self._astray.doubt_m2(), disputed)
         if request:
-            request.doubt_m2 += np.eye(3) * self._spacing.misfit_m**2 + self._dispute_m2
+            if self._spacing.misfit_m:
+                request.widen(np.eye(3) * self._spacing.misfit_m**2)
+            if self._dispute_m2 is not None:
+                request.widen(self._dispute_m2)
             if self.carrier.mirrored and self._fix:  # the filter knows of one image alone
-                request.doubt_m2 += self._fix.covariance
+                request.widen(self._fix.covariance)
         return request
 
     def notices(self, now_s: float) -> list[Notice]:
@@ -127,10 +137,12 @@ class Follower:
         return abs(time_s - self._checked_s) <= _LONGEST_COAST_S
 
     def _sighting(self, each: Filter) -> Sighting:
-        tag, time_s, fix = self._blink
+        tag, time_s, fix, links = self._blink
         x, y, z = self.carrier.arms[tag].tolist()
         arm = complex(x, y) * cmath.exp(-1j * self._alignment.turn)
         step_s, slack_m2 = time_s - each.time_s, self._spacing.misfit_m**2
-        sighting = Sighting(each, tag, (arm.real, arm.imag, z), time_s, step_s, fix, slack_m2)
+        sighting = Sighting(
+            each, tag, links, (arm.real, arm.imag, z), time_s, step_s, fix, slack_m2
+        )
         self._sightings[each] = sighting
         return sighting

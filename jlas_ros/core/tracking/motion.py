@@ -3,6 +3,8 @@
 The place is that of the centre of a body's tags. The heading is the vector h = (cos, sin), which
 is treated as a complex number. A tag's place and a step of the wheels are both linear in h, so a
 Kalman filter finds it from nothing: an unknown heading is just h = 0, with a variance of 1.
+
+A tag that is on no body has neither a heading nor wheels, and its state ends after the velocity.
 """
 
 from __future__ import annotations
@@ -11,12 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlas_ros.core.arrays import Complexes, Floats, Mask
+from jlas_ros.core.arrays import Complexes, Floats, Ints, Mask
 
 PLACE, VELOCITY, HEADING = slice(0, 3), slice(3, 6), slice(6, 8)
 # The wheels' errors: of distance, of angle, and in radians for each metre.
 YAW_RATE, SCALE, TURN_SCALE, VEER = range(8, 12)
-SIZE = 12
+SIZE, TAG_SIZE = 12, 6
 WHEEL_ERRORS = slice(SCALE, SIZE)
 
 KNOWN_M2 = 1e-10  # the variance of a given height, which keeps the matrices invertible
@@ -24,6 +26,20 @@ UNKNOWN_HEADING = np.eye(2) / 2
 WHEEL_STDS = np.array([0.04, 0.08, 0.03])  # worn tyres, and a track width from the data sheet
 _WHEEL_DRIFT_M = 2000.0  # the errors change that much over this distance, with load and floor
 _CREEP_M_S = 0.02  # wheels that stand count as if they rolled so fast, as a robot may be nudged
+# A tag's transition and noise, as polynomials of the step's seconds.
+_DRIFT = np.eye(TAG_SIZE, k=3)
+_NOISE_POWERS = np.kron([[2, 1], [1, 0]], np.ones((3, 3)))
+_NOISE_BY_KIND = np.array(
+    [np.kron([[1 / 3, 1 / 2], [1 / 2, 1]], np.diag(axes)) for axes in ([1, 1, 0], [0, 0, 1])]
+).reshape(2, -1)
+# The cells of a flat 3 by 3 matrix whose products make its adjugate.
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
+_MINORS = np.array(
+    [
+        (3 * rows + columns[:, None]).ravel()
+        for rows, columns in ((_NEXT, _NEXT), (_LAST, _LAST), (_NEXT, _LAST), (_LAST, _NEXT))
+    ]
+)
 
 
 @dataclass(slots=True)
@@ -31,16 +47,23 @@ class Gaussians:
     means: Floats  # (..., SIZE)
     covariances: Floats  # (..., SIZE, SIZE)
 
+    @property
+    def has_heading(self) -> bool:
+        return self.means.shape[-1] == SIZE
+
     def take(self, rows: object) -> Gaussians:
         return Gaussians(self.means[rows], self.covariances[rows])  # type: ignore[call-overload]
+
+    def pick(self, cells: Ints) -> Gaussians:
+        """Of (N, H) Gaussians, by their numbers among all N * H."""
+        return Gaussians(picked(self.means, cells), picked(self.covariances, cells))
 
     def blend(self, shares: Floats) -> Gaussians:
         """(N, J) mixtures of (N, H) Gaussians, by (N, J, H) shares. They keep two moments."""
         ways = self.means - self.means[:, :1]  # small, however far the site's origin is
         seconds = self.covariances + ways[..., None] * ways[..., None, :]
-        seconds = (shares @ seconds.reshape(*ways.shape[:2], -1)).reshape(
-            *shares.shape[:2], SIZE, SIZE
-        )
+        shape = *shares.shape[:2], *seconds.shape[2:]
+        seconds = (shares @ seconds.reshape(*ways.shape[:2], -1)).reshape(shape)
         ways = shares @ ways
         return Gaussians(self.means[:, :1] + ways, seconds - ways[..., None] * ways[..., None, :])
 
@@ -59,6 +82,20 @@ class Steps:
     briskness: Floats
 
 
+def picked(values: Floats, cells: Ints) -> Floats:
+    """Of (N, H, ...) values, by their numbers among all N * H."""
+    return values.reshape(-1, *values.shape[2:]).take(cells, axis=0)
+
+
+def inverses(matrices: Floats) -> Floats:
+    """Of (..., 3, 3) matrices, by their cofactors. LAPACK would be called for each one."""
+    cells = matrices.reshape(-1, 9).T
+    a, b, c, d = cells.take(_MINORS, axis=0)
+    adjugates = a * b - c * d
+    determinants = (cells[:3] * adjugates[::3]).sum(axis=0)
+    return (adjugates / determinants).T.reshape(matrices.shape)
+
+
 def headings(means: Floats) -> Complexes:
     return means[..., HEADING.start] + 1j * means[..., HEADING.start + 1]
 
@@ -75,6 +112,8 @@ def as_matrices(numbers: Complexes) -> Floats:
 
 def predict(states: Gaussians, steps: Steps) -> Gaussians:
     """`states` are (N, H)."""
+    if not states.has_heading:
+        return _coast(states, steps)
     means, heading = states.means.copy(), headings(states.means)
     seconds, turns = steps.seconds[:, None], steps.turns[:, None]
     shifts_m, centres_m = steps.shifts_m[:, None], (steps.centres_m * steps.wheeled)[:, None]
@@ -100,6 +139,17 @@ def predict(states: Gaussians, steps: Steps) -> Gaussians:
     slopes[..., VEER] += by_turn * shifts_m.real[..., None]
     covariances = slopes @ states.covariances @ slopes.swapaxes(-1, -2)
     return Gaussians(means, covariances + _noise(steps, by_turn, states.covariances))
+
+
+def _coast(states: Gaussians, steps: Steps) -> Gaussians:
+    """Tags keep their velocity, but for white noise in its rate."""
+    seconds = steps.seconds[:, None, None]
+    slopes = np.eye(TAG_SIZE) + seconds * _DRIFT
+    across = np.ascontiguousarray(slopes.swapaxes(1, 2))
+    densities = (steps.briskness[:, :2] @ _NOISE_BY_KIND).reshape(slopes.shape)
+    noise = densities * np.abs(seconds) * seconds**_NOISE_POWERS
+    covariances = slopes[:, None] @ states.covariances @ across[:, None]
+    return Gaussians(states.means @ across, covariances + noise[:, None])
 
 
 def _noise(steps: Steps, by_turn: Floats, covariances: Floats) -> Floats:

@@ -27,9 +27,10 @@ def recalibrate(each: Filter, links: Links) -> None:
     if np.var(change_m) > links.noise_m2.min():
         each.faults = {}
     covariances[:, PLACE, PLACE] += np.diag([1, 1, each.carrier.climbs]) * size_m2
-    across = motion.as_vectors(1j * motion.headings(means))
     warp = size_m2 / _WARP_M**2
-    covariances[:, HEADING, HEADING] += across[:, :, None] * across[:, None] * warp
+    if each.states.has_heading:
+        across = motion.as_vectors(1j * motion.headings(means))
+        covariances[:, HEADING, HEADING] += across[:, :, None] * across[:, None] * warp
     if each.reading:
         # The wheels' errors go back towards their prior, as in a Gauss-Markov process.
         lost = warp / (warp + motion.WHEEL_STDS[0] ** 2)

@@ -14,6 +14,8 @@ from jlas_ros.core.links import Links
 from jlas_ros.core.results import Fix
 from jlas_ros.core.tracking.blockages import DELAY, STEADY, Innovations, expected_faults
 from jlas_ros.core.tracking.filters import Filter
+from jlas_ros.core.tracking.gathered import Gathered
+from jlas_ros.core.tracking.motion import inverses
 from jlas_ros.core.tracking.odometry import Reading
 
 # Of a link. Where tags have seldom been, antennas' patterns are larger than anything has shown.
@@ -26,6 +28,7 @@ _NO_FIX_M2 = np.eye(3) * 1e8
 class Sighting:
     filter: Filter
     tag: str
+    links: tuple[Links, int]  # its instant's, and its row there
     arm: tuple[float, float, float]  # m, from the tags' centre, in the body's frame
     time_s: float
     step_s: float  # since the filter's last blink
@@ -35,56 +38,62 @@ class Sighting:
     # What the update made of it.
     score: float = field(init=False)  # the log density of the links
     place: Floats = field(init=False)  # (3,) m, of the tag
-    place_m2: Floats = field(init=False)  # (3, 3)
     spare_links: int = field(init=False)  # clear ones, over those that a fix needs
+    fix_sigmas: float = field(init=False)  # from that place to the fix, if there is one
 
-    def against_fix(self) -> tuple[Floats, float]:
-        """After the update: the (3,) way to the fix, and its length in sigmas."""
-        if not self.fix:
-            return np.zeros(3), 0.0
-        way_m = self.fix.position - self.place
-        sigmas2 = way_m @ np.linalg.solve(self.fix.covariance + self.place_m2, way_m)
-        return way_m, float(sigmas2) ** 0.5
+
+def fixes_of(sightings: Sequence[Sighting], expected: Floats) -> tuple[Floats, Floats]:
+    """(N, 3) places and their covariances. Without a fix it is the expected one, and vague."""
+    fixes = [each.fix for each in sightings]
+    places = np.array([fix.position if fix else expected[n] for n, fix in enumerate(fixes)])
+    return places, np.array([fix.covariance if fix else _NO_FIX_M2 for fix in fixes])
 
 
 def innovations(
-    sightings: Sequence[Sighting], links: Links, expected: Floats, expected_m2: Floats
+    sightings: Sequence[Sighting],
+    links: Gathered,
+    fixes: tuple[Floats, Floats],
+    expected: Floats,
+    expected_m2: Floats,
 ) -> Innovations:
     """For (N, H) expected places. Each is linearized where the fix would move it, if there is one.
 
     The fix has no other say, as its links would then count twice.
     """
-    fixes = [each.fix for each in sightings]
-    seen = np.array([f.position if f else at[0] for f, at in zip(fixes, expected, strict=True)])
-    seen_m2 = np.array([fix.covariance if fix else _NO_FIX_M2 for fix in fixes])
-    trust = expected_m2 @ np.linalg.inv(expected_m2 + seen_m2[:, None])
-    moves = trust @ (seen[:, None] - expected)[..., None]
-    pivots = expected + moves[..., 0]
-    ways = pivots[:, :, None] - links.model.anchors.T
-    distances_m = np.sqrt((ways * ways).sum(axis=3) + 1e-6)
-    slopes = np.ones((*distances_m.shape, 4))
-    slopes[..., :3] = ways / distances_m[..., None]
-    unbiased_m = links.ranges_m - links.model.ranges_m(pivots[:, 0]) + distances_m[:, 0]
-    excess_m = unbiased_m[:, None] - distances_m + (slopes[..., :3] @ moves)[..., 0]
+    seen, seen_m2 = fixes
+    trust = expected_m2 @ inverses(expected_m2 + seen_m2[:, None])
+    moves = np.einsum("nhij,nhj->inh", trust, seen[:, None] - expected)
+    pivots = expected.transpose(2, 0, 1) + moves
+    slopes = np.ones((4, *expected.shape[:2], links.usable.shape[1]))
+    ways = np.subtract(pivots[..., None], links.model.anchors[:, None, None], out=slopes[:3])
+    distances_m = np.sqrt(np.einsum("inhm,inhm->nhm", ways, ways) + 1e-6)
+    ways /= distances_m
+    likeliest = pivots[..., 0].T
+    unbiased_m = links.ranges_m - links.model.ranges_m(likeliest) + distances_m[:, 0]
+    excess_m = unbiased_m[:, None] - distances_m + np.einsum("inhm,inh->nhm", ways, moves)
 
-    unsure_m2 = (expected_m2 - trust @ expected_m2)[:, 0].trace(axis1=1, axis2=2)[:, None]
+    unsure_m2 = np.einsum("nij,nji->n", trust[:, 0], seen_m2)[:, None]
     curvature_m2 = np.minimum((unsure_m2 / distances_m[:, 0]) ** 2 / 2, unsure_m2)
-    variances_m2 = links.noise_m2 + _offsets_m2(sightings, links, pivots[:, 0]) + curvature_m2
-    variances_m2 += [[each.slack_m2 + UNSEEN_BIAS_M**2] for each in sightings]
+    variances_m2 = links.noise_m2 + curvature_m2
+    variances_m2 += np.array([each.slack_m2 + UNSEEN_BIAS_M**2 for each in sightings])[:, None]
+    for rows, own in links.parts:
+        variances_m2[rows] += _offsets_m2(sightings[rows], own, likeliest[rows])
 
     unknown = np.full((links.usable.shape[1], 4), np.nan)
     last = np.array([each.filter.faults.get(each.tag, unknown) for each in sightings])
-    faults = expected_faults(last, links)
+    faults = expected_faults(last, links.blocked_shares, links.persistences)
     # A delay that hardly stands out may be a clear link's bias. Only wheels can spare that link.
-    wheeled = np.array([[each.reading is not None] for each in sightings])
+    wheeled = np.array([each.reading is not None for each in sightings])[:, None]
     faults[..., STEADY] *= wheeled | (faults[..., DELAY] ** 2 > _DISTINCT_SIGMAS**2 * variances_m2)
-    return Innovations(excess_m, slopes, variances_m2, faults, links.usable, links.delay_m)
+    return Innovations(excess_m, slopes, variances_m2, faults, links.usable, links.delays_m)
 
 
 def _offsets_m2(sightings: Sequence[Sighting], links: Links, places: Floats) -> Floats:
     """(N, M) what the clocks' doubt adds to the links' scatter. The rest of it moves the place."""
+    rows = np.array([each.links[1] for each in sightings])
     boxes = np.array([each.filter.carrier.box for each in sightings])
-    blinks = Pseudoranges.of(links.model.anchors, links.ranges_m, links.usable, boxes)
+    blinks = Pseudoranges.of(links.model.anchors, links.ranges_m[rows], links.usable[rows], boxes)
     states = np.column_stack([places, np.zeros(len(places))])
     noise_m2 = np.where(links.usable, links.noise_m2, UNHEARD_M2)
-    return visible_variances_m2(blinks, states, noise_m2, links.offsets_m2, noise_m2.min() ** 0.5)
+    least_m = noise_m2.min() ** 0.5
+    return visible_variances_m2(blinks, states, noise_m2[rows], links.offsets_m2, least_m)

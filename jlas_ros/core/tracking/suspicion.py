@@ -11,6 +11,7 @@ from jlas_ros.core.tracking.sighting import Sighting
 # better at each blink than one more clear link is worth.
 _ONE_LINK = 3.0
 _PROOF = 24.0
+_NO_DOUBT_M2 = np.zeros((3, 3))
 
 
 class Suspicion:
@@ -27,5 +28,7 @@ class Suspicion:
 
     def doubt_m2(self) -> Floats:
         """(3, 3) reaches the rival's place by half of the proof."""
+        if not self.evidence:
+            return _NO_DOUBT_M2
         way_m = self._way_m * min(2 * self.evidence / _PROOF, 1.0)
         return np.outer(way_m, way_m)

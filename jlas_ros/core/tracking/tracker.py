@@ -1,11 +1,18 @@
-"""Hands blinks and odometry to whatever is being followed, and gathers the tracks."""
+"""Hands blinks and odometry to whatever is being followed, and gathers the tracks.
+
+An update costs little more for many blinks than for one. So blinks wait until their tracks are
+taken, and are then followed in rounds, with one blink of each carrier in a round. The tracks do not
+depend on when they are taken.
+"""
 
 from __future__ import annotations
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
+from operator import itemgetter
 
 import numpy as np
 
@@ -20,12 +27,15 @@ from jlas_ros.core.tracking.carrier import Carrier
 from jlas_ros.core.tracking.estimates import Request, estimates
 from jlas_ros.core.tracking.follower import Follower
 from jlas_ros.core.tracking.odometry import Pose
-from jlas_ros.core.tracking.sighting import Sighting
 from jlas_ros.core.tracking.update import update
 
 _MOST_UNTAKEN = 100_000  # tracks; the oldest are dropped
 _MOST_AT_ONCE = 256
+_MOST_INSTANTS = 64  # that wait, each with two matrices of anchors by anchors
 _LARGEST = 1e11  # of a time or a coordinate of odometry
+
+# With its place in the order of use: a time, and a number for a blink or -1 for odometry.
+_Asked = tuple[tuple[float, int], Request | None]
 
 
 @dataclass(slots=True)
@@ -33,7 +43,10 @@ class _Blink:
     follower: Follower
     tag: str
     time_s: float
-    row: int  # of the links
+    fix: Fix | None
+    links: tuple[Links, int]  # its instant's, and its row there
+    now_s: float  # when it was solved
+    number: int = 0  # among those that waited with it
 
 
 class Tracker:
@@ -44,12 +57,18 @@ class Tracker:
         self._names: set[str] | None = set()  # None: all
         self._bodies: dict[str, Follower] = {}
         self._tags: dict[str, Follower] = {}
+        self._waiting: list[list[_Blink]] = []  # by instant
+        self._waiting_blinks = 0
+        self._now_s = -math.inf
         self._requests: list[Request] = []
         self._tracks: deque[Track] = deque(maxlen=_MOST_UNTAKEN)
         self._refusal, self._refused_s = "", -math.inf
 
     def keep(self, names: Iterable[str] | None) -> None:
-        self._names = None if names is None else set(names)
+        wanted = None if names is None else set(names)
+        if wanted != self._names:
+            self._catch_up()
+        self._names = wanted
         self._tags = {name: each for name, each in self._tags.items() if self._wants(name)}
         self._bodies = {
             name: self._bodies.get(name) or self._follower(name, is_body=True)
@@ -63,6 +82,8 @@ class Tracker:
         elif not all(abs(value) < _LARGEST for value in (time_s, x, y, yaw)):
             self._refuse(f"A sample of the odometry of {body} is not finite, and was left out.")
         elif body in self._bodies:
+            if time_s <= self._now_s:  # too late for the blinks that wait
+                self._catch_up()
             self._bodies[body].wheels.odometry.add(time_s, Pose(complex(x, y), yaw))
 
     def step(
@@ -71,27 +92,40 @@ class Tracker:
         """`read` gives the links of some of the instant's rows."""
         if self._names is not None and not self._names:
             return
-        rounds: dict[int, list[_Blink]] = {}  # a body's tags take turns
-        turns: Counter[Follower] = Counter()
-        rows: list[int] = []
-        for row, tag in enumerate(instant.agent_ids):
-            if tag not in instant.twins and (follower := self._follower_of(tag)):
-                blink = _Blink(follower, tag, float(instant.times_s[row]), len(rows))
-                rounds.setdefault(turns[follower], []).append(blink)
-                turns[follower] += 1
-                rows.append(row)
-        if rows:
-            links, by_tag = read(instant, np.array(rows)), {fix.agent_id: fix for fix in fixes}
-            for blinks in rounds.values():
-                self._follow(blinks, by_tag, links)
+        followed = [
+            (row, tag, follower)
+            for row, tag in enumerate(instant.agent_ids)
+            if tag not in instant.twins and (follower := self._follower_of(tag))
+        ]
+        if not followed:
+            return
+        links, times_s = (
+            read(instant, np.array([each[0] for each in followed])),
+            instant.times_s.tolist(),
+        )
+        if self._waiting and self._waiting[0][0].links[0].model is not links.model:
+            self._catch_up()
+        by_tag = {fix.agent_id: fix for fix in fixes}
+        self._waiting.append(
+            [
+                _Blink(follower, tag, times_s[row], _own(by_tag.get(tag)), (links, n), self._now_s)
+                for n, (row, tag, follower) in enumerate(followed)
+            ]
+        )
+        self._waiting_blinks += len(followed)
+        if self._waiting_blinks >= _MOST_AT_ONCE or len(self._waiting) >= _MOST_INSTANTS:
+            self._catch_up()
 
     def advance(self, now_s: float) -> None:
         """Gives a track for each sample of odometry up to this time."""
-        for follower in self._bodies.values():
-            for time_s in follower.wheels.odometry.admit(now_s):
-                self._ask(follower, time_s)
+        if now_s < self._now_s:
+            self._catch_up()
+        self._now_s = now_s
+        if self._bodies and not self._waiting:
+            self._ask(self._odometry_until(now_s, self._bodies.values()))
 
     def take(self) -> list[Track]:
+        self._catch_up()
         self._answer()
         tracks = list(self._tracks)
         self._tracks.clear()
@@ -101,12 +135,15 @@ class Tracker:
         self._tags.pop(agent_id, None)
 
     def start_afresh(self) -> None:
+        self._catch_up()
         self._tags.clear()
         self._refusal = ""
         for follower in self._bodies.values():
             follower.start_afresh()
 
     def notices(self, now_s: float) -> list[Notice]:
+        if self._bodies:
+            self._catch_up()
         notices = [notice for each in self._bodies.values() for notice in each.notices(now_s)]
         if self._refusal and math.isnan(self._refused_s):
             self._refused_s = now_s
@@ -114,30 +151,50 @@ class Tracker:
             notices.append(Notice("bad_odometry", "", Level.WARN, self._refusal))
         return notices
 
-    def _follow(self, blinks: list[_Blink], fixes: dict[str, Fix], links: Links) -> None:
+    def _catch_up(self) -> None:
+        if not self._waiting:
+            return
+        rounds: dict[tuple[bool, int], list[_Blink]] = {}
+        turns: dict[Follower, int] = {}
+        for number, blink in enumerate(chain.from_iterable(self._waiting)):
+            blink.number = number
+            turn = turns[blink.follower] = turns.get(blink.follower, 0) + 1
+            rounds.setdefault((blink.follower.carrier.is_body, turn), []).append(blink)
+        self._waiting, self._waiting_blinks = [], 0
+        asked = [each for blinks in rounds.values() for each in self._follow(blinks)]
+        self._ask(asked + self._odometry_until(self._now_s, self._bodies.values()))
+
+    def _follow(self, blinks: list[_Blink]) -> list[_Asked]:
         """No follower comes twice."""
-
-        def take_in(sightings: list[list[Sighting]]) -> None:
-            rows = [blink.row for blink, own in zip(blinks, sightings, strict=True) for _ in own]
-            if rows:
-                update([each for own in sightings for each in own], links.take(np.array(rows)))
-
-        take_in([b.follower.sight(b.tag, b.time_s, fixes.get(b.tag)) for b in blinks])
-        take_in([blink.follower.challenge() for blink in blinks])
+        asked: list[_Asked] = []
+        if blinks[0].follower.carrier.is_body:
+            for blink in blinks:
+                asked += self._odometry_until(blink.now_s, [blink.follower])
+        if seen := [s for b in blinks for s in b.follower.sight(b.tag, b.time_s, b.fix, b.links)]:
+            update(seen)
+        if seen := [sighting for blink in blinks for sighting in blink.follower.challenge()]:
+            update(seen)
         for blink in blinks:
             blink.follower.judge()
-            self._ask(blink.follower, blink.time_s)
+            asked.append(((blink.now_s, blink.number), blink.follower.request(blink.time_s)))
+        return asked
 
-    def _ask(self, follower: Follower, time_s: float) -> None:
-        if request := follower.request(time_s):
-            self._requests.append(request)
-            if len(self._requests) >= _MOST_AT_ONCE:
-                self._answer()
+    def _odometry_until(self, now_s: float, followers: Iterable[Follower]) -> list[_Asked]:
+        return [
+            ((time_s, -1), follower.request(time_s))
+            for follower in followers
+            for time_s in follower.wheels.odometry.admit(now_s)
+        ]
+
+    def _ask(self, asked: list[_Asked]) -> None:
+        self._requests += [request for _, request in sorted(asked, key=itemgetter(0)) if request]
+        if len(self._requests) >= _MOST_AT_ONCE:
+            self._answer()
 
     def _answer(self) -> None:
-        if self._requests:
-            self._tracks += estimates(self._requests, self._size_m)
-            self._requests = []
+        requests, self._requests = self._requests, []
+        for first in range(0, len(requests), _MOST_AT_ONCE):
+            self._tracks += estimates(requests[first : first + _MOST_AT_ONCE], self._size_m)
 
     def _refuse(self, text: str) -> None:
         self._refusal, self._refused_s = text, math.nan  # it counts from when it is first told
@@ -154,3 +211,16 @@ class Tracker:
         if tag not in self._tags and self._wants(tag) and self._site.known_place(tag) is None:
             self._tags[tag] = self._follower(tag, is_body=False)
         return self._tags.get(tag)
+
+
+def _own(fix: Fix | None) -> Fix | None:
+    """A copy, since the engine's caller may change the fix before its turn comes."""
+    return fix and Fix(
+        fix.time_s,
+        fix.agent_id,
+        fix.seq,
+        fix.position.copy(),
+        fix.covariance.copy(),
+        fix.links,
+        fix.nlos,
+    )

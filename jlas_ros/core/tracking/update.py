@@ -7,24 +7,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.links import Links
 from jlas_ros.core.tracking import briskness, motion
 from jlas_ros.core.tracking.blockages import Explanations, Innovations, explain
 from jlas_ros.core.tracking.filters import UNLIKELY, Filter, stacked, steps_to
-from jlas_ros.core.tracking.motion import HEADING, PLACE, SIZE, Gaussians
+from jlas_ros.core.tracking.gathered import Gathered
+from jlas_ros.core.tracking.motion import HEADING, PLACE, SIZE, Gaussians, inverses, picked
 from jlas_ros.core.tracking.recalibration import recalibrate
-from jlas_ros.core.tracking.sighting import UNSEEN_BIAS_M, Sighting, innovations
+from jlas_ros.core.tracking.sighting import UNSEEN_BIAS_M, Sighting, fixes_of, innovations
 
 _UNIT_LENGTH_STD = 0.1  # how hard each blink draws a heading that is known to the unit circle
 _ROUGH_HEADING_RAD = 0.35
 
 
-def update(sightings: Sequence[Sighting], links: Links) -> None:
-    """`links` has a row for each sighting, and no filter comes twice."""
-    filters, rows = [each.filter for each in sightings], np.arange(len(sightings))
-    for each in filters:
+def update(sightings: Sequence[Sighting]) -> None:
+    """They are all of bodies or all of tags, have one range model, and no filter comes twice."""
+    filters, links = [each.filter for each in sightings], Gathered([s.links for s in sightings])
+    for sighting, each in zip(sightings, filters, strict=True):
         if not each.calibration or each.calibration[0] is not links.model:
-            recalibrate(each, links)
+            recalibrate(each, sighting.links[0])
 
     # Predict, and see where each hypothesis expects the tag.
     before, log_weights = stacked(filters)
@@ -32,56 +32,75 @@ def update(sightings: Sequence[Sighting], links: Links) -> None:
     steps = steps_to(filters, times_s, readings)
     briskness.allow_manoeuvres(before, log_weights, steps)
     before = motion.predict(before, steps)
-    views, heights = _views(sightings)
-    expected = before.means @ views[:, 0] + heights[:, None]
-    pulls_m2 = before.covariances @ views
-    expected_m2 = views.swapaxes(2, 3) @ pulls_m2
+    views = _views(sightings) if before.has_heading else None
+    expected, pulls_m2, expected_m2 = _tags_of(before, views)
 
     # Find what the links say of that place, and so of the whole state.
-    compared = innovations(sightings, links, expected, expected_m2)
+    fixes = fixes_of(sightings, expected[:, 0])
+    compared = innovations(sightings, links, fixes, expected, expected_m2)
     found = explain(compared, expected_m2, log_weights)
-    parents = rows[:, None], found.parents
-    before, expected_m2 = before.take(parents), expected_m2[parents]
-    gains = pulls_m2[parents] @ np.linalg.inv(expected_m2)
+    before, expected_m2 = before.pick(found.parents), picked(expected_m2, found.parents)
+    gains = picked(pulls_m2, found.parents) @ inverses(expected_m2)
     gained_m2 = found.covariances_m2[..., :3, :3] - expected_m2
     after = Gaussians(
-        before.means + (gains @ found.shifts_m[..., :3, None])[..., 0],
-        before.covariances + gains @ gained_m2 @ gains.swapaxes(2, 3),
+        before.means + np.einsum("nhij,nhj->nhi", gains, found.shifts_m[..., :3]),
+        before.covariances + gains @ gained_m2 @ np.ascontiguousarray(gains.swapaxes(2, 3)),
     )
 
     # Learn from the likeliest hypothesis, and tidy them all.
-    best = rows, found.weights.argmax(axis=1)
+    best = np.arange(len(filters)), found.weights.argmax(axis=1)
     trends = np.array([each.trends for each in filters])
     factors, trends = briskness.learn(before.take(best), after.take(best), trends)
+    noise = np.array([each.briskness for each in filters])
+    noise = briskness.limited(noise * factors, steps.wheeled)
     after, log_weights = _merged(after, found)
     _constrain(after, filters)
-
-    whole = after.blend(np.exp(log_weights)[:, None])
-    places = (whole.means @ views[:, 0])[:, 0] + heights
-    places_m2 = (views.swapaxes(2, 3) @ whole.covariances @ views)[:, 0]
-    clear_counts = found.clear[best].sum(axis=1).tolist()
     for n, (sighting, each) in enumerate(zip(sightings, filters, strict=True)):
         each.time_s, each.reading = sighting.time_s, sighting.reading
         each.states, each.log_weights = after.take(n), log_weights[n]
-        each.trends, each.faults[sighting.tag] = trends[n], found.faults[n]
-        each.limit_briskness(each.briskness * factors[n])
-        sighting.score, sighting.place, sighting.place_m2 = found.scores[n], places[n], places_m2[n]
-        sighting.spare_links = clear_counts[n] - 3 - each.carrier.climbs
+        each.trends, each.briskness, each.faults[sighting.tag] = (
+            trends[n],
+            noise[n],
+            found.faults[n],
+        )
+
+    # Say how it went.
+    places, _, places_m2 = _tags_of(after.blend(np.exp(log_weights)[:, None]), views)
+    places, ways_m = places[:, 0], fixes[0] - places[:, 0]
+    sigmas2 = np.einsum("ni,nij,nj->n", ways_m, inverses(fixes[1] + places_m2[:, 0]), ways_m)
+    clear_counts = found.clear[best].sum(axis=1).tolist()
+    outcomes = zip(found.scores.tolist(), places, sigmas2.tolist(), clear_counts, strict=True)
+    for sighting, (score, place, fix_sigmas2, clear_count) in zip(sightings, outcomes, strict=True):
+        sighting.score, sighting.place, sighting.fix_sigmas = score, place, abs(fix_sigmas2) ** 0.5
+        sighting.spare_links = clear_count - 3 - sighting.filter.carrier.climbs
     _follow_lasting_errors(filters, links, compared, found, places)
 
 
 def _views(sightings: Sequence[Sighting]) -> tuple[Floats, Floats]:
-    """A tag's place is the state times (N, 1, SIZE, 3) matrices, plus (N, 3) heights."""
+    """A tag's place is its body's state times (N, 1, SIZE, 3) matrices, plus (N, 1, 3) heights."""
     arms = np.array([each.arm for each in sightings])
     views = np.zeros((len(arms), 1, SIZE, 3))
     views[:, 0, PLACE] = np.eye(3)
     views[:, 0, HEADING, :2] = motion.as_matrices(arms[:, 0] - 1j * arms[:, 1])
-    return views, arms * [0, 0, 1]
+    return views, arms[:, None] * [0, 0, 1]
+
+
+def _tags_of(
+    states: Gaussians, views: tuple[Floats, Floats] | None
+) -> tuple[Floats, Floats, Floats]:
+    """Where (N, H) states put the tags, and the covariances of that with the state and itself."""
+    if views is None:
+        pulls_m2 = states.covariances[..., PLACE].copy()
+        return states.means[..., PLACE], pulls_m2, pulls_m2[..., PLACE, :].copy()
+    slopes, heights = views
+    pulls_m2 = states.covariances @ slopes
+    return states.means @ slopes[:, 0] + heights, pulls_m2, slopes.swapaxes(2, 3) @ pulls_m2
 
 
 def _merged(states: Gaussians, found: Explanations) -> tuple[Gaussians, Floats]:
     """Hypotheses that block the same links become one. The likeliest comes first."""
-    alike = (found.clear[:, :, None] == found.clear[:, None]).all(axis=3)
+    signs = np.where(found.clear, 1.0, -1.0)
+    alike = signs @ signs.swapaxes(1, 2).copy() == signs.shape[2]
     shares = alike * (found.weights[:, None] + 1e-300)
     totals, first = shares.sum(axis=2), alike.argmax(axis=2) == np.arange(alike.shape[1])
     log_weights = np.where(first, np.log(totals), UNLIKELY)
@@ -93,6 +112,8 @@ def _constrain(states: Gaussians, filters: Sequence[Filter]) -> None:
     """Keep the place in its box, and a heading that is roughly known at a length of 1."""
     lowest, highest = np.array([each.carrier.box for each in filters]).swapaxes(0, 1)[:, :, None]
     states.means[..., PLACE] = np.minimum(np.maximum(states.means[..., PLACE], lowest), highest)
+    if not states.has_heading:
+        return
     headings, doubts = states.means[..., HEADING], states.covariances[..., HEADING, HEADING]
     lengths = np.sqrt((headings * headings).sum(axis=2, keepdims=True) + 1e-12)
     known = doubts.trace(axis1=2, axis2=3)[..., None] < (_ROUGH_HEADING_RAD * lengths) ** 2
@@ -106,7 +127,7 @@ def _constrain(states: Gaussians, filters: Sequence[Filter]) -> None:
 
 def _follow_lasting_errors(
     filters: Sequence[Filter],
-    links: Links,
+    links: Gathered,
     compared: Innovations,
     found: Explanations,
     places: Floats,
@@ -116,14 +137,16 @@ def _follow_lasting_errors(
     If each blink has the gain K on its links, a constant error on them moves the place by S, where
     S becomes S + K (I - G S). That does not shrink with more blinks.
     """
-    slopes = compared.slopes[:, 0]
-    pulls_m2 = found.covariances_m2[:, :, :3] @ slopes.swapaxes(1, 2)[:, None]
-    news = (pulls_m2 * (found.clear * found.weights[..., None])[:, :, None]).sum(axis=1)
+    slopes, shape = compared.slopes[:, :, 0], found.weights.shape
+    covariances_m2 = found.covariances_m2[:, :, :3].reshape(*shape, -1).swapaxes(1, 2)
+    mean_m2 = covariances_m2 @ (found.clear * found.weights[..., None])  # where each link is clear
+    news = np.einsum("nijm,jnm->nim", mean_m2.reshape(shape[0], 3, 4, -1), slopes)
     news /= compared.variances_m2[:, None]
     gains = np.array([each.gains for each in filters])
-    gains += news - news @ slopes[..., :3] @ gains
-    biases_m2 = (gains @ links.lasting_m2 + UNSEEN_BIAS_M**2 * gains) @ gains.swapaxes(1, 2)
+    gains += news - news @ slopes[:3].transpose(1, 2, 0) @ gains
+    biases_m2 = links.lasting_m2(gains) + UNSEEN_BIAS_M**2 * gains @ gains.swapaxes(1, 2)
     lasting_m2 = biases_m2 + links.model.doubt_m2(places, gains)
+    level_m2 = ((biases_m2[:, 0, 0] + biases_m2[:, 1, 1]) / 2).tolist()
     for n in np.flatnonzero(links.usable.any(axis=1)).tolist():
-        filters[n].gains, filters[n].lasting_m2 = gains[n], lasting_m2[n]
-        filters[n].biases_m2 = float(biases_m2[n, 0, 0] + biases_m2[n, 1, 1]) / 2
+        each = filters[n]
+        each.gains, each.lasting_m2, each.biases_m2 = gains[n], lasting_m2[n], level_m2[n]

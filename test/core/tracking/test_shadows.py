@@ -32,8 +32,10 @@ def watch(errors_m, links_at=lambda step, links: links, steps=80):
         links = replace(Links.none(1, MODEL), delay_m=2.0, persistence=0.9)
         links.ranges_m = MODEL.ranges_m(PLACE) + errors_m(step) + rng.normal(0, NOISE_M, 8)
         links.usable, links.noise_m2 = ~links.usable, links.noise_m2 * NOISE_M**2
-        sighting = Sighting(each, "t", (0, 0, 0), step / 10, 0.1, None, 0.0)
-        update([sighting], links_at(step, links))
+        sighting = Sighting(
+            each, "t", (links_at(step, links), 0), (0, 0, 0), step / 10, 0.1, None, 0.0
+        )
+        update([sighting])
         places.append(sighting.place)
     return each, np.array(places)
 

@@ -1,0 +1,33 @@
+from dataclasses import replace
+
+import numpy as np
+from drives import TWO_TAGS, with_robot
+from worlds import ROOM
+
+from jlas_ros.core.engine import Engine
+from jlas_ros.sim.simulation import record, record_robots
+
+
+def test_tracks_do_not_depend_on_when_they_are_taken_or_on_what_becomes_of_the_fixes():
+    scenario = replace(with_robot(TWO_TAGS, 2.0), tags=ROOM.tags | {"u": ROOM.tags["t"]})
+    reports = record(scenario)[0]
+
+    def rows(at_once):
+        engine, samples, tracks = Engine(scenario.site), record_robots(scenario)[0], []
+        engine.keep_tracks()
+        for report in reports:
+            lag_s = 0.15 if report[0] > 1.6 else -0.05  # the odometry leads, and then it is late
+            while samples and samples[0].time_s <= report[0] - lag_s:
+                engine.add_odometry(*samples.pop(0)[:5])
+            fixes = engine.add(*report)
+            if at_once and fixes:
+                tracks += engine.take_tracks()
+            for fix in () if at_once else fixes:
+                fix.position += 5.0
+        tracks += engine.take_tracks()
+        numbers = [(t.time_s, *t.position, *t.velocity, *t.covariance.ravel()) for t in tracks]
+        return [track.name for track in tracks], np.array(numbers)
+
+    (names, at_once), (later_names, later) = rows(True), rows(False)
+    assert set(names) == {"robot", "t", "u"} and names == later_names
+    np.testing.assert_allclose(later, at_once, atol=1e-7)
