@@ -38,6 +38,8 @@ _OPTIONAL = (
     "track_tag_*.tum",
 )
 _SCENES_PER_S = 5
+# Tracks are cheaper when many are taken together. Any jump back in time is longer than this.
+_TRACKS_PERIOD_S = 1.0
 
 
 def csv_names(options: argparse.Namespace) -> list[str]:
@@ -75,7 +77,7 @@ class Outputs:
         )
         self._tum = TumWriter(draft) if options.tum else None
         self._feed = NoticeFeed()
-        self._second = self._scene = math.nan
+        self._second = self._scene = self._tracked_s = math.nan
         self._order = TrackOrder(engine.settings) if options.tracks else None
         for name, file in self._files.items():
             file.write(_HEADERS[name])
@@ -91,16 +93,13 @@ class Outputs:
         say(f"note: {text}")
 
     def add(self, fixes: Sequence[Fix]) -> None:
-        """Takes the tracks that came with these fixes, too."""
+        """Takes the tracks too, when they are due or time has jumped."""
         self._files["poses.csv"].write(format_fixes(fixes))
         for output in (self._record, self._bag, self._tum):
             if output:
                 output.add(fixes)
-        if self._order:
-            tracks = self._engine.take_tracks()
-            if self._bag:  # at once, as the node publishes them
-                self._bag.add_tracks(tracks)
-            self._add_in_order(self._order.add(tracks, self._engine.now_s))
+        if self._bag or not 0 <= self._engine.now_s - self._tracked_s < _TRACKS_PERIOD_S:
+            self._take_tracks()
 
     def poll_if_due(self) -> None:
         now_s = self._engine.now_s
@@ -117,6 +116,7 @@ class Outputs:
         """Completes the files, and returns their names."""
         self._poll(self._engine.now_s if math.isfinite(self._engine.now_s) else 0.0)
         if self._order:
+            self._take_tracks()
             self._add_in_order(self._order.flush())
         written = list(self._files)
         if self._record:
@@ -133,6 +133,13 @@ class Outputs:
             written.append("tag_<id>.tum")
             written += ["body_<name>.tum", "track_tag_<id>.tum"] if self._order else []
         return written
+
+    def _take_tracks(self) -> None:
+        if self._order:
+            tracks, self._tracked_s = self._engine.take_tracks(), self._engine.now_s
+            if self._bag:  # at once, as the node publishes them
+                self._bag.add_tracks(tracks)
+            self._add_in_order(self._order.add(tracks, self._tracked_s))
 
     def _add_in_order(self, tracks: Sequence[Track]) -> None:
         self._files["tracks.csv"].write(format_tracks(tracks))

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from jlas_ros.core.arrays import Ints
+from jlas_ros.core.arrays import Ints, Mask
 from jlas_ros.core.instant import Instant
 from jlas_ros.core.kalman.cluster import Cluster
 from jlas_ros.core.kalman.locate.covariance import clock_caution
@@ -19,19 +21,18 @@ def links_of(instant: Instant, rows: Ints, clusters: list[Cluster], site: SiteSt
     links.levels_m = site.calibrator.corrected_m
     if not (clusters := [cluster for cluster in clusters if not cluster.obstacle]):
         return links
-    ticks, heard = instant.ticks[rows], instant.heard[rows]
-    owners = np.argmax([heard[:, each.ensemble.columns].sum(axis=1) for each in clusters], axis=0)
-    for number, cluster in enumerate(clusters):
-        ensemble, mine = cluster.ensemble, np.flatnonzero(owners == number)
-        cells, pairs = np.ix_(mine, ensemble.anchors), np.ix_(ensemble.anchors, ensemble.anchors)
-        reach_m = site.geometry.reaches_m(np.zeros((1, 1), bool))
-        arrivals = ensemble.read(ticks[cells], heard[cells], instant.times_s[rows[mine]], reach_m)
+    ticks, heard, times_s = instant.ticks[rows], instant.heard[rows], instant.times_s[rows]
+    reach_m = np.array([[site.geometry.reach_m]])
+    for cluster, mine in zip(clusters, _shares(heard, clusters), strict=True):
+        ensemble, columns = cluster.ensemble, cluster.ensemble.columns
+        cells, pairs = _block(mine, columns), _block(columns, columns)
+        arrivals = ensemble.read(ticks[cells], heard[cells], times_s[mine], reach_m)
         errors, clocks_m2 = cluster.tags.errors(ensemble, arrivals), ensemble.filter.offsets_m2
         links.ranges_m[cells], links.usable[cells] = arrivals.ranges_m, arrivals.usable
         links.noise_m2[cells] = errors.noise_m2
         links.offsets_m2[pairs] = clocks_m2 + errors.doubt_m2
         lasting_share = max(memory.inflation - 1, errors.lasting_share)
-        biases_m2 = errors.noise_m**2 * lasting_share + site.paths.doubts_m2[ensemble.anchors]
+        biases_m2 = errors.noise_m**2 * lasting_share + site.paths.doubts_m2[columns]
         links.lasting_m2[pairs] = clocks_m2 * clock_caution(np.inf, errors) + np.diag(biases_m2)
     places, lifts_m = site.transmitters.places(
         site.transmitters.rows([instant.agent_ids[row] for row in rows.tolist()])
@@ -44,3 +45,18 @@ def links_of(instant: Instant, rows: Ints, clusters: list[Cluster], site: SiteSt
     links.blocked_share, links.delay_m = clusters[0].model.blocked_share, clusters[0].model.delay_m
     links.persistence = max(memory.persistence, 0.0)
     return links
+
+
+def _shares(heard: Mask, clusters: list[Cluster]) -> list[Ints | slice]:
+    """The rows that each cluster heard best."""
+    if len(clusters) == 1:
+        return [slice(None)]
+    owners = np.argmax([heard[:, each.ensemble.columns].sum(axis=1) for each in clusters], axis=0)
+    return [np.flatnonzero(owners == number) for number in range(len(clusters))]
+
+
+def _block(rows: Ints | slice, columns: Ints | slice) -> tuple[Any, Any]:
+    """An index, of slices where it can be, since those are much the faster."""
+    if isinstance(rows, slice) or isinstance(columns, slice):
+        return rows, columns
+    return rows[:, None], columns

@@ -50,7 +50,7 @@ def limited(wanted: Floats, wheeled: Mask | bool) -> Floats:
 
 
 def allow_manoeuvres(states: Gaussians, log_weights: Floats, steps: Steps) -> None:
-    """Let the last two of (N, H) hypotheses be the first after a sudden start, and a sudden turn.
+    """Let the last two of (N, H) hypotheses be the first after a sudden turn, and a sudden start.
 
     However calm a carrier has been, it may not stay so. Its links would then pass for blocked.
     """

@@ -16,11 +16,10 @@ from jlas_ros.core.links import RangeModel
 from jlas_ros.core.results import Fix
 from jlas_ros.core.tracking import briskness, motion
 from jlas_ros.core.tracking.carrier import Carrier
+from jlas_ros.core.tracking.hypotheses import HYPOTHESES, filled_up
 from jlas_ros.core.tracking.motion import HEADING, PLACE, SIZE, VELOCITY, YAW_RATE, Gaussians, Steps
 from jlas_ros.core.tracking.odometry import Pose, Reading
 
-HYPOTHESES = 8
-UNLIKELY = -1e9  # the log weight of a hypothesis that is not in use
 _FIRST_STD_M = 0.3  # about the first fix, which is counted again with its links
 _FIRST_STDS_M_S = np.array([2.0, 2.0, 0.5])
 _FIRST_STD_RAD_S = 1.0
@@ -34,7 +33,7 @@ class Filter:
     carrier: Carrier
     time_s: float
     reading: Reading | None  # of the odometry, at that time
-    states: Gaussians  # (H,)
+    states: Gaussians  # (H,) the likeliest first
     log_weights: Floats  # (H,)
     briskness: Floats  # (3,)
     gains: Floats  # (3, M) how far an error that lasts on a link has moved the place
@@ -42,7 +41,7 @@ class Filter:
     biases_m2: float = 0.0  # along each axis: the part of it that differs from tag to tag
     calibration: tuple[RangeModel, Floats] | None = None  # its last links' model and levels
     trends: Floats = field(default_factory=lambda: np.zeros(4))
-    faults: dict[str, Floats] = field(default_factory=dict)  # by tag; see `Innovations`
+    faults: dict[str, Floats] = field(default_factory=dict)  # by tag; see `faults`
 
     @classmethod
     def started(cls, carrier: Carrier, fix: Fix) -> Filter:
@@ -56,9 +55,10 @@ class Filter:
         if not climbs:
             covariance[2], covariance[:, 2], covariance[2, 2] = 0.0, 0.0, motion.KNOWN_M2
         size = SIZE if carrier.is_body else motion.TAG_SIZE
-        mean, covariance = mean[:size], covariance[:size, :size]
-        states = Gaussians(np.tile(mean, (HYPOTHESES, 1)), np.tile(covariance, (HYPOTHESES, 1, 1)))
-        log_weights = np.where(np.arange(HYPOTHESES), UNLIKELY, 0.0)
+        states, log_weights = (
+            Gaussians(mean[None, :size], covariance[None, :size, :size]),
+            np.zeros(1),
+        )
         unknown = np.zeros((3, carrier.anchor_count)), np.zeros((3, 3))
         return cls(carrier, fix.time_s, None, states, log_weights, briskness.FREE[1], *unknown)
 
@@ -90,11 +90,14 @@ class Filter:
 _fields_of = attrgetter(*(each.name for each in fields(Filter)))
 
 
-def stacked(filters: Sequence[Filter]) -> tuple[Gaussians, Floats]:
-    """(N, H) states and log weights."""
-    means = np.array([each.states.means for each in filters])
-    covariances = np.array([each.states.covariances for each in filters])
-    return Gaussians(means, covariances), np.array([each.log_weights for each in filters])
+def stacked(filters: Sequence[Filter], spare: int = 0) -> tuple[Gaussians, Floats]:
+    """(N, H) states and log weights, with room for `spare` more hypotheses as far as H allows."""
+    counts = np.array([len(each.log_weights) for each in filters])
+    log_weights = np.concatenate([each.log_weights for each in filters])
+    cells, log_weights = filled_up(log_weights, counts, min(counts.max() + spare, HYPOTHESES))
+    means = np.concatenate([each.states.means for each in filters])
+    covariances = np.concatenate([each.states.covariances for each in filters])
+    return Gaussians(means.take(cells, axis=0), covariances.take(cells, axis=0)), log_weights
 
 
 def steps_to(

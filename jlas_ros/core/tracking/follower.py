@@ -22,13 +22,12 @@ from jlas_ros.core.tracking.axes import Axes
 from jlas_ros.core.tracking.carrier import Carrier
 from jlas_ros.core.tracking.estimates import Request
 from jlas_ros.core.tracking.filters import Filter
-from jlas_ros.core.tracking.sighting import Sighting
+from jlas_ros.core.tracking.sighting import CONTRADICTION_SIGMAS, Sighting
 from jlas_ros.core.tracking.spacing import Spacing
 from jlas_ros.core.tracking.suspicion import Suspicion
 from jlas_ros.core.tracking.wheels import Wheels
 
 _LONGEST_COAST_S = 5.0  # without wheels; by then a walker may be anywhere in a room
-_CONTRADICTION_SIGMAS = 3.0
 _DISPUTE_SIGMAS = 5.0
 _FRESH_BRISKNESS = 10.0  # a filter that was lost may have been too calm
 
@@ -77,7 +76,7 @@ class Follower:
         own = self._sightings.get(self._free)
         if self._fresh or not (own and own.fix):
             return []
-        if own.spare_links >= 0 and own.fix_sigmas < _CONTRADICTION_SIGMAS:
+        if own.spare_links >= 0 and own.fix_sigmas < CONTRADICTION_SIGMAS:
             return []
         self._fresh = Filter.started(self.carrier, own.fix)
         self._fresh.briskness = briskness.limited(own.filter.briskness * _FRESH_BRISKNESS, False)

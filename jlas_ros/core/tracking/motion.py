@@ -60,12 +60,14 @@ class Gaussians:
 
     def blend(self, shares: Floats) -> Gaussians:
         """(N, J) mixtures of (N, H) Gaussians, by (N, J, H) shares. They keep two moments."""
+        if self.means.shape[1] == 1:
+            return self
         ways = self.means - self.means[:, :1]  # small, however far the site's origin is
-        seconds = self.covariances + ways[..., None] * ways[..., None, :]
-        shape = *shares.shape[:2], *seconds.shape[2:]
-        seconds = (shares @ seconds.reshape(*ways.shape[:2], -1)).reshape(shape)
-        ways = shares @ ways
-        return Gaussians(self.means[:, :1] + ways, seconds - ways[..., None] * ways[..., None, :])
+        centres = shares @ ways
+        ways = ways[:, None] - centres[:, :, None]
+        between = (ways * shares[..., None]).swapaxes(2, 3) @ ways
+        within = shares @ self.covariances.reshape(*self.means.shape[:2], -1)
+        return Gaussians(self.means[:, :1] + centres, within.reshape(between.shape) + between)
 
 
 @dataclass(slots=True)

@@ -7,12 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats
-from jlas_ros.core.kalman.locate.link_errors import visible_variances_m2
-from jlas_ros.core.kalman.locate.pseudoranges import UNHEARD_M2, Pseudoranges
+from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.links import Links
 from jlas_ros.core.results import Fix
-from jlas_ros.core.tracking.blockages import DELAY, STEADY, Innovations, expected_faults
+from jlas_ros.core.tracking.faults import DELAY, STEADY, density_terms, expected_faults
 from jlas_ros.core.tracking.filters import Filter
 from jlas_ros.core.tracking.gathered import Gathered
 from jlas_ros.core.tracking.motion import inverses
@@ -20,6 +18,7 @@ from jlas_ros.core.tracking.odometry import Reading
 
 # Of a link. Where tags have seldom been, antennas' patterns are larger than anything has shown.
 UNSEEN_BIAS_M = 0.04
+CONTRADICTION_SIGMAS = 3.0  # between a fix and a filter
 _DISTINCT_SIGMAS = 4.0
 _NO_FIX_M2 = np.eye(3) * 1e8
 
@@ -42,6 +41,21 @@ class Sighting:
     fix_sigmas: float = field(init=False)  # from that place to the fix, if there is one
 
 
+@dataclass(slots=True)
+class Innovations:
+    """N blinks' M links and fixes, as each of H hypotheses expected them."""
+
+    excess_m: Floats  # (N, H, M) over the range from the expected place
+    slopes: Floats  # (4, N, H, M) against x, y, z and the blink's start
+    variances_m2: Floats  # (N, M)
+    usable: Mask  # (N, M)
+    faults: Floats  # (N, M, 4) before this blink; see `faults`
+    terms: Floats  # their `density_terms`
+    has_fix: Mask  # (N,)
+    to_fixes_m: Floats  # (N, H, 3) from the expected places
+    fix_precisions: Floats  # (N, H, 3, 3) of those ways
+
+
 def fixes_of(sightings: Sequence[Sighting], expected: Floats) -> tuple[Floats, Floats]:
     """(N, 3) places and their covariances. Without a fix it is the expected one, and vague."""
     fixes = [each.fix for each in sightings]
@@ -61,8 +75,9 @@ def innovations(
     The fix has no other say, as its links would then count twice.
     """
     seen, seen_m2 = fixes
-    trust = expected_m2 @ inverses(expected_m2 + seen_m2[:, None])
-    moves = np.einsum("nhij,nhj->inh", trust, seen[:, None] - expected)
+    to_fixes_m, precisions = seen[:, None] - expected, inverses(expected_m2 + seen_m2[:, None])
+    trust = expected_m2 @ precisions
+    moves = np.einsum("nhij,nhj->inh", trust, to_fixes_m)
     pivots = expected.transpose(2, 0, 1) + moves
     slopes = np.ones((4, *expected.shape[:2], links.usable.shape[1]))
     ways = np.subtract(pivots[..., None], links.model.anchors[:, None, None], out=slopes[:3])
@@ -76,8 +91,7 @@ def innovations(
     curvature_m2 = np.minimum((unsure_m2 / distances_m[:, 0]) ** 2 / 2, unsure_m2)
     variances_m2 = links.noise_m2 + curvature_m2
     variances_m2 += np.array([each.slack_m2 + UNSEEN_BIAS_M**2 for each in sightings])[:, None]
-    for rows, own in links.parts:
-        variances_m2[rows] += _offsets_m2(sightings[rows], own, likeliest[rows])
+    variances_m2 += links.offsets_m2(likeliest)
 
     unknown = np.full((links.usable.shape[1], 4), np.nan)
     last = np.array([each.filter.faults.get(each.tag, unknown) for each in sightings])
@@ -85,15 +99,6 @@ def innovations(
     # A delay that hardly stands out may be a clear link's bias. Only wheels can spare that link.
     wheeled = np.array([each.reading is not None for each in sightings])[:, None]
     faults[..., STEADY] *= wheeled | (faults[..., DELAY] ** 2 > _DISTINCT_SIGMAS**2 * variances_m2)
-    return Innovations(excess_m, slopes, variances_m2, faults, links.usable, links.delays_m)
-
-
-def _offsets_m2(sightings: Sequence[Sighting], links: Links, places: Floats) -> Floats:
-    """(N, M) what the clocks' doubt adds to the links' scatter. The rest of it moves the place."""
-    rows = np.array([each.links[1] for each in sightings])
-    boxes = np.array([each.filter.carrier.box for each in sightings])
-    blinks = Pseudoranges.of(links.model.anchors, links.ranges_m[rows], links.usable[rows], boxes)
-    states = np.column_stack([places, np.zeros(len(places))])
-    noise_m2 = np.where(links.usable, links.noise_m2, UNHEARD_M2)
-    least_m = noise_m2.min() ** 0.5
-    return visible_variances_m2(blinks, states, noise_m2[rows], links.offsets_m2, least_m)
+    terms = density_terms(faults, links.usable, links.delays_m)
+    of_fixes = np.array([each.fix is not None for each in sightings]), to_fixes_m, precisions
+    return Innovations(excess_m, slopes, variances_m2, links.usable, faults, terms, *of_fixes)

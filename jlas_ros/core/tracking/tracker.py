@@ -30,7 +30,7 @@ from jlas_ros.core.tracking.odometry import Pose
 from jlas_ros.core.tracking.update import update
 
 _MOST_UNTAKEN = 100_000  # tracks; the oldest are dropped
-_MOST_AT_ONCE = 256
+_MOST_AT_ONCE = 512
 _MOST_INSTANTS = 64  # that wait, each with two matrices of anchors by anchors
 _LARGEST = 1e11  # of a time or a coordinate of odometry
 

@@ -8,12 +8,19 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.tracking import briskness, motion
-from jlas_ros.core.tracking.blockages import Explanations, Innovations, explain
-from jlas_ros.core.tracking.filters import UNLIKELY, Filter, stacked, steps_to
+from jlas_ros.core.tracking.blockages import Explanations, explain
+from jlas_ros.core.tracking.filters import Filter, stacked, steps_to
 from jlas_ros.core.tracking.gathered import Gathered
+from jlas_ros.core.tracking.hypotheses import merged
 from jlas_ros.core.tracking.motion import HEADING, PLACE, SIZE, Gaussians, inverses, picked
 from jlas_ros.core.tracking.recalibration import recalibrate
-from jlas_ros.core.tracking.sighting import UNSEEN_BIAS_M, Sighting, fixes_of, innovations
+from jlas_ros.core.tracking.sighting import (
+    UNSEEN_BIAS_M,
+    Innovations,
+    Sighting,
+    fixes_of,
+    innovations,
+)
 
 _UNIT_LENGTH_STD = 0.1  # how hard each blink draws a heading that is known to the unit circle
 _ROUGH_HEADING_RAD = 0.35
@@ -21,13 +28,13 @@ _ROUGH_HEADING_RAD = 0.35
 
 def update(sightings: Sequence[Sighting]) -> None:
     """They are all of bodies or all of tags, have one range model, and no filter comes twice."""
-    filters, links = [each.filter for each in sightings], Gathered([s.links for s in sightings])
-    for sighting, each in zip(sightings, filters, strict=True):
-        if not each.calibration or each.calibration[0] is not links.model:
-            recalibrate(each, sighting.links[0])
+    filters = [each.filter for each in sightings]
+    boxes = np.array([each.carrier.box for each in filters])
+    links = Gathered([each.links for each in sightings], boxes)
+    recalibrate(sightings)
 
     # Predict, and see where each hypothesis expects the tag.
-    before, log_weights = stacked(filters)
+    before, log_weights = stacked(filters, spare=2 if filters[0].carrier.is_body else 1)
     times_s, readings = [s.time_s for s in sightings], [s.reading for s in sightings]
     steps = steps_to(filters, times_s, readings)
     briskness.allow_manoeuvres(before, log_weights, steps)
@@ -38,7 +45,7 @@ def update(sightings: Sequence[Sighting]) -> None:
     # Find what the links say of that place, and so of the whole state.
     fixes = fixes_of(sightings, expected[:, 0])
     compared = innovations(sightings, links, fixes, expected, expected_m2)
-    found = explain(compared, expected_m2, log_weights)
+    found = explain(compared, links.blinks, expected_m2, log_weights)
     before, expected_m2 = before.pick(found.parents), picked(expected_m2, found.parents)
     gains = picked(pulls_m2, found.parents) @ inverses(expected_m2)
     gained_m2 = found.covariances_m2[..., :3, :3] - expected_m2
@@ -53,11 +60,12 @@ def update(sightings: Sequence[Sighting]) -> None:
     factors, trends = briskness.learn(before.take(best), after.take(best), trends)
     noise = np.array([each.briskness for each in filters])
     noise = briskness.limited(noise * factors, steps.wheeled)
-    after, log_weights = _merged(after, found)
-    _constrain(after, filters)
-    for n, (sighting, each) in enumerate(zip(sightings, filters, strict=True)):
+    after, log_weights, counts = merged(after, found.weights, found.clear, found.evident)
+    _constrain(after, boxes)
+    for n, (sighting, count) in enumerate(zip(sightings, counts.tolist(), strict=True)):
+        each, own = sighting.filter, (n, slice(count))
         each.time_s, each.reading = sighting.time_s, sighting.reading
-        each.states, each.log_weights = after.take(n), log_weights[n]
+        each.states, each.log_weights = after.take(own), log_weights[own]
         each.trends, each.briskness, each.faults[sighting.tag] = (
             trends[n],
             noise[n],
@@ -97,20 +105,9 @@ def _tags_of(
     return states.means @ slopes[:, 0] + heights, pulls_m2, slopes.swapaxes(2, 3) @ pulls_m2
 
 
-def _merged(states: Gaussians, found: Explanations) -> tuple[Gaussians, Floats]:
-    """Hypotheses that block the same links become one. The likeliest comes first."""
-    signs = np.where(found.clear, 1.0, -1.0)
-    alike = signs @ signs.swapaxes(1, 2).copy() == signs.shape[2]
-    shares = alike * (found.weights[:, None] + 1e-300)
-    totals, first = shares.sum(axis=2), alike.argmax(axis=2) == np.arange(alike.shape[1])
-    log_weights = np.where(first, np.log(totals), UNLIKELY)
-    order = np.arange(len(alike))[:, None], (-log_weights).argsort(axis=1)
-    return states.blend((shares / totals[..., None])[order]), log_weights[order]
-
-
-def _constrain(states: Gaussians, filters: Sequence[Filter]) -> None:
+def _constrain(states: Gaussians, boxes: Floats) -> None:
     """Keep the place in its box, and a heading that is roughly known at a length of 1."""
-    lowest, highest = np.array([each.carrier.box for each in filters]).swapaxes(0, 1)[:, :, None]
+    lowest, highest = boxes.swapaxes(0, 1)[:, :, None]
     states.means[..., PLACE] = np.minimum(np.maximum(states.means[..., PLACE], lowest), highest)
     if not states.has_heading:
         return

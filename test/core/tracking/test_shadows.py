@@ -8,8 +8,8 @@ from worlds import ROOM
 
 from jlas_ros.core.links import Distances, Links
 from jlas_ros.core.results import Fix
-from jlas_ros.core.tracking.blockages import DELAY, LATE
 from jlas_ros.core.tracking.carrier import Carrier
+from jlas_ros.core.tracking.faults import DELAY, LATE
 from jlas_ros.core.tracking.filters import Filter
 from jlas_ros.core.tracking.sighting import Sighting
 from jlas_ros.core.tracking.update import update
