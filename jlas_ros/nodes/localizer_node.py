@@ -35,6 +35,7 @@ from jlas_ros.nodes.poses import PosePublisher
 from jlas_ros.nodes.qos import REPORTS_IN, SINGLE_REPORTS_IN, reliable_publisher
 from jlas_ros.nodes.quiet_time import QuietTime
 from jlas_ros.nodes.spinning import every, now_s
+from jlas_ros.nodes.track_pace import TrackPace
 from jlas_ros.nodes.tracks import TrackPublisher
 from jlas_ros.scene import Scene
 
@@ -77,6 +78,7 @@ class Localizer:
         prefix = declare(node, options.TAG_FRAME_PREFIX)
         self._poses = PosePublisher(node, self._frame.name, publish_tf, prefix)
         self._tracks = TrackPublisher(node, site, self._frame, self._bodies, prefix)
+        self._track_pace = TrackPace()
         self._diagnostics = StatusPublisher(node)
         self._clocks = reliable_publisher(node, ClockOffsets, "clock_offsets", depth=10)
         self._markers = reliable_publisher(node, MarkerArray, "markers", depth=1)
@@ -119,7 +121,7 @@ class Localizer:
 
     def _on_odometry(self, time_s: float, body: str, x: float, y: float, yaw: float) -> None:
         self._engine.add_odometry(time_s, body, x, y, yaw)
-        self._publish_tracks()
+        self._publish_tracks_if_due()
 
     def _feed(self, *columns: Sequence[Any]) -> None:
         start_s, before_s = time.monotonic(), self._engine.now_s
@@ -137,8 +139,10 @@ class Localizer:
         time_s = self._quiet.poll(now_s(self._node))
         if time_s > self._engine.now_s:
             self._publish(self._engine.advance(time_s))
+        self._publish_tracks_if_due()
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._publish_tracks()
         self._engine.reset()
         self._singles.clear()
         self._quiet.restart(-math.inf)
@@ -154,7 +158,11 @@ class Localizer:
             fixes = self._frame.fixes(fixes)
             self._poses.publish(fixes)
             self._scene.add(fixes)
-        self._publish_tracks()
+        self._publish_tracks_if_due()
+
+    def _publish_tracks_if_due(self) -> None:
+        if self._track_pace.is_due(time.monotonic()):
+            self._publish_tracks()
 
     def _publish_tracks(self) -> None:
         tracks, time_s = self._engine.take_tracks(), self._engine.now_s
@@ -173,7 +181,9 @@ class Localizer:
 
     def _track_on_demand(self) -> None:
         drawn = self._engine.site.bodies if self._viewers else ()
-        self._engine.keep_tracks({*self._tracks.subscribed(), *self._bodies.on_tf, *drawn})
+        names = {*self._tracks.subscribed(), *self._bodies.on_tf, *drawn}
+        self._engine.keep_tracks(names)
+        self._track_pace.kept = len(names)
 
     def _publish_clocks(self) -> None:
         if self._clocks.get_subscription_count():

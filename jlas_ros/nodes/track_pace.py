@@ -1,0 +1,25 @@
+"""How often the localizer takes tracks from the engine. This module works without ROS."""
+
+from __future__ import annotations
+
+import math
+
+# An update costs about a millisecond, and little more for many tracks than for one. With this wait
+# for each further track, there are never more than about 70 updates a second of tags at 10 Hz.
+_WAIT_FOR_EACH_S = 0.002
+_LONGEST_WAIT_S = 0.04
+
+
+class TrackPace:
+    """A lone track goes out at once. Many wait for each other, and share an update."""
+
+    def __init__(self) -> None:
+        self.kept = 0  # tracks
+        self._taken_s = -math.inf
+
+    def is_due(self, now_s: float) -> bool:
+        """`now_s` is on a steady clock. A yes starts the next wait."""
+        if now_s < self._taken_s + min((self.kept - 1) * _WAIT_FOR_EACH_S, _LONGEST_WAIT_S):
+            return False
+        self._taken_s = now_s
+        return True
