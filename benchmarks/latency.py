@@ -16,11 +16,11 @@ from jlas_ros.sim.scenario import Scenario
 
 HALL = crowd(grid_site(8, 8), 24, 25)
 RUNS = {
-    "8 anchors, 4 tags, a reference, 3% loss": room(60),
-    "the same, with the tags in step": replace(room(60), in_step=True),
+    "8 anchors, 4 tags, a reference, 3% loss": room(4, 60),
+    "the same, with the tags in step": replace(room(4, 60), in_step=True),
     "64 anchors, 24 tags": HALL,
     "the same, in step": replace(HALL, in_step=True),
-    "250 anchors, 100 tags": warehouse(25),
+    "250 anchors, 100 tags": warehouse(100, 25),
 }
 
 

@@ -1,4 +1,4 @@
-"""The localizer over DDS, on one core: batches, tracks, single messages and overload. Needs Linux.
+"""The localizer over DDS, on one core, from a quiet room to overload. Needs Linux.
 
 source scripts/environment.sh && python benchmarks/node_load.py
 """
@@ -12,9 +12,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,16 +24,19 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
+from processes import environment_of, source_trees
 from rclpy.serialization import deserialize_message, serialize_message
-from sites import crowd, ring_site
+from sites import crowd, ring_site, room, warehouse
 
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.intake.timeline import Report
+from jlas_ros.core.site import Site
 from jlas_ros.io.site_file import site_to_yaml
 from jlas_ros.msg import Toa, ToaBatch
 from jlas_ros.nodes.messages import batch_message, stamp_s, toa_message
 from jlas_ros.nodes.qos import REPORT_QUEUE, reliable_publisher
 from jlas_ros.nodes.spinning import Executor, ros_node
+from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.simulation import simulate
 
 _WARM_UP_S = 10.0  # for acquisition, and for DDS to connect each tag's topic
@@ -40,22 +44,34 @@ _STAMP_ORIGIN_S = 1000.0
 _BATCH_S = 0.005
 
 
+def _ring(tags: int, seconds: float, rate_hz: float = 10.0) -> Scenario:
+    return crowd(ring_site(), tags, seconds, nlos_share=0.05, rate_hz=rate_hz)
+
+
 @dataclass
 class Run:
     phases: list[tuple[int, float]]  # tags that blink, and until when
     watched: int  # tags whose poses are subscribed to
     single: bool = False
-    rate_hz: float = 10.0
+    scenario: Callable[[int, float], Scenario] = _ring  # of so many tags and seconds
+    warm_up_s: float = _WARM_UP_S
     rivals: int = 0  # busy processes on the node's core
     tracked: int = 0  # tags whose tracks are subscribed to
 
 
 RUNS = {
+    "room": Run([(4, _WARM_UP_S + 50)], 4, scenario=room),
+    "room_singles": Run([(4, _WARM_UP_S + 50)], 4, scenario=room, single=True),
+    "warehouse": Run([(40, 20)], 40, scenario=warehouse, warm_up_s=0.0),
     "batches": Run([(330, _WARM_UP_S + 60)], 330),
     "tracked": Run([(330, _WARM_UP_S + 30)], 330, tracked=100),
     "singles": Run([(125, _WARM_UP_S + 20)], 125, single=True),
     "capacity": Run([(330, 12), (1400, 18), (1700, 24), (2000, 30), (2300, 36), (2600, 42)], 30),
-    "overload": Run([(165, 12), (3200, 22), (3200, 32), (165, 36), (165, 42)], 30, rate_hz=20),
+    "overload": Run(
+        [(165, 12), (3200, 22), (3200, 32), (165, 36), (165, 42)],
+        30,
+        scenario=partial(_ring, rate_hz=20),
+    ),
     "shared": Run([(10, 12), (160, 22), (160, 42), (10, 46), (10, 52)], 10, single=True, rivals=3),
 }
 
@@ -69,10 +85,11 @@ class Traffic:
         self.reports = 0
         self._blinks: list[list[float]] = []  # the times of its first report and last message
         self._latest: dict[tuple[str, int], list[float]] = {}
-        most, end_s = max(tags for tags, _ in phases), phases[-1][1]
-        for step in simulate(crowd(ring_site(), most, end_s, nlos_share=0.05, rate_hz=run.rate_hz)):
+        scenario = run.scenario(max(tags for tags, _ in phases), phases[-1][1])
+        self.site = scenario.site
+        for step in simulate(scenario):
             tags = next((tags for tags, until_s in phases if step.time_s < until_s), phases[-1][0])
-            reports = [report for report in step.reports if int(report[2][1:]) < tags]
+            reports = [r for r in step.reports if r[2][0] != "t" or int(r[2][1:]) < tags]
             early = sum(report[0] < step.time_s - _BATCH_S for report in reports)
             groups = [[r] for r in reports] if single else [reports[:early], reports[early:]]
             for group in filter(None, groups):
@@ -97,13 +114,14 @@ class Traffic:
 
 
 @contextmanager
-def localizer(core: int, rivals: int) -> Iterator[int]:
+def localizer(tree: Path, site: Site, core: int, rivals: int) -> Iterator[int]:
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "site.yaml").write_text(site_to_yaml(ring_site()))
+        Path(folder, "site.yaml").write_text(site_to_yaml(site))
         node = [sys.executable, "-m", "jlas_ros.nodes.localizer", "--ros-args"]
         commands = [[*node, "-p", f"site:={folder}/site.yaml"]]
         commands += [[sys.executable, "-c", "while True: pass"]] * rivals
-        processes = [subprocess.Popen(["taskset", "-c", str(core), *each]) for each in commands]
+        start = partial(subprocess.Popen, cwd=folder, env=environment_of(tree))
+        processes = [start(["taskset", "-c", str(core), *each]) for each in commands]
         try:
             yield processes[0].pid
         finally:
@@ -118,12 +136,13 @@ def usage(pid: int) -> tuple[float, float]:
     return (int(fields[13]) + int(fields[14])) / 100, int(fields[23]) * 4096 / 2**20
 
 
-def measure(node: Any, core: int, run: Run) -> None:
-    traffic, executor, phases = Traffic(run), Executor(), run.phases
+def measure(node: Any, tree: Path, core: int, run: Run, traffic: Traffic) -> None:
+    executor, phases = Executor(), run.phases
     gc.disable()  # the sender's own pauses would count as latency
     poses: list[tuple[float, bytes]] = []
     tracks: list[tuple[float, bytes]] = []
     counts: dict[str, str] = {}
+    diagnosed_s: list[float] = []
 
     def on_pose(data: bytes) -> None:
         poses.append((time.monotonic(), data))
@@ -132,6 +151,7 @@ def measure(node: Any, core: int, run: Run) -> None:
         tracks.append((time.monotonic(), data))
 
     def on_diagnostics(array: DiagnosticArray) -> None:
+        diagnosed_s.append(time.monotonic())
         counts.update({pair.key: pair.value for pair in array.status[0].values})
 
     for tag in range(run.watched):
@@ -142,14 +162,14 @@ def measure(node: Any, core: int, run: Run) -> None:
     kind, topic = (Toa, "toa") if run.single else (ToaBatch, "toa_batch")
     publisher = reliable_publisher(node, kind, topic, REPORT_QUEUE)
     executor.add_node(node)
-    with localizer(core, run.rivals) as pid:
+    with localizer(tree, traffic.site, core, run.rivals) as pid:
         give_up_s = time.monotonic() + 30
         while not counts:
             if time.monotonic() > give_up_s:
                 sys.exit("The localizer did not start.")
             executor.spin_once(timeout_sec=0.1)
         start_s, marks = time.monotonic() + 1.0, []
-        ends_s = [_WARM_UP_S, *(until_s - 0.1 for _, until_s in phases)]
+        ends_s = [run.warm_up_s, *(until_s - 0.1 for _, until_s in phases)]
         for due_s, data in traffic.messages:
             while (wait_s := start_s + due_s - time.monotonic()) > 0:
                 executor.spin_once(timeout_sec=wait_s)
@@ -161,40 +181,52 @@ def measure(node: Any, core: int, run: Run) -> None:
     executor.shutdown()
 
     def timed(messages: list[tuple[float, bytes]], kind: Any) -> tuple[Floats, Floats]:
-        """The times of their blinks, and their latencies in ms."""
+        """The times of their blinks' first reports, and when they came."""
         stamps = (deserialize_message(data, kind).header.stamp for _, data in messages)
         blinks_s = np.array(list(map(stamp_s, stamps))) - _STAMP_ORIGIN_S
-        came_s = np.array([at_s for at_s, _ in messages]) - start_s
-        return blinks_s, (came_s - traffic.last_sent_s(blinks_s)) * 1e3
+        return blinks_s, np.array([at_s for at_s, _ in messages]) - start_s
 
     outputs = [("poses", run.watched, *timed(poses, PoseStamped))]
     outputs += [("tracks", run.tracked, *timed(tracks, Odometry))] if run.tracked else []
-    print(f"  {traffic.reports} reports sent, {counts['reports']} received")
+    print(
+        f"  {traffic.reports} reports sent, {counts['reports']} received; at most"
+        f" {np.diff(diagnosed_s).max():.1f} s between two diagnostics"
+    )
     for i, (tags, _) in enumerate(phases):
         span_s, (before, after) = ends_s[i + 1] - ends_s[i], marks[i : i + 2]
         print(
             f"  {tags} tags for {span_s:.0f} s: {after[2] - before[2]} blinks dropped,"
             f" {(after[0] - before[0]) / span_s:.0%} CPU, {after[1]:.0f} MB"
         )
-        for name, watched, blinks_s, latencies_ms in outputs:
-            own = latencies_ms[(blinks_s > ends_s[i]) & (blinks_s < ends_s[i + 1])]
-            rate, own = len(own) / span_s / watched, own if len(own) else np.array([np.nan])
+        for name, watched, blinks_s, came_s in outputs:
+            own = (blinks_s > ends_s[i]) & (blinks_s < ends_s[i + 1])
             print(
-                f"    {rate:.2f} {name} a second for each of {watched} tags; latency"
-                f" {np.median(own):.1f} ms (median), {np.percentile(own, 99):.1f} ms (99%),"
-                f" {own.max():.0f} ms (most)"
+                f"    {own.sum() / span_s / watched:.2f} {name} a second for each of {watched} tags"
             )
+            if own.any():
+                print(f"      from the first report: {_spread(came_s[own] - blinks_s[own])}")
+                lasts_s = traffic.last_sent_s(blinks_s[own])
+                print(f"      from the last report: {_spread(came_s[own] - lasts_s)}")
+
+
+def _spread(latencies_s: Floats) -> str:
+    median, high, most = np.percentile(latencies_s, [50, 99, 100]) * 1e3
+    return f"{median:.1f} ms (median), {high:.1f} ms (99%), {most:.0f} ms (most)"
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runs", nargs="*", default=list(RUNS), help=", ".join(RUNS))
-    names = parser.parse_args().runs
+    parser.add_argument("--released", action="store_true", help="load the first release too")
+    options = parser.parse_args()
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
     own_core, *others = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, others or [own_core])
-    for name in names:
-        print(name)
-        with ros_node("load", []) as sender:
-            measure(sender, own_core, RUNS[name])
+    with source_trees() as trees:
+        for name in options.runs:
+            sent = Traffic(RUNS[name])
+            for version in trees if options.released else ["now"]:
+                print(f"{name}, {version}")
+                with ros_node("load", []) as sender:
+                    measure(sender, trees[version], own_core, RUNS[name], sent)

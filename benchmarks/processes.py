@@ -66,10 +66,17 @@ def source_trees() -> Iterator[dict[str, Path]]:
         yield {"released": Path(folder), "now": checkout.ROOT}
 
 
+def environment_of(tree: Path) -> dict[str, str]:
+    """In which Python imports the source in `tree`, and the checkout's built messages."""
+    others = [
+        each for each in os.environ["PYTHONPATH"].split(os.pathsep) if each != str(checkout.ROOT)
+    ]
+    return os.environ | {"PYTHONPATH": os.pathsep.join([str(tree), *others])}
+
+
 def run_python(tree: Path, folder: Path, *arguments: str | Path) -> str:
     """What it prints when it runs in `folder`, on the source in `tree`."""
-    environment = os.environ | {"PYTHONPATH": str(tree)}
-    command = [sys.executable, *arguments]
+    command, environment = [sys.executable, *arguments], environment_of(tree)
     run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     if run.returncode:
         sys.exit(run.stderr)

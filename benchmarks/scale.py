@@ -14,7 +14,7 @@ RUNS = {
     "25 anchors, 20 tags, 30 s": crowd(HALL, 20, 30),
     "ten times the tags": crowd(HALL, 200, 30),
     "ten times the log": crowd(HALL, 20, 300),
-    "250 anchors, 100 tags heard by about 20, 60 s": warehouse(60),
+    "250 anchors, 100 tags heard by about 20, 60 s": warehouse(100, 60),
 }
 
 if __name__ == "__main__":

@@ -46,14 +46,14 @@ def crowd(
     return Scenario(site=site, tags=group, seconds=seconds, in_step=in_step, channel=channel)
 
 
-def room(seconds: float) -> Scenario:
-    """Four tags and a reference, on a network that loses 3% of the reports."""
+def room(tags: int, seconds: float) -> Scenario:
+    """Eight anchors and a reference, on a network that loses 3% of the reports."""
     site = replace(ring_site(), references={"ref": (7.0, 9.0, 3.0)})
-    scenario = crowd(site, 4, seconds, nlos_share=0.05)
+    scenario = crowd(site, tags, seconds, nlos_share=0.05)
     return replace(scenario, channel=replace(scenario.channel, loss=0.03, jitter_s=0.002))
 
 
-def warehouse(seconds: float, tags: int = 100) -> Scenario:
+def warehouse(tags: int, seconds: float) -> Scenario:
     """250 anchors, of which about 20 hear each tag."""
     return crowd(grid_site(25, 10), tags, seconds, range_m=21.5)
 
