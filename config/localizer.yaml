@@ -21,7 +21,8 @@
     window_s: 0.0
 
     # Longest time in seconds that a finished blink waits to be solved together with others.
-    # Less gives poses sooner; more takes less CPU when there are many tags.
+    # It waits only where many would come in that time. Less gives poses sooner on a busy site;
+    # more takes less CPU.
     instant_s: 0.04
 
     # Seconds without a report after which a tag is stale and an anchor is silent. Keep it well

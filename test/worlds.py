@@ -88,9 +88,9 @@ class Outcome:
     def worst_m(self, *span, **which):
         return np.nanmax(self.errors_m[self.rows(*span, **which)])
 
-    def misleading(self):
+    def misleading(self, from_s=0.0):
         """How many poses are over 1 m and over 5 sigma off."""
-        return int(((self.errors_m > 1) & (self.chi2 > 25)).sum())
+        return int(((self.errors_m > 1) & (self.chi2 > 25) & self.rows(from_s)).sum())
 
     def recall(self, from_s):
         pairs = [(t, f) for t, f in zip(self.truths, self.fixes, strict=True) if f]

@@ -154,6 +154,14 @@ class Engine:
         self._behind, self._shedding = behind, shed
         self._bundler.expect_more(behind)
 
+    def work_ahead(self) -> bool:
+        """Internal, for the node: spends a slice of idle time, and says whether there was work.
+
+        That is work on an acquisition or a calibration, for which a later pose would have waited.
+        """
+        idle = not self._bundler.has_poses_under_way()
+        return idle and isinstance(self._method, KalmanMethod) and self._method.work_ahead()
+
     def reset(self) -> None:
         """Forgets the clocks, the calibration, the tags and the time. The counts go on."""
         self._earlier = None
@@ -197,10 +205,11 @@ class Engine:
         )
 
     def _start_afresh(self, rewound: bool = False) -> None:
-        self._bundler = Bundler(self.site, self.settings, self._refusals)
+        self._method = self._new_method()
+        prompt = isinstance(self._method, KalmanMethod)  # the paper's method counts in instants
+        self._bundler = Bundler(self.site, self.settings, self._refusals, prompt)
         self._shedder = Shedder(self._refusals, self.settings.window_s or FIRST_WAIT_S)
         self._counter_check = CounterCheck(self.site)
-        self._method = self._new_method()
         self._monitor = Monitor(self.site, self.settings.stale_s, self._refusals)
         self._tracker.start_afresh()
         self._rewound = rewound

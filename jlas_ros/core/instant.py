@@ -48,6 +48,17 @@ class Solution:
             residuals_m=np.full((blink_count, anchor_count), np.nan),
         )
 
+    def last(self, count: int) -> Solution:
+        first = len(self.located) - count
+        return Solution(
+            self.located[first:],
+            self.positions[first:],
+            self.covariances[first:],
+            self.nlos[first:],
+            self.residuals_m[first:],
+            {row - first: why for row, why in self.withheld.items() if row >= first},
+        )
+
     def withhold(self, rows: Iterable[int], reason: str) -> None:
         for row in rows:
             self.located[row], self.withheld[row] = False, reason

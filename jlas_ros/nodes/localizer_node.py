@@ -40,6 +40,7 @@ from jlas_ros.nodes.tracks import TrackPublisher
 from jlas_ros.scene import Scene
 
 _QUIET_POLL_S = 0.005
+_WORK_AHEAD_S = 0.002  # of a poll; a report that comes meanwhile waits for it
 _MOST_SINGLES = 200
 _CLOCKS_PERIOD_S = 0.1
 _DEMAND_PERIOD_S = 0.2
@@ -124,13 +125,13 @@ class Localizer:
         self._publish_tracks_if_due()
 
     def _feed(self, *columns: Sequence[Any]) -> None:
-        start_s, before_s = time.monotonic(), self._engine.now_s
+        start_s, taken_s, before_s = time.monotonic(), now_s(self._node), self._engine.now_s
         shed = self._backpressure.must_shed(start_s, time.process_time(), before_s)
         self._engine.keep_up(self._backpressure.behind, shed)
         self._publish(self._engine.add_batch(*columns))
         self._backpressure.add_work(time.monotonic() - start_s)
         if self._engine.now_s != before_s:  # refused reports must not hold time still
-            self._quiet.restart(self._engine.now_s)
+            self._quiet.restart(self._engine.now_s, taken_s)
 
     def _poll(self) -> None:
         self._stalls.tick(time.monotonic(), time.process_time())
@@ -140,12 +141,15 @@ class Localizer:
         if time_s > self._engine.now_s:
             self._publish(self._engine.advance(time_s))
         self._publish_tracks_if_due()
+        until_s = time.monotonic() + _WORK_AHEAD_S
+        while self._engine.work_ahead() and time.monotonic() < until_s:
+            pass
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._publish_tracks()
         self._engine.reset()
         self._singles.clear()
-        self._quiet.restart(-math.inf)
+        self._quiet.restart(-math.inf, now_s(self._node))
         self._scene.keep_only(())
         self._scene.drop_bodies(math.inf)
         response.success = True

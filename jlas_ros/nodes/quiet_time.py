@@ -17,22 +17,19 @@ class QuietTime:
     def __init__(self, poll_s: float) -> None:
         self._poll_s = poll_s
         self._report_s = -math.inf
-        self._since_s: float | None = None  # node time of the first poll after that report
-        self._polled_s = 0.0
+        self._since_s = self._polled_s = 0.0  # node times of that report, and of the last poll
 
-    def restart(self, report_s: float) -> None:
+    def restart(self, report_s: float, node_s: float) -> None:
         """Count from a report that has just moved the engine's time."""
-        self._report_s = report_s
-        self._since_s = None
+        self._report_s, self._since_s = report_s, node_s
 
     def poll(self, node_s: float) -> float:
         """The time that the reports have surely reached; -inf if nothing new is known."""
         # Simulated time reads 0 before its first message, and may jump back.
-        if self._since_s is None or not 0 < self._polled_s <= node_s:
+        if not (0 < self._since_s <= node_s and self._polled_s <= node_s):
             self._since_s = self._polled_s = node_s
             return -math.inf
         if node_s - self._polled_s < self._poll_s / 2:  # polls that piled up prove nothing
             return -math.inf
-        quiet_s = self._polled_s - self._since_s
-        self._polled_s = node_s
-        return self._report_s + quiet_s
+        quiet_s, self._polled_s = self._polled_s - self._since_s, node_s
+        return self._report_s + quiet_s if quiet_s >= 0 else -math.inf

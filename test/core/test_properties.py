@@ -58,7 +58,7 @@ def test_host_time_counts_the_wraps(start, step, host_error_s):
 @given(st.lists(st.tuples(st.integers(0, 15), st.sampled_from("tuv"), st.integers(0, 3))))
 def test_the_bundler_passes_on_each_report_once_or_counts_it(links):
     refusals = Refusals()
-    bundler = Bundler(HALL.site, Settings(), refusals)
+    bundler = Bundler(HALL.site, Settings(), refusals, prompt=True)
     for step, (anchor, agent_id, seq) in enumerate(links):
         bundler.advance(step * 0.01)
         bundler.add(step * 0.01, step * 0.01, anchor, agent_id, seq, 1000 * seq + anchor)

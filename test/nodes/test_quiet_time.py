@@ -7,7 +7,7 @@ from jlas_ros.nodes.quiet_time import QuietTime
 
 def after_a_report(report_s, node_s):
     quiet = QuietTime(poll_s=0.01)
-    quiet.restart(report_s)
+    quiet.restart(report_s, node_s)
     assert quiet.poll(node_s) == -math.inf
     return quiet
 
@@ -26,7 +26,7 @@ def test_a_stall_is_not_quiet_until_the_queue_has_had_its_turn():
     quiet = after_a_report(5.0, node_s=1000.0)
     assert quiet.poll(1003.0) == 5.0
     assert quiet.poll(1003.0001) == -math.inf
-    quiet.restart(5.01)
+    quiet.restart(5.01, 1003.01)
     assert quiet.poll(1003.01) == -math.inf
     assert quiet.poll(1003.02) == 5.01
 

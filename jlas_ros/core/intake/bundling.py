@@ -11,6 +11,7 @@ from itertools import count
 from jlas_ros.core.intake import limits
 from jlas_ros.core.intake.delays import FIRST_WAIT_S, Delays
 from jlas_ros.core.intake.instants import Gatherer
+from jlas_ros.core.intake.pace import Pace
 from jlas_ros.core.intake.reception_times import ReceptionTimes
 from jlas_ros.core.intake.refusals import Refusals
 from jlas_ros.core.intake.senders import FEWEST_REPORTS, PendingBlink, Sender
@@ -20,7 +21,7 @@ from jlas_ros.core.site import Site
 
 _ECHO_S = 1e-4  # two stamps of one anchor that are closer than this are of the same blink
 _SHORTEST_PERIOD_S = 0.01
-_OVERDUE_WAIT_S = 0.015  # a blink that has waited for a report in vain waits little more
+_TIDY_S = 0.1  # between two looks for blinks to forget
 _MOST_REMEMBERED = 4 * limits.MAX_OPEN_BLINKS
 
 Key = tuple[str, int]  # of a blink: its tag and sequence number
@@ -29,13 +30,15 @@ Key = tuple[str, int]  # of a blink: its tag and sequence number
 class Bundler:
     """Call `advance` whenever time passes `due_s`, and take what gathers in `instants`."""
 
-    def __init__(self, site: Site, settings: Settings, refusals: Refusals) -> None:
+    def __init__(self, site: Site, settings: Settings, refusals: Refusals, prompt: bool) -> None:
+        """It is `prompt` for a method that loses nothing but CPU by small instants."""
         self.due_s = math.inf
         self.delays = Delays(site.anchor_ids, settings.window_s)
         self.second_stamps = [0] * len(site.anchors)  # other than the first, of one blink
         # Solved blinks stay for a while, so that their stragglers do not start new ones.
         self.blinks: OrderedDict[Key, PendingBlink] = OrderedDict()
-        self._gatherer = Gatherer(len(site.anchors))
+        self._pace = pace = Pace(settings.instant_s)
+        self._gatherer = Gatherer(len(site.anchors), settings.instant_s, pace if prompt else None)
         self.instants = self._gatherer.instants
         self._site = site
         self._settings = settings
@@ -47,6 +50,7 @@ class Bundler:
         self._waiting: list[tuple[float, int, PendingBlink]] = []  # a heap; may hold closed ones
         self._arrivals = count()
         self._open_count = 0
+        self._tidy_s = -math.inf
         self._reached_s = -math.inf  # the furthest that time has run, with or without reports
 
     def fill(
@@ -102,7 +106,7 @@ class Bundler:
         if len(blink.ticks) >= sender.expected:
             sender.expect(blink.ticks)
             if blink.open:
-                self._close(blink, now_s, self._settings.instant_s)
+                self._close(blink, now_s)
         elif blink.open and blink.overdue:
             self._wait_or_close(blink, now_s)
         elif blink.open and blink.numbered:
@@ -122,7 +126,11 @@ class Bundler:
         while blinks and next(iter(blinks.values())).opened_s < forgotten_s:
             blinks.popitem(last=False)
         self._reached_s = max(self._reached_s, now_s)
-        self.due_s = min(gatherer.due_s(), waiting[0][0] if waiting else math.inf)
+        self._tidy_s = now_s + _TIDY_S
+        self._set_due()
+
+    def has_poses_under_way(self) -> bool:
+        return self._pace.open > 0 or self._gatherer.holds_poses()
 
     def expect_more(self, in_hand: bool) -> None:
         """Whether more reports have come already."""
@@ -163,7 +171,10 @@ class Bundler:
         self.delays.review(now_s)
         sender = self._senders.get(agent_id)
         if sender is None:
-            sender = Sender(len(self._site.anchors), self._site.sequence_bits)
+            site = self._site
+            sender = Sender(
+                len(site.anchors), site.sequence_bits, site.known_place(agent_id) is None
+            )
             self._senders[agent_id] = sender
         blinks, half_cycle = self.blinks, 1 << self._site.sequence_bits - 1
         blinks.pop((agent_id, seq), None)
@@ -173,6 +184,8 @@ class Bundler:
         heard_s = self._times.heard_s(anchor, time_s, ticks)
         blink = blinks[agent_id, seq] = sender.open(agent_id, seq, time_s, heard_s, now_s)
         self._open_count += 1
+        if sender.is_tag:
+            sender.company, sender.burst = sender.burst.size, self._pace.begin(now_s)
         self._wait(blink, now_s + self.delays.shortest_s)
         return blink
 
@@ -189,12 +202,18 @@ class Bundler:
 
     def _wait(self, blink: PendingBlink, deadline_s: float) -> None:
         waiting = self._waiting
-        while waiting and not waiting[0][2].open:
-            heappop(waiting)
         if len(waiting) >= _MOST_REMEMBERED:  # host time stands still
             waiting[:] = sorted(each for each in waiting if each[2].open)
         heappush(waiting, (deadline_s, next(self._arrivals), blink))
         self.due_s = min(self.due_s, deadline_s)
+
+    def _set_due(self) -> None:
+        waiting = self._waiting
+        while waiting and not waiting[0][2].open:
+            heappop(waiting)
+        self.due_s = min(
+            self._gatherer.due_s(), waiting[0][0] if waiting else math.inf, self._tidy_s
+        )
 
     def _wait_or_close(self, blink: PendingBlink, now_s: float) -> None:
         """It waits for as long as the slowest of its missing anchors takes."""
@@ -206,7 +225,8 @@ class Bundler:
             self._drop(blink, lateness_s)
         else:
             blink.sender.note_short_blink(blink.ticks)
-            self._close(blink, now_s, min(self._settings.instant_s, _OVERDUE_WAIT_S))
+            blink.given_up = True
+            self._close(blink, now_s)
 
     def _lateness_s(self, blink: PendingBlink, now_s: float) -> float:
         """Of the reports of a blink that was solved and forgotten long ago; 0 for a new blink."""
@@ -218,9 +238,13 @@ class Bundler:
                     return 0.0
         return lateness_s
 
-    def _drop(self, blink: PendingBlink, lateness_s: float) -> None:
+    def _shut(self, blink: PendingBlink) -> None:
         blink.open, blink.room = False, 0
         self._open_count -= 1
+        self._pace.open -= blink.sender.is_tag
+
+    def _drop(self, blink: PendingBlink, lateness_s: float) -> None:
+        self._shut(blink)
         self.blinks.pop((blink.agent_id, blink.seq), None)  # the tag may come round to it soon
         for others, anchor in enumerate(blink.ticks):
             self._refusals.count("late", self._site.anchor_ids[anchor])
@@ -229,20 +253,19 @@ class Bundler:
                 lags_s.pop()
             lags_s.append(lateness_s)
 
-    def _close(self, blink: PendingBlink, now_s: float, wait_s: float) -> None:
+    def _close(self, blink: PendingBlink, now_s: float) -> None:
         sender, twin = blink.sender, None
-        blink.open, blink.room = False, 0
-        self._open_count -= 1
+        self._shut(blink)
         if len(sender.recent) > 1 and not self._settings.window_s:
             # An anchor's reports keep their order, so those of earlier blinks are lost.
             for earlier in sender.open_before(blink.heard_s - _SHORTEST_PERIOD_S):
                 if earlier.open and not self._lateness_s(earlier, now_s):
-                    self._close(earlier, now_s, wait_s)
+                    self._close(earlier, now_s)
         self.delays.fresh[next(iter(blink.ticks))].append(0.0)
         number = -1
         if len(blink.ticks) >= FEWEST_REPORTS:
             sender.placed, number = blink, sender.sequences.follow(blink.seq, blink.sent_s())
         if sender.sequences.is_contested(now_s):
             twin = number
-        self._gatherer.add(blink, twin, now_s, wait_s, len(self._senders))
-        self.due_s = min(self.due_s, self._gatherer.due_s())
+        self._gatherer.add(blink, twin, now_s, len(self._senders))
+        self._set_due()

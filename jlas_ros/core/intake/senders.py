@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 from jlas_ros.core.intake.delays import LONGEST_WAIT_S
+from jlas_ros.core.intake.pace import Burst
 from jlas_ros.core.intake.sequences import Sequences
 
 FEWEST_REPORTS = 3  # that can place a blink
@@ -29,6 +31,7 @@ class PendingBlink:
     room: int = 0  # reports that may be put straight into `ticks`, as none of them completes it
     open: bool = True
     overdue: bool = False  # it waits only for the slower anchors
+    given_up: bool = False  # it has waited for a report in vain
     solved: bool = False
 
     def sent_s(self) -> float:
@@ -39,7 +42,10 @@ class PendingBlink:
 class Sender:
     """A blink with as many reports as are `expected` is complete."""
 
-    def __init__(self, anchor_count: int, sequence_bits: int) -> None:
+    def __init__(self, anchor_count: int, sequence_bits: int, is_tag: bool) -> None:
+        self.is_tag = is_tag  # and no reference or beacon
+        self.burst = Burst(-math.inf, math.inf)  # of its latest blink
+        self.company = math.inf  # the size of the one before
         self.expected = anchor_count
         self.anchors: Collection[int] = range(anchor_count)  # that those came from
         self.recent: deque[PendingBlink] = deque(maxlen=_MOST_RECENT)  # as they were opened

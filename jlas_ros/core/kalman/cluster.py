@@ -53,19 +53,19 @@ class Cluster:
                 return rows[enough]
             stamps, rows, arrivals = stamps.take(enough), rows[enough], arrivals.take(enough)
         self._site.faults.corrupt.record(self.ensemble.anchors, arrivals.wild, arrivals.usable)
-        self._catch_up(stamps, arrivals)
+        fixed = stamps.paths >= 0
+        self._catch_up(stamps, arrivals, fixed)
         self.blinks_since_split += len(rows)
 
-        fixed = stamps.paths >= 0
         if not fixed.any():
             return rows[self._serve_tags(stamps, arrivals, rows, solution)]
+        if fixed.all():
+            return rows[self._follow_fixed(stamps, arrivals)[0]]
         served, tags = fixed.copy(), ~fixed
         served[fixed], change_m = self._follow_fixed(stamps.take(fixed), arrivals.take(fixed))
-        if tags.any():
-            arrivals.shift(change_m)
-            served[tags] = self._serve_tags(
-                stamps.take(tags), arrivals.take(tags), rows[tags], solution
-            )
+        arrivals = arrivals.take(tags)
+        arrivals.shift(change_m)
+        served[tags] = self._serve_tags(stamps.take(tags), arrivals, rows[tags], solution)
         return rows[served]
 
     def recall(self, stamps: Stamps, positions: Floats) -> None:
@@ -109,21 +109,24 @@ class Cluster:
         ticks, heard = stamps.ticks[:, columns], stamps.heard[:, columns]
         return self.ensemble.read(ticks, heard, stamps.host_s, reach_m)
 
-    def _catch_up(self, stamps: Stamps, arrivals: Arrivals) -> None:
-        """Bring the clocks to the time of these blinks."""
-        ensemble, time_s = self.ensemble, sum(arrivals.times_s) / len(arrivals.times_s)
+    def _catch_up(self, stamps: Stamps, arrivals: Arrivals, fixed: Mask) -> None:
+        """Bring the clocks to the time of the tags' blinks, or else of the last one."""
+        times_s = arrivals.times_s[~fixed].tolist() or arrivals.times_s[-1:].tolist()
+        ensemble, time_s = self.ensemble, sum(times_s) / len(times_s)
         step_s, change_m = self._synchronizer.catch_up(ensemble, time_s)
         arrivals.times_s -= step_s
         arrivals.shift(change_m)
-        lag_s = stamps.host_s[0] - arrivals.times_s[0] - ensemble.epoch_host_s
+        lag_s = stamps.host_s[-1] - arrivals.times_s[-1] - ensemble.epoch_host_s
         ensemble.epoch_host_s += _HOST_TIME_GAIN * float(lag_s)
 
     def _follow_fixed(self, stamps: Stamps, arrivals: Arrivals) -> tuple[Mask, Floats | float]:
         """Update the clocks with fixed blinks. Returns those that fitted, and the change."""
         ensemble, site, now_s = self.ensemble, self._site, float(stamps.host_s[-1])
         compared = site.paths.compare(stamps.paths, stamps.host_s, arrivals, ensemble)
-        change_m = self._synchronizer.update_fixed(ensemble, compared.residuals_m, compared.weights)
-        compared.shift(change_m)
+        change_m, changes_m = self._synchronizer.update_fixed(
+            ensemble, arrivals.times_s, compared.residuals_m, compared.weights
+        )
+        compared.shift(changes_m)
         site.paths.refine(stamps.paths, ensemble.anchors, compared)
         for column, ramp in compared.ramps.items():
             ensemble.filter.loosen(np.array([column]), ramp.size_m, ramp.rate_m_s)

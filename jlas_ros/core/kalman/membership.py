@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from jlas_ros.core.arrays import Mask
+from jlas_ros.core.instant import Solution
 from jlas_ros.core.kalman.acquire.acquisition import Acquired
 from jlas_ros.core.kalman.clocks.joining import newcomer
 from jlas_ros.core.kalman.clocks.witnesses import WitnessLog
 from jlas_ros.core.kalman.cluster import Cluster
 from jlas_ros.core.kalman.locate.link_model import LinkModel
 from jlas_ros.core.kalman.site_state import SiteState
+from jlas_ros.core.kalman.slices import Sliced
+from jlas_ros.core.kalman.stamps import Stamps
 
 _SPLIT_S, _SPLIT_BLINKS = 3.0, 20
 # With an anchor that is always late. A clock that something holds steady is less likely at fault.
 _PATIENCE_S, _STEADY_PATIENCE_S = 10.0, 60.0
 _COASTING_M = 1.5  # an anchor that no blink ties to the rest stays while its clock is this sure
+_CATCHING_UP_COST, _CALL_LINKS = 25, 100
 _JOINING_S = 8.0  # the oldest fix that may introduce an anchor
 
 
@@ -26,6 +31,7 @@ class Membership:
 
     def __init__(self, site: SiteState) -> None:
         self.clusters: list[Cluster] = []
+        self.founding = False  # a new cluster is catching up, and is not yet among them
         self._site = site
         self._faults = site.faults
         self._free_running = site.geometry.site.clock.free_running
@@ -33,8 +39,8 @@ class Membership:
         self._left_s = np.full(site.geometry.anchors.shape[1], -math.inf)
         self._newcomers = True  # anchors that report and are in no cluster
 
-    def found(self, acquired: Acquired) -> None:
-        """A new cluster, which takes its anchors from any other."""
+    def found(self, acquired: Acquired, missed: Iterable[Stamps]) -> Sliced[None]:
+        """A new cluster, which takes its anchors from any other. It has `missed` some rounds."""
         site, anchors = self._site, acquired.ensemble.anchors
         for cluster in list(self.clusters):
             cluster.learn()
@@ -49,6 +55,11 @@ class Membership:
         cluster = Cluster(acquired.ensemble, acquired.model, site, acquired.levelled)
         if acquired.located and not self._free_running:
             cluster.recall(*acquired.located)
+        self.founding = True
+        for stamps in missed:
+            cluster.step(stamps, np.arange(len(stamps.tags)), Solution.empty(*stamps.heard.shape))
+            yield _CATCHING_UP_COST * (_CALL_LINKS + stamps.heard.sum())
+        self.founding = False
         self.clusters.append(cluster)
 
     def held(self) -> Mask:
@@ -81,7 +92,7 @@ class Membership:
             outside[cluster.ensemble.columns] = False
         self._newcomers = bool(outside.any())
         for cluster in list(self.clusters) if outside.any() or len(self.clusters) > 1 else []:
-            if cluster in self.clusters:
+            if cluster in self.clusters and not self.founding:
                 self._recruit(cluster, now_s, heard)
         self.clusters.sort(key=lambda cluster: -len(cluster.ensemble.anchors))
 

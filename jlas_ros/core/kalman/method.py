@@ -15,6 +15,7 @@ from jlas_ros.core.kalman.acquire.buffer import StampBuffer
 from jlas_ros.core.kalman.calibrate.calibrator import Correction
 from jlas_ros.core.kalman.calibrate.findings import faults, findings, wrong_heights
 from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
+from jlas_ros.core.kalman.clocks.synchronize import gathers
 from jlas_ros.core.kalman.complaints import Complaints
 from jlas_ros.core.kalman.diagnose.diagnosis import Diagnosis
 from jlas_ros.core.kalman.handover import links_of
@@ -22,12 +23,15 @@ from jlas_ros.core.kalman.locate.pseudoranges import are_enough, count_dimension
 from jlas_ros.core.kalman.membership import Membership
 from jlas_ros.core.kalman.reasons import Obstacle
 from jlas_ros.core.kalman.site_state import SiteState
+from jlas_ros.core.kalman.slices import Sliced, Worker
 from jlas_ros.core.kalman.stamps import Stamps
 from jlas_ros.core.links import Links
 from jlas_ros.core.results import Clock, ClockState, Notice
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
 
 _REVIEW_S = {True: 0.2, False: 0.55}  # by whether anything seems amiss
+_SEARCH_LINKS_PER_S = 1.5e6  # about two thirds of a core, while there is a search to do
+_FIXED_WAIT_S = 0.2  # a clock keeps to a line for so long
 _LEAPING = 5.0  # times the noise of the fixes
 
 
@@ -38,25 +42,27 @@ class KalmanMethod:
         self._site, self._saved = site, saved
         self._start_afresh()
         self._diagnosis = Diagnosis(self._state.geometry)
+        self._searcher = Worker(_SEARCH_LINKS_PER_S)
         self._columns = {name: column for column, name in enumerate(site.anchor_ids)}
         self._reviewed_s = self._now_s = -math.inf
         self._heard = np.zeros(len(site.anchors), bool)  # since the last review
 
     def step(self, instant: Instant) -> Solution:
         self._now_s = float(instant.times_s[-1])
-        instant, solution = self._vetted(instant), Solution.empty(*instant.heard.shape)
+        self._searcher.advance(self._now_s)
+        instant = self._vetted(instant)
         self._state.memory.advance(self._now_s)
-        if not (self._diagnosis.survey.sure and self._diagnosis.survey.objects):
-            stamps = self._stamps(instant)
-            failed = self._locate_and_synchronize(stamps, solution)
-            self._acquire(stamps, failed)
-            self._review(stamps)
-            self._calibrate()
+        solution = self._solve(instant)
+        self._searcher.job = self._searcher.job or self._search(self._now_s)
         if objection := self._diagnosis.objection(self._now_s):
             solution.withhold(range(len(instant.seqs)), objection)
         elif doubt_m2 := self._diagnosis.survey.doubt_m2:
             solution.covariances += np.diag([doubt_m2, doubt_m2, 0.0])
         return solution
+
+    def work_ahead(self) -> bool:
+        """Do a slice of what the next steps would have to, and say whether there was one."""
+        return self._searcher.work_ahead() or self._state.calibrator.worker.work_ahead()
 
     def links(self, instant: Instant, rows: Ints) -> Links:
         clusters = [] if self._diagnosis.objection(self._now_s) else self._membership.clusters
@@ -113,20 +119,48 @@ class KalmanMethod:
     def _start_afresh(self) -> None:
         self._state = SiteState(self._site, self._saved)
         self._membership = Membership(self._state)
-        self._buffer = StampBuffer(self._site.clock.free_running)
+        self._buffer = StampBuffer(self._state.geometry)
         self._complaints = Complaints(self._site)
+        self._waiting: list[Stamps] = []
 
     def _vetted(self, instant: Instant) -> Instant:
-        """What was learned from an impostor's blinks, or at wrong places, is worthless."""
-        diagnosis = self._diagnosis
-        restarts, twins = diagnosis.restarts, diagnosis.impostors.twins
-        vetted = diagnosis.step(instant)
-        if diagnosis.restarts > restarts:
-            self._site = diagnosis.site
-            self._start_afresh()
-        elif diagnosis.impostors.twins > twins:
+        twins = self._diagnosis.impostors.twins
+        vetted = self._diagnosis.step(instant)
+        if self._diagnosis.impostors.twins > twins:
             self._buffer.clear()
         return vetted
+
+    def _search(self, now_s: float) -> Sliced[None]:
+        """The diagnosis goes first, so that no clocks are acquired from what it would throw out."""
+        diagnosis, restarts = self._diagnosis, self._diagnosis.restarts
+        yield from diagnosis.examine(now_s)
+        if diagnosis.restarts > restarts:  # what was learned from an impostor, or at wrong places
+            self._site = diagnosis.site
+            self._start_afresh()
+        elif not diagnosis.survey.is_refuted:
+            yield from self._acquire()
+
+    def _solve(self, instant: Instant) -> Solution:
+        """Fixed transmitters' blinks give no pose, so they wait for the next tag's."""
+        if self._diagnosis.survey.is_refuted:
+            return Solution.empty(*instant.heard.shape)
+        waiting = self._waiting
+        waiting.append(stamps := self._stamps(instant))
+        if stamps.paths.min() >= 0 and self._may_wait(self._now_s - waiting[0].host_s[0]):
+            return Solution.empty(*instant.heard.shape)
+        self._waiting = []
+        if len(waiting) > 1:
+            stamps = Stamps.stacked(waiting)
+        solution = Solution.empty(*stamps.heard.shape)
+        self._buffer.add(stamps, self._locate_and_synchronize(stamps, solution))
+        self._review(stamps)
+        self._calibrate()
+        return solution.last(len(instant.seqs)) if len(waiting) > 1 else solution
+
+    def _may_wait(self, waited_s: float) -> bool:
+        clusters = self._membership.clusters
+        settled = bool(clusters) and not self._membership.unsettled()
+        return settled and waited_s < _FIXED_WAIT_S and not gathers(clusters[0].ensemble)
 
     def _stamps(self, instant: Instant) -> Stamps:
         transmitters, heard = self._state.transmitters, instant.heard
@@ -169,19 +203,18 @@ class KalmanMethod:
                 served.append(clusters[owner].step(stamps.take(rows), rows, solution))
         return np.concatenate(served)
 
-    def _acquire(self, stamps: Stamps, failed: Mask) -> None:
+    def _acquire(self) -> Sliced[None]:
         buffer, state, now_s = self._buffer, self._state, self._now_s
-        buffer.add(stamps, failed)
         if (window := buffer.due(now_s, self._membership.held())) is None:
             if not self._membership.clusters and buffer.is_starved(now_s):
                 self._complaints.fail(Obstacle.SELDOM, now_s)
             return
         anchors = state.calibrator.calibration.anchors
-        result = acquire(window, state.geometry, anchors, buffer.attempts, state.memory)
+        result = yield from acquire(window, state.geometry, anchors, buffer.attempts, state.memory)
         if isinstance(result, Obstacle):
-            self._complaints.fail(result, now_s)
+            self._complaints.fail(result, self._now_s)
             return
-        self._membership.found(result)
+        yield from self._membership.found(result, buffer.missed(window))
         buffer.succeeded(result.ensemble.anchors)
         self._complaints.succeed()
 
@@ -201,7 +234,7 @@ class KalmanMethod:
         return jitter_m
 
     def _calibrate(self) -> None:
-        if not (clusters := self._membership.clusters):
+        if not (clusters := self._membership.clusters) or self._membership.founding:
             return
         ensemble, model = clusters[0].ensemble, clusters[0].model
         lasting_share = self._state.lasting_share(model.noise_m)

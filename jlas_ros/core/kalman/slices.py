@@ -22,9 +22,9 @@ class Worker:
         self._credit = 0.0  # in links
         self._now_s = math.inf
 
-    def advance(self, now_s: float) -> None:
-        """Do the work that the time since the last call pays for."""
-        earned = max(now_s - self._now_s, 0.0) * self._links_per_s
+    def advance(self, now_s: float, haste: float = 1.0) -> None:
+        """Do the work that the time since the last call pays for, at `haste` times the rate."""
+        earned = max(now_s - self._now_s, 0.0) * self._links_per_s * haste
         self._now_s = now_s if math.isinf(self._now_s) else max(now_s, self._now_s)
         self._credit = min(self._credit + earned, self._most_at_once)
         while self._credit > 0 and self._run_slice():

@@ -15,6 +15,7 @@ from jlas_ros.core.kalman.acquire.from_fixed import fit_clocks, pairs
 from jlas_ros.core.kalman.clocks.clock_filter import powers
 from jlas_ros.core.kalman.clocks.ensemble import Arrivals
 from jlas_ros.core.kalman.geometry import Geometry
+from jlas_ros.core.kalman.slices import finished
 from jlas_ros.core.medians import MEDIAN_TO_STD, medians
 
 _KEYFRAME_S = 0.1  # the shortest; slower tags get longer ones
@@ -83,7 +84,7 @@ def _without_rates(arrivals: Arrivals, names: Ints, fixed: Mask) -> Arrivals:
     basis = powers(arrivals.times_s - arrivals.times_s.mean(), 3)
     changes_m = arrivals.ranges_m[later] - arrivals.ranges_m[earlier]
     trust = np.where(fixed[later] | ~of_fixed.any(), 1.0, _TAG_TRUST)[:, None]
-    clocks = fit_clocks(changes_m, heard, basis[later] - basis[earlier], trust).clocks
+    clocks = finished(fit_clocks(changes_m, heard, basis[later] - basis[earlier], trust)).clocks
     return replace(arrivals, ranges_m=arrivals.ranges_m - basis @ clocks, usable=usable)
 
 

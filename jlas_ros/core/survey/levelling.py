@@ -19,6 +19,7 @@ from jlas_ros.core.kalman.clocks.connectivity import islands_of
 from jlas_ros.core.kalman.clocks.ensemble import LIGHT_M_S
 from jlas_ros.core.kalman.locate.link_model import LEAST_NOISE_M
 from jlas_ros.core.kalman.locate.transmitters import search_box
+from jlas_ros.core.kalman.slices import finished
 from jlas_ros.core.medians import medians
 from jlas_ros.core.site import Site
 from jlas_ros.core.survey.glimpses import Glimpse
@@ -78,7 +79,7 @@ def _offsets_m(table_m: Floats, lengths_m: Floats) -> Floats:
     offsets_m: Floats = np.zeros(table_m.shape[1])
     starts_m: Floats = np.zeros((len(table_m), 1))
     if known.any():
-        fit = fit_clocks(np.where(known, table_m - lengths_m, 0.0), known, starts_m + 1)
+        fit = finished(fit_clocks(np.where(known, table_m - lengths_m, 0.0), known, starts_m + 1))
         offsets_m, starts_m = fit.clocks[0], fit.states[:, 3:]
     new = np.isnan(lengths_m) & (known.any(axis=0) | np.isnan(lengths_m).all(axis=0))
     new &= known.any(axis=1, keepdims=True) | np.isnan(lengths_m).all(axis=1, keepdims=True)

@@ -1,5 +1,7 @@
 import math
+from itertools import product
 
+import numpy as np
 import pytest
 
 from jlas_ros.core.intake import limits
@@ -12,9 +14,9 @@ SITE = Site({f"a{m}": (m, m * m, 3) for m in range(4)}, agent_height=1)
 
 
 class Bench:
-    def __init__(self):
+    def __init__(self, prompt=False, **settings):
         self.refusals = Refusals()
-        self.bundler = Bundler(SITE, Settings(), self.refusals)
+        self.bundler = Bundler(SITE, Settings(**settings), self.refusals, prompt)
 
     def send(self, time_s, agent_id, seq, anchors=range(4)):
         self.bundler.advance(time_s)
@@ -68,6 +70,28 @@ def test_tags_that_blink_close_together_share_an_instant(bench):
         bench.send(k * 0.1, "t", k)
         bench.send(k * 0.1 + 0.01, "u", k)
     assert ["t", "u"] in [sorted(instant.agent_ids) for instant in bench.bundler.instants]
+
+
+def sizes(tags, apart_s=None, **settings):
+    """Of the instants in the second second, when so many tags take turns at 10 Hz."""
+    bench = Bench(prompt=True, **settings)
+    for seq, tag in np.ndindex(20, tags):
+        bench.send(seq / 10 + tag * (apart_s or 0.1 / tags), f"t{tag}", seq)
+    return {len(each.seqs) for each in bench.bundler.instants if each.times_s[0] > 1}
+
+
+def test_blinks_wait_for_each_other_only_where_many_would_come():
+    assert sizes(4) == sizes(8) == {1}
+    assert sizes(50) <= {20, 21}
+    assert min(sizes(8, instant_s=0.2)) == 8
+    assert sizes(50, instant_s=0) == {1}
+
+
+def test_tags_in_step_are_solved_together_on_any_site():
+    bench = Bench(prompt=True)
+    for seq, (at_s, tag) in product(range(3), [(0, "t"), (0.001, "u"), (0.05, "v")]):
+        bench.send(seq / 10 + at_s, tag, seq)
+    assert [each.agent_ids for each in bench.bundler.instants][-2:] == [["t", "u"], ["v"]]
 
 
 def test_a_crowd_waits_only_for_the_reports_that_are_in_hand(bench):

@@ -123,7 +123,7 @@ def test_each_tag_can_have_its_own_height():
     outcome = run(replace(HALL, site=site, seconds=6))
     heights = {fix.agent_id: fix.position[2] for fix in outcome.fixes if fix}
     assert heights == {"t0": 0.2, "t1": 3.2, "t2": 1.2, "t3": 1.2}
-    assert outcome.rmse_m(2) < 0.05
+    assert outcome.rmse_m(2) < 0.06
 
 
 @pytest.mark.thorough

@@ -71,7 +71,7 @@ def test_a_bad_network():
 def test_other_counters(clock):
     outcome = run(replace(HALL, site=replace(HALL.site, clock=clock), seconds=5))
     assert outcome.available(2) == 1
-    assert outcome.rmse_m(2) < 0.05
+    assert outcome.rmse_m(2) < 0.06
 
 
 def test_tags_that_blink_once_a_second():

@@ -21,7 +21,10 @@ from jlas_ros.core.kalman.geometry import Geometry
 from jlas_ros.core.kalman.locate.link_model import LARGEST_NOISE_M, LinkModel
 from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges, are_enough
 from jlas_ros.core.kalman.reasons import Obstacle
+from jlas_ros.core.kalman.slices import Sliced
 from jlas_ros.core.kalman.stamps import Stamps
+
+_ALIGNING_COST = 500  # of an anchor, in links
 
 
 @dataclass
@@ -36,7 +39,7 @@ class Acquired:
 
 def acquire(
     window: Stamps, geometry: Geometry, anchors: Floats, attempt: int, memory: Memory
-) -> Acquired | Obstacle:
+) -> Sliced[Acquired | Obstacle]:
     """`attempt` varies the choices, so that one unlucky choice cannot block it for good."""
     spec, rng = geometry.site.clock, np.random.default_rng(attempt)
     received = window.heard & ~window.sent
@@ -45,6 +48,7 @@ def acquire(
     reports = received.sum(axis=0)
     seed = int(rng.choice(np.flatnonzero(reports >= 0.7 * reports.max())))
     rough = align(window.ticks, received, window.host_s, seed, spec, geometry.reach_m)
+    yield _ALIGNING_COST * len(rough.anchors)
     if len(rough.anchors) < 3:
         return Obstacle.COUNTERS
     columns = rough.anchors
@@ -59,9 +63,10 @@ def acquire(
     batch = JointFit(blinks, basis, np.zeros((len(basis), 4)), np.zeros_like(rough.filter.state))
 
     fixed, tags = enough & (window.paths >= 0), enough & (window.paths < 0)
-    if found := follow_fixed(rough, batch.take(fixed), window.tags[fixed], geometry.size_m):
+    found = yield from follow_fixed(rough, batch.take(fixed), window.tags[fixed], geometry.size_m)
+    if found:
         return Acquired(found[0], LinkModel(float(np.median(found[1]))), False, found[1])
-    result = _from_tags(rough, batch.take(tags), window.take(tags), geometry, rng)
+    result = yield from _from_tags(rough, batch.take(tags), window.take(tags), geometry, rng)
     if isinstance(result, Obstacle) and (recalled := recall_offsets(rough, memory)):
         return Acquired(recalled[0], LinkModel(recalled[1]), False)
     return result
@@ -69,17 +74,18 @@ def acquire(
 
 def _from_tags(
     rough: Ensemble, batch: JointFit, stamps: Stamps, geometry: Geometry, rng: np.random.Generator
-) -> Acquired | Obstacle:
+) -> Sliced[Acquired | Obstacle]:
     spec, tags = rough.spec, stamps.tags
     if len(tags) < FEWEST_STAMPS or (spec.free_running and len(set(tags.tolist())) == 1):
         return Obstacle.GEOMETRY
-    clocks, noise_m, contested = best_start(batch, tags, rng)
+    clocks, noise_m, contested = yield from best_start(batch, tags, rng)
     batch = replace(batch, clocks=clocks)
-    batch, model, clear, sound = fit_every_blink(batch, noise_m, geometry.mirrored)
+    batch, model, clear, sound = yield from fit_every_blink(batch, noise_m, geometry.mirrored)
     if sound.mean() < 0.6 or model.noise_m > LARGEST_NOISE_M:
         return Obstacle.FIT
     batch, tags, clear = batch.take(sound), tags[sound], clear[sound]
     sure, frail = observe(batch, tags, clear, model.noise_m)
+    yield 3 * batch.cost
     kept = np.flatnonzero(clear[sure].sum(axis=0) >= FEWEST_STAMPS - 1)
     if sure.mean() < 0.4 or len(kept) < 3:
         return Obstacle.GEOMETRY

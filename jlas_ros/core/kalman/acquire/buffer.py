@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from jlas_ros.core.arrays import Ints, Mask
+from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.geometry import Geometry
 from jlas_ros.core.kalman.locate.pseudoranges import count_dimensions
 from jlas_ros.core.kalman.stamps import Stamps
 
@@ -21,13 +24,17 @@ _CROWD_LINKS = 48  # of an anchor
 _CROWD_S = {True: 6.0, False: 60.0}  # a thinner crowd would lose track of the clocks
 _MOST_BLINKS = 300
 _MOST_CELLS = 1 << 21
+_INSIDE = 0.6  # share of its links
 _PAUSES_S = 0.2, 2.0
+_ROUND_S, _MOST_ROUNDS, _SKIPPED_SHARE = 0.09, 12, 0.15  # of catching up
+_MOST_ANCHORS = 64  # in one fit, whose cost grows with their cube; the others join or follow
 
 
 class StampBuffer:
-    def __init__(self, free_running: bool) -> None:
+    def __init__(self, geometry: Geometry) -> None:
         self.attempts = 0
-        self._free_running = free_running
+        self._anchors = geometry.anchors
+        self._free_running = geometry.site.clock.free_running
         self._kept: deque[tuple[Stamps, Mask]] = deque()
         self._cells = 0
         self._due_s = -math.inf
@@ -56,6 +63,27 @@ class StampBuffer:
             failed &= ~blinks.heard[:, anchors].any(axis=1)
         self._pause_s, self._due_s = _PAUSES_S[0], -math.inf
 
+    def missed(self, window: Stamps) -> Iterator[Stamps]:
+        """Rounds of the window's transmitters that have failed since, up to the present.
+
+        More blinks may be added between two rounds. It skips some while it is far behind.
+        """
+        since_s = float(window.host_s[-1])
+        for _ in range(_MOST_ROUNDS):
+            kept = [each for each in self._kept if each[0].host_s[-1] > since_s]
+            if not kept:
+                return
+            later, failed = _stacked(kept)
+            since_s += _SKIPPED_SHARE * max(later.host_s[-1] - since_s - _ROUND_S, 0.0)
+            later = later.take(failed & (later.host_s > since_s) & np.isin(later.tags, window.tags))
+            if not len(later.tags):
+                return
+            since_s = later.host_s.min() + _ROUND_S
+            later = later.take(later.host_s <= since_s)
+            yield later.take(np.sort(np.unique(later.tags, return_index=True)[1]))
+            if kept[-1][0].host_s[-1] <= since_s:
+                return
+
     def is_starved(self, now_s: float) -> bool:
         """Whether blinks come so seldom that waiting longer will not make a window."""
         return now_s > self._wanting_s + _LONGEST_S[self._free_running]
@@ -68,8 +96,7 @@ class StampBuffer:
         if not self._kept or now_s < self._due_s:
             return None
         self._due_s = now_s + 0.1
-        window = Stamps.stacked([blinks for blinks, _ in self._kept])
-        failed = np.concatenate([failed for _, failed in self._kept])
+        window, failed = _stacked(self._kept)
         recent = self._recent(window, now_s)
         if recent is None:
             self._wanting_s = min(self._wanting_s, now_s)
@@ -92,7 +119,7 @@ class StampBuffer:
         self.attempts += 1
         self._due_s = now_s + self._pause_s
         self._pause_s = min(self._pause_s * 1.3, _PAUSES_S[1])
-        return _thinned(window)
+        return _thinned(_neighbourhood(window, self._anchors, self.attempts))
 
     def _recent(self, window: Stamps, now_s: float) -> Mask | None:
         """The latest blinks that make a long enough window, if there are so many."""
@@ -116,6 +143,25 @@ class StampBuffer:
                 break
             span_s *= 1.3
         return makeshift
+
+
+def _stacked(kept: Collection[tuple[Stamps, Mask]]) -> tuple[Stamps, Mask]:
+    blinks, failed = zip(*kept, strict=True)
+    return Stamps.stacked(list(blinks)), np.concatenate(failed)
+
+
+def _neighbourhood(window: Stamps, anchors: Floats, attempt: int) -> Stamps:
+    """The part of a large site around a busy anchor, and the blinks that are well inside it."""
+    reports = window.heard.sum(axis=0)
+    if np.count_nonzero(reports) <= _MOST_ANCHORS:
+        return window
+    busy = np.flatnonzero(reports >= np.median(reports[reports > 0]))
+    centre = anchors[:, np.random.default_rng(attempt).choice(busy), None]
+    gaps_m = np.where(reports, np.linalg.norm(anchors - centre, axis=0), np.inf)
+    heard = window.heard.copy()
+    heard[:, gaps_m.argsort()[_MOST_ANCHORS:]] = False
+    shares = heard.sum(axis=1) / window.heard.sum(axis=1)
+    return replace(window, heard=heard).take(shares >= _INSIDE * shares.max())
 
 
 def _has_quick_transmitters(window: Stamps) -> bool:

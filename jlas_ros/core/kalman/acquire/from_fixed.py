@@ -11,6 +11,7 @@ from jlas_ros.core.kalman.clocks.connectivity import islands_of
 from jlas_ros.core.kalman.clocks.ensemble import Ensemble
 from jlas_ros.core.kalman.locate.link_model import LEAST_NOISE_M
 from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges
+from jlas_ros.core.kalman.slices import Sliced
 from jlas_ros.core.medians import MEDIAN_TO_STD
 
 _SCALES_M = 8.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.12, 0.12  # of the Cauchy loss, as it narrows
@@ -20,7 +21,7 @@ _NEXT_BLINKS = 3
 
 def follow_fixed(
     rough: Ensemble, fit: JointFit, senders: Ints, size_m: float
-) -> tuple[Ensemble, Floats] | None:
+) -> Sliced[tuple[Ensemble, Floats] | None]:
     """The largest set of anchors that these fixed blinks tie, and each one's jitter in m.
 
     It fits the change from each blink to its sender's next. A detour drops out of that, and one
@@ -35,7 +36,7 @@ def follow_fixed(
         return None
 
     changes_m = later.blinks.ranges_m - earlier.blinks.ranges_m
-    fit = fit_clocks(changes_m, heard, later.basis - earlier.basis)
+    fit = yield from fit_clocks(changes_m, heard, later.basis - earlier.basis)
     scatters_m = _scatters_m(fit)
     kept = np.flatnonzero(scatters_m < _LARGEST_SCATTER_M)
     if len(kept) < 3:
@@ -56,7 +57,7 @@ def follow_fixed(
 
 def fit_clocks(
     ranges_m: Floats, heard: Mask, basis: Floats, trust: Floats | float = 1.0
-) -> JointFit:
+) -> Sliced[JointFit]:
     """A robust fit of (N, M) ranges that hold only `basis @ clocks` and a start for each row."""
     nowhere = np.zeros((len(heard), 2, 3))
     blinks = Pseudoranges.of(np.zeros((3, heard.shape[1])), ranges_m, heard, nowhere)
@@ -65,6 +66,7 @@ def fit_clocks(
     fit = JointFit(blinks, basis, states, np.zeros((basis.shape[1], heard.shape[1])))
     for scale_m in _SCALES_M:
         fit = fit.stepped(heard * trust / (scale_m**2 + fit.residuals_m() ** 2), 1.0)
+        yield fit.cost
     return fit
 
 

@@ -11,7 +11,9 @@ from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.clocks.synchronize import offset_information
 from jlas_ros.core.kalman.locate.link_model import LEAST_NOISE_M, LinkModel
 from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges, along_links, times_vector
+from jlas_ros.core.kalman.slices import Sliced
 
+_CALL_COST = 800  # in links
 # Per m^2, of offset, skew and drift. Only the last says anything: 30 ppb/s.
 _PRIOR_PRECISIONS = np.array([1e-6, 1e-6, 1e-2])
 _COOLING = 0.6
@@ -26,6 +28,11 @@ class JointFit:
     basis: Floats  # (N, order)
     states: Floats  # (N, 4)
     clocks: Floats  # (order, M)
+
+    @property
+    def cost(self) -> float:
+        """Of a step, in links."""
+        return _CALL_COST + self.blinks.heard.size / 2 + self.clocks.size**3 / 2000
 
     def take(self, rows: Ints | Mask) -> JointFit:
         return JointFit(self.blinks.take(rows), self.basis[rows], self.states[rows], self.clocks)
@@ -81,7 +88,7 @@ def clock_information(basis: Floats, slopes: Floats, gains: Floats, weights: Flo
     return blocks.reshape(order * count, -1)
 
 
-def anneal(batch: JointFit, first_noise_m: float) -> tuple[float, JointFit, float]:
+def anneal(batch: JointFit, first_noise_m: float) -> Sliced[tuple[float, JointFit, float]]:
     """Fit at ever smaller noise levels; the best level's score, fit and noise.
 
     It goes all the way down, because frequent blockages pass for noise at some level on the way.
@@ -92,6 +99,7 @@ def anneal(batch: JointFit, first_noise_m: float) -> tuple[float, JointFit, floa
         model = LinkModel(noise_m, 0.25, max(5.0, 3 * noise_m))
         for _ in range(steps):
             batch = batch.stepped(earliest_wins(batch, model), 4 * noise_m + 0.5)
+            yield batch.cost
         score = batch.score(model)
         if score > best[0]:
             best = score, batch, noise_m

@@ -9,13 +9,16 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints
 from jlas_ros.core.kalman.acquire.joint_fit import JointFit, anneal
+from jlas_ros.core.kalman.slices import Sliced
 
 _MOST_STARTS = 8
 _TRIAL_BLINKS = 40  # the starts are tried on about this many
 _RIVAL_MARGIN = 3.0  # in log-likelihood, for each blink of a tag
 
 
-def best_start(batch: JointFit, tags: Ints, rng: np.random.Generator) -> tuple[Floats, float, bool]:
+def best_start(
+    batch: JointFit, tags: Ints, rng: np.random.Generator
+) -> Sliced[tuple[Floats, float, bool]]:
     """The clocks and noise of the best of several starts, and whether another fits as well."""
     each = max(_TRIAL_BLINKS // len(set(tags.tolist())), 3)
     rows = np.concatenate([_spread(np.flatnonzero(tags == tag), each) for tag in np.unique(tags)])
@@ -33,7 +36,7 @@ def best_start(batch: JointFit, tags: Ints, rng: np.random.Generator) -> tuple[F
         boxes = few.blinks.boxes
         positions = np.clip(centres + spread_m * shifts[tags], boxes[:, 0], boxes[:, 1])
         begun = replace(few, states=few.blinks.start_at(positions))
-        results.append(anneal(begun, max(spread_m, 3.0)))
+        results.append((yield from anneal(begun, max(spread_m, 3.0))))
         results.sort(key=lambda result: -result[0])
         agreeing = [_agree(results[0][1], other, results[0][2]) for _, other, _ in results]
         if sum(agreeing) >= (2 if len(set(tags.tolist())) > 8 else 4):

@@ -12,11 +12,16 @@ from jlas_ros.core.kalman.acquire.joint_fit import JointFit, earliest_wins
 from jlas_ros.core.kalman.locate.link_model import LEAST_NOISE_M, LinkModel
 from jlas_ros.core.kalman.locate.locator import Locator
 from jlas_ros.core.kalman.locate.transmitters import Hints
+from jlas_ros.core.kalman.slices import Sliced
+
+_JUMP_CHANCE = 0.2  # low enough that an ample fit near the first needs no second search
+_LOCATED_CELLS = 600  # in one slice
+_LOCATING_COST = 30  # of each of them
 
 
 def fit_every_blink(
     batch: JointFit, noise_m: float, mirrored: bool
-) -> tuple[JointFit, LinkModel, Floats, Mask]:
+) -> Sliced[tuple[JointFit, LinkModel, Floats, Mask]]:
     """Fit every blink; the fit, its link model, (N, M) line-of-sight chances, (N,) sound blinks."""
     model = LinkModel(noise_m)
     heard = batch.blinks.heard
@@ -24,16 +29,29 @@ def fit_every_blink(
     hints = Hints.near(batch.blinks.boxes.mean(axis=1), unknown_m2)
     for slack in (3.0, 1.0):
         locator = Locator(model, np.eye(heard.shape[1]) * slack * model.noise_m**2, mirrored)
-        located = locator.locate(batch.corrected(), hints, np.array(model.noise_m**2))
-        batch = replace(batch, states=located.fit.states)
+        batch, sound = yield from _located(batch, locator, hints)
         for widening in (1 + slack, 1 + slack / 2, 1.0):
             loose = replace(model, noise_m=model.noise_m * widening)
             batch = batch.stepped(earliest_wins(batch, loose), 2.0)
+            yield batch.cost
         for _ in range(4):
-            clear = _relearn(batch, model, located.sound)
+            clear = _relearn(batch, model, sound)
             batch = batch.stepped((clear + 1e-6 * heard) / model.noise_m**2, 2.0)
-        hints = Hints.near(batch.states[:, :3], np.minimum(unknown_m2, 0.1))
-    return batch, model, clear, located.sound
+            yield batch.cost
+        hints = Hints.near(batch.states[:, :3], np.minimum(unknown_m2, 0.1), _JUMP_CHANCE)
+    return batch, model, clear, sound
+
+
+def _located(batch: JointFit, locator: Locator, hints: Hints) -> Sliced[tuple[JointFit, Mask]]:
+    """With each blink located afresh, and (N,) the fixes that are sound."""
+    blinks, noise_m2 = batch.corrected(), np.array(locator.model.noise_m**2)
+    states, sound = batch.states.copy(), np.zeros(len(batch.states), bool)
+    slices = np.clip(blinks.heard.size // _LOCATED_CELLS, 1, len(sound))
+    for rows in np.array_split(np.arange(len(sound)), slices):
+        located = locator.locate(blinks.take(rows), hints.take(rows), noise_m2)
+        states[rows], sound[rows] = located.fit.states, located.sound
+        yield _LOCATING_COST * located.early.size
+    return replace(batch, states=states), sound
 
 
 def _relearn(batch: JointFit, model: LinkModel, sound: Mask) -> Floats:

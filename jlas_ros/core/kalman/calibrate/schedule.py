@@ -6,6 +6,7 @@ import math
 
 _GROWTH = 0.3  # of the places, or of the time since a disturbance, that calls for another fit
 _PAUSES_S = 0.3, 30.0
+_HASTE, _HASTE_S = 3.0, 1.0  # of the first fits, until which poses are withheld or rough
 
 
 class Schedule:
@@ -25,6 +26,9 @@ class Schedule:
             return False
         self._begun_s, self._places = self._now_s, places
         return True
+
+    def haste(self) -> float:
+        return _HASTE if self._now_s < self._disturbed_s + _HASTE_S else 1.0
 
     def disturb(self) -> None:
         """Something has changed: fit at once, and then often for a while."""

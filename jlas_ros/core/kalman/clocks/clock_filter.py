@@ -58,12 +58,12 @@ class ClockFilter:
         """(B, M) m, at (B,) times from now."""
         return powers(times_s, len(self.state)) @ self.state
 
-    def straying_m2(self, times_s: Floats) -> Floats:
+    def straying_m2(self, times_s: Floats, skews_known: bool = False) -> Floats:
         """(B, M) how far the offsets at these times may be from what the present ones imply."""
         if len(self.state) == 1:
             return np.zeros((len(times_s), self.state.shape[1]))
         spans_s = np.abs(times_s)[:, None]
-        skews = self.covariance.take(self._own_cells[1, 1])
+        skews = 0.0 if skews_known else self.covariance.take(self._own_cells[1, 1])
         straying_m2: Floats = spans_s * spans_s * (skews + spans_s / 3 * self.wander.levels)
         return straying_m2
 
@@ -108,21 +108,23 @@ class ClockFilter:
         self.wander.age(h)
 
     def update(self, information: Floats, pull: Floats) -> Floats:
-        """Take in (M, M) information on the offsets and its (M,) pull; return their change."""
+        """Take in (M, M) information on the offsets and its pull, or (2M, 2M) on the skews too.
+
+        Returns the state's change.
+        """
         count = len(pull)
         shared = self.covariance[:count]
         system = information @ shared[:, :count]
         system.reshape(-1)[:: count + 1] += 1.0
         inverse = np.linalg.inv(system)
-        change = (inverse @ pull @ shared).reshape(self.state.shape)
+        change: Floats = (inverse @ pull @ shared).reshape(self.state.shape)
         solved = inverse @ information
         shrinkage = _symmetric_product(shared, (solved + solved.T) * 0.5 @ shared)
         self.state = self.state + change
         self.covariance -= shrinkage
         if len(change) > 1:
-            self.wander.observe(change[1], shrinkage.diagonal()[count : 2 * count])
-        offsets_m: Floats = change[0]
-        return offsets_m
+            self.wander.observe(change[1], shrinkage.diagonal().reshape(change.shape)[1])
+        return change
 
 
 def _symmetric_product(left: Floats, right: Floats) -> Floats:

@@ -15,6 +15,7 @@ from jlas_ros.core.arrays import Floats, Ints, Mask, Records, Ticks
 from jlas_ros.core.kalman.clocks.connectivity import islands_of
 from jlas_ros.core.kalman.clocks.ensemble import LIGHT_M_S, Arrivals, Ensemble
 from jlas_ros.core.kalman.clocks.path_changes import Outliers, Ramp, Step
+from jlas_ros.core.kalman.clocks.synchronize import fits_skews
 from jlas_ros.core.kalman.locate.link_model import LEAST_NOISE_M
 
 _GATE_SIGMAS = 4.0
@@ -134,7 +135,8 @@ class FixedPaths:
         fits = known & fitting.any(axis=2)
         residuals_m = np.where(mode, residuals_m[:, :, 1], residuals_m[:, :, 0])
         residuals_m[~known] = 0.0
-        noise_m2 = np.where(mode, variances_m2[:, :, 1], variances_m2[:, :, 0]) + straying_m2
+        jitters_m2 = np.where(mode, variances_m2[:, :, 1], variances_m2[:, :, 0])
+        noise_m2 = jitters_m2 + clocks.straying_m2(arrivals.times_s, fits_skews(ensemble))
         weights = fits / noise_m2
         shifts_m = (weights * residuals_m).sum(axis=1) / (weights.sum(axis=1) + 1e-9)
         starts_m += shifts_m
@@ -144,7 +146,8 @@ class FixedPaths:
         expected_m2 = noise_m2 * np.maximum(1 - own_share, 0.1) + strayed_m2
         ramps = self._explain(cells, times_s, residuals_m, known, fits, expected_m2, strayed_m2)
         self._learn_jitter(cells, mode, residuals_m, known, expected_m2)
-        self._last["fitted_s"][cells] = np.where(fits, times_s[:, None], last["fitted_s"])
+        blinks, columns = fits.nonzero()
+        self._last["fitted_s"][rows[blinks], anchors[columns]] = times_s[blinks]
 
         for blink, column in np.argwhere(heard & ~known).tolist():
             length_m = ranges_m[blink, column] - starts_m[blink]
@@ -166,8 +169,9 @@ class FixedPaths:
         paths = rows[blinks], anchors[columns]
         cells = *paths, self._last["mode"][paths]
         news_m = compared.residuals_m[blinks, columns] - self.pull_m[paths[1]]
-        counts = self._modes["count"][cells] = self._modes["count"][cells] + 1
-        self._modes["length_m"][cells] += news_m / np.minimum(counts, _LENGTH_MEMORY)
+        np.add.at(self._modes["count"], cells, 1)
+        counts = np.minimum(self._modes["count"][cells], _LENGTH_MEMORY)
+        np.add.at(self._modes["length_m"], cells, news_m / counts)
         memories = _PULL_MEMORY * np.maximum(
             self._modes["jitter_m2"][cells] / _FIRST_JITTER_M**2, 1
         )

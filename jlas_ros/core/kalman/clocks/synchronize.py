@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.clocks.clock_filter import powers
 from jlas_ros.core.kalman.clocks.ensemble import Ensemble
 from jlas_ros.core.kalman.locate.link_errors import Weights
 from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges, along_links, times_vector
@@ -26,7 +27,7 @@ class Synchronizer:
 
     def catch_up(self, ensemble: Ensemble, time_s: float) -> tuple[float, Floats | float]:
         """Bring the epoch near this time. Returns its step, and the offsets' change."""
-        half_s = _GATHERING_S / 2 * (len(ensemble.anchors) >= _MANY_ANCHORS)
+        half_s = _GATHERING_S / 2 * gathers(ensemble)
         if time_s <= half_s:
             return 0.0, 0.0
         change_m = self.flush(ensemble)
@@ -35,7 +36,7 @@ class Synchronizer:
 
     def flush(self, ensemble: Ensemble) -> Floats | float:
         gathered, self._gathered = self._gathered, None
-        return self._update(ensemble, *gathered) if gathered else 0.0
+        return self._update(ensemble, *gathered)[0] if gathered else 0.0
 
     def update(
         self,
@@ -61,26 +62,51 @@ class Synchronizer:
             full_information, full_pull = evidence(full)
             cells = np.ix_(followers, followers)
             information[cells], pull[followers] = full_information[cells], full_pull[followers]
-        return self._take_in(ensemble, information, pull)
+        if gathers(ensemble):
+            self._gather(information, pull)
+            return 0.0
+        change_m: Floats = self._update(ensemble, information, pull)[0]
+        return change_m
 
     def update_fixed(
-        self, ensemble: Ensemble, residuals_m: Floats, weights: Floats
-    ) -> Floats | float:
-        """The same for fixed transmitters, whose only unknown is the time of sending."""
-        gains = (weights / (weights.sum(axis=1, keepdims=True) + 1e-9))[:, None]
-        return self._take_in(ensemble, *_evidence(np.ones_like(gains), gains, residuals_m, weights))
+        self, ensemble: Ensemble, times_s: Floats, residuals_m: Floats, weights: Floats
+    ) -> tuple[Floats | float, Floats | float]:
+        """The same for fixed transmitters, whose only unknown is the time of sending.
 
-    def _take_in(self, ensemble: Ensemble, information: Floats, pull: Floats) -> Floats | float:
-        if len(pull) < _MANY_ANCHORS:
-            return self._update(ensemble, information, pull)
+        Returns the offsets' change now, and (B, M) at these times.
+        """
+        basis = powers(times_s, 1 + fits_skews(ensemble))
+        totals = weights.sum(axis=1, keepdims=True) + 1e-9
+        unexplained_m = residuals_m - (weights * residuals_m).sum(axis=1, keepdims=True) / totals
+        pull = (basis.T @ (weights * unexplained_m)).ravel()
+        weighted = (basis[:, :, None] * weights[:, None]).reshape(len(basis), -1)
+        information = weighted.T @ (weighted / -totals)
+        order, anchors = basis.shape[1], np.arange(weights.shape[1])
+        own = (weighted.T @ basis).reshape(order, -1, order).transpose(1, 0, 2)
+        information.reshape(order, -1, order, len(anchors))[:, anchors, :, anchors] += own
+        if not gathers(ensemble):
+            change = self._update(ensemble, information, pull)
+            return change[0], basis @ change[:order]
+        self._gather(information, pull)
+        return 0.0, 0.0
+
+    def _gather(self, information: Floats, pull: Floats) -> None:
         before = self._gathered or (0.0, 0.0)
         self._gathered = before[0] + information, before[1] + pull
-        return 0.0
 
     def _update(self, ensemble: Ensemble, information: Floats, pull: Floats) -> Floats:
-        change_m = ensemble.filter.update(information, pull)
-        self._follow(ensemble.columns, change_m)
-        return change_m
+        change = ensemble.filter.update(information, pull)
+        self._follow(ensemble.columns, change[0])
+        return change
+
+
+def gathers(ensemble: Ensemble) -> bool:
+    return len(ensemble.anchors) >= _MANY_ANCHORS
+
+
+def fits_skews(ensemble: Ensemble) -> bool:
+    """Whether fixed blinks tell of the skews too, and so may be spread over some time."""
+    return ensemble.spec.free_running and not gathers(ensemble)
 
 
 def _evidence(

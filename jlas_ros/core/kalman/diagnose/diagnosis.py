@@ -15,10 +15,12 @@ from jlas_ros.core.kalman.diagnose.impostors import ON_PROBATION, Impostors
 from jlas_ros.core.kalman.diagnose.snapshot import HISTORY_S, take_snapshot
 from jlas_ros.core.kalman.diagnose.survey_check import WRONG_SURVEY, SurveyCheck
 from jlas_ros.core.kalman.geometry import Geometry
+from jlas_ros.core.kalman.slices import Sliced
 from jlas_ros.core.results import Notice
 
 _MOST_BLINKS = 2000
 _JITTERS = 7
+_SNAPSHOT_COST = 1e4
 _SECOND_THOUGHTS_S = 2.5  # in which an impostor may be found, before an objection is told
 _GAP_S = 0.1  # between two examinations, each of which takes some tens of milliseconds
 _FIRST_S = 0.45  # so that two checks of the survey come before any pose
@@ -47,14 +49,21 @@ class Diagnosis:
             self._blinks -= len(instants.popleft().seqs)
         if self._snapshot_due_s == math.inf:
             self._snapshot_due_s = now_s + _FIRST_S
-        if now_s >= self._free_s:
-            self._free_s = now_s + _GAP_S
-            with suppress(np.linalg.LinAlgError):  # a fit of garbage costs only itself
-                self._examine(now_s)
         twins, screened = self.impostors.twins, self.impostors.screened(instant)
         if self.impostors.twins > twins:
             self._check_survey_again(now_s)
         return screened
+
+    def examine(self, now_s: float) -> Sliced[None]:
+        """Whatever checks are due."""
+        if now_s < self._free_s:
+            return
+        self._free_s = now_s + _GAP_S
+        with suppress(np.linalg.LinAlgError):  # a fit of garbage costs only itself
+            if now_s >= self._snapshot_due_s:
+                yield from self._examine_survey(now_s)
+            if not self.survey.is_refuted and (name := self.impostors.due(now_s)) is not None:
+                yield from self._examine_id(name, now_s)
 
     def jitter_m(self) -> float:
         """Of a stamp, from one blink to the next; NaN while unknown."""
@@ -77,23 +86,18 @@ class Diagnosis:
             return WRONG_SURVEY
         return ON_PROBATION if self.impostors.any_on_probation(now_s) else ""
 
-    def _examine(self, now_s: float) -> None:
-        if now_s >= self._snapshot_due_s:
-            self._examine_survey(now_s)
-        elif (
-            not (self.survey.sure and self.survey.objects)
-            and (name := self.impostors.due(now_s)) is not None
-        ):
-            snapshot = take_snapshot(self._instants, self._geometry, name)
-            if snapshot and self.impostors.unmasks(name, snapshot):
-                self.restarts += 1
-                self._check_survey_again(now_s)
+    def _examine_id(self, name: str, now_s: float) -> Sliced[None]:
+        snapshot = take_snapshot(self._instants, self._geometry, name)
+        yield _SNAPSHOT_COST
+        if snapshot and (yield from self.impostors.unmasks(name, snapshot)):
+            self.restarts += 1
+            self._check_survey_again(now_s)
 
     def _check_survey_again(self, now_s: float) -> None:
         self.survey = SurveyCheck(self._geometry.site)
         self._first_s = self._snapshot_due_s = self._fit_due_s = now_s
 
-    def _examine_survey(self, now_s: float) -> None:
+    def _examine_survey(self, now_s: float) -> Sliced[None]:
         snapshot = take_snapshot(self._instants, self._geometry, self.survey.places.datum)
         senders = snapshot.senders if snapshot else []
         rows = [row for row, sender in enumerate(senders) if self.impostors.is_genuine(sender)]
@@ -107,9 +111,10 @@ class Diagnosis:
         if self.survey.settled or (self.survey.sure and pause_s > _SECOND_THOUGHTS_S):
             self._snapshot_due_s = now_s + pause_s
         self.survey.places.add(snapshot.take(rows))
+        yield _SNAPSHOT_COST
         if now_s >= self._fit_due_s and not self.survey.settled:
             self._fit_due_s = now_s + pause_s
-            self.survey.examine(self.jitter_m())
+            yield from self.survey.examine(self.jitter_m())
         if self.survey.objects:
             return
         site = self.survey.mended.site if self.survey.mended else self._geometry.site

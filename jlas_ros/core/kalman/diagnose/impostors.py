@@ -12,6 +12,7 @@ from jlas_ros.core.arrays import Floats
 from jlas_ros.core.instant import Instant
 from jlas_ros.core.kalman.diagnose.snapshot import Sender, Snapshot
 from jlas_ros.core.kalman.diagnose.trial import Outcome, try_sites
+from jlas_ros.core.kalman.slices import Sliced
 from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.site import Site
 
@@ -93,15 +94,15 @@ class Impostors:
         claim.pause_s = min(claim.pause_s * _BACK_OFF, _LONGEST_PAUSE_S)
         return min(due)[1]
 
-    def unmasks(self, name: str, snapshot: Snapshot) -> bool:
+    def unmasks(self, name: str, snapshot: Snapshot) -> Sliced[bool]:
         """Examine this id. True if its blinks were in use, and have proved to be a tag's."""
         rows = [row for row, sender in enumerate(snapshot.senders) if sender.name == name]
         claim = self._claims[name]
         if len(rows) > 1:
-            self._tell_twins_apart(claim, snapshot, rows)
+            yield from self._tell_twins_apart(claim, snapshot, rows)
         elif rows and snapshot.senders[rows[0]].twin is None:
             was_tag = claim.is_tag
-            self._examine_alone(claim, snapshot, rows[0])
+            yield from self._examine_alone(claim, snapshot, rows[0])
             return claim.is_tag and not was_tag
         return False
 
@@ -116,15 +117,17 @@ class Impostors:
                 )
                 yield Notice("id_shared", name, Level.ERROR, text)
 
-    def _tell_twins_apart(self, claim: _Claim, snapshot: Snapshot, rows: list[int]) -> None:
-        scores = [self._try(snapshot, rows, genuine=[row]).score for row in rows]
+    def _tell_twins_apart(self, claim: _Claim, snapshot: Snapshot, rows: list[int]) -> Sliced[None]:
+        scores = []
+        for row in rows:
+            scores.append((yield from self._try(snapshot, rows, genuine=[row])).score)
         ranks = np.argsort(scores)[::-1]
         if scores[ranks[0]] > scores[ranks[1]] + _MARGIN / 2:
             claim.twins = tuple(snapshot.senders[rows[rank]].twin or 0 for rank in ranks)
             claim.due_s, claim.pause_s, claim.is_tag = math.inf, _PAUSE_S, False
 
-    def _examine_alone(self, claim: _Claim, snapshot: Snapshot, row: int) -> None:
-        fixed = self._try(snapshot, [row], genuine=[row])
+    def _examine_alone(self, claim: _Claim, snapshot: Snapshot, row: int) -> Sliced[None]:
+        fixed = yield from self._try(snapshot, [row], genuine=[row])
         if fixed.explains_each() and not claim.is_tag and not claim.seen_at:
             for sender in snapshot.senders:  # all of them fit where they should be
                 if (
@@ -133,8 +136,8 @@ class Impostors:
                 ):
                     each.due_s = math.inf
             return
-        free, name = self._try(snapshot, [row], genuine=[]), snapshot.senders[row].name
-        position = free.positions[row]
+        free = yield from self._try(snapshot, [row], genuine=[])
+        name, position = snapshot.senders[row].name, free.positions[row]
         away = np.linalg.norm((position - self._site.known_place(name))[:2]) > _AWAY_M
         at_home = free.score < fixed.score and fixed.explains()
         claim.at_home = claim.at_home + 1 if at_home else 0
@@ -152,13 +155,16 @@ class Impostors:
             if not claim.is_tag and (claim.distant > 1 or _has_moved(claim.seen_at)):
                 claim.is_tag, self._probation_until_s = True, -math.inf
 
-    def _try(self, snapshot: Snapshot, rows: Sequence[int], genuine: Sequence[int]) -> Outcome:
+    def _try(
+        self, snapshot: Snapshot, rows: Sequence[int], genuine: Sequence[int]
+    ) -> Sliced[Outcome]:
         """With these `rows` as tags but for the `genuine` ones, and the others as they seem."""
         names = [
             sender.name if (row in genuine if row in rows else self.is_genuine(sender)) else _A_TAG
             for row, sender in enumerate(snapshot.senders)
         ]
-        return try_sites([self._site], names, snapshot.ranges_m, snapshot.jitter_m, self._rng)[0]
+        given = snapshot.ranges_m, snapshot.jitter_m, self._rng
+        return (yield from try_sites([self._site], names, *given))[0]
 
 
 def _has_moved(positions: list[Floats]) -> bool:

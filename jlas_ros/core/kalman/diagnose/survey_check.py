@@ -12,6 +12,7 @@ from jlas_ros.core.kalman.diagnose.places import Places
 from jlas_ros.core.kalman.diagnose.readings import MOST_WITH_SWAPS, Reading, rival_readings
 from jlas_ros.core.kalman.diagnose.swaps import MANY_ANCHORS, SwapSearch
 from jlas_ros.core.kalman.diagnose.trial import Outcome, try_sites
+from jlas_ros.core.kalman.slices import Sliced
 from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.site import Site
 
@@ -53,26 +54,32 @@ class SurveyCheck:
         return bool(self._likelier) and self._likelier[0] in self._proven
 
     @property
+    def is_refuted(self) -> bool:
+        return self.sure and self.objects
+
+    @property
     def settled(self) -> bool:
         return not self._odds
 
-    def examine(self, jitter_m: float) -> None:
+    def examine(self, jitter_m: float) -> Sliced[None]:
         if not (rows := self.places.take()):
             return
         names, ranges_m = [name for name, _ in rows], np.array([row for _, row in rows])
         fit = partial(try_sites, names=names, ranges_m=ranges_m, jitter_m=jitter_m, rng=self._rng)
 
-        def rivals(readings: list[Reading], starts: int) -> dict[Reading, Outcome]:
+        def rivals(readings: list[Reading], starts: int) -> Sliced[dict[Reading, Outcome]]:
             sites = [reading.site for reading in readings]
-            found = fit(sites, guess=plain.positions, starts=starts) if sites else []
+            found = (yield from fit(sites, guess=plain.positions, starts=starts)) if sites else []
             return dict(zip(readings, found, strict=True))
 
-        (plain,) = fit([self._site])
-        outcomes = rivals(list(self._odds), _RIVAL_STARTS)
-        outcomes |= rivals(self._swaps.propose(plain, outcomes, bool(self._likelier)), _SWAP_STARTS)
+        (plain,) = yield from fit([self._site])
+        outcomes = yield from rivals(list(self._odds), _RIVAL_STARTS)
+        swaps = self._swaps.propose(plain, outcomes, bool(self._likelier))
+        outcomes |= yield from rivals(swaps, _SWAP_STARTS)
         if (rival := max(outcomes.values(), key=_SCORE)).score > plain.score:
             # The file may only have had unlucky starts.
-            plain = max(plain, *fit([self._site], guess=rival.positions), key=_SCORE)
+            (again,) = yield from fit([self._site], guess=rival.positions)
+            plain = max(plain, again, key=_SCORE)
         self._weigh(plain, outcomes)
         self._rule(plain)
         self.mended = self._sure_swap(outcomes)

@@ -19,7 +19,7 @@ from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
 from jlas_ros.core.kalman.locate.link_model import LinkModel
 from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges
 from jlas_ros.core.kalman.locate.transmitters import search_box
-from jlas_ros.core.kalman.slices import finished
+from jlas_ros.core.kalman.slices import Sliced
 from jlas_ros.core.site import Site
 
 _STARTS = 6
@@ -79,7 +79,7 @@ def try_sites(
     rng: np.random.Generator,
     guess: Floats | None = None,
     starts: int = _STARTS,
-) -> list[Outcome]:
+) -> Sliced[list[Outcome]]:
     """The best fit under each site, of (N, M) ranges of senders at distinct places.
 
     The sites must agree on which senders are fixed, and on which are solved in 3-D. One start has
@@ -99,7 +99,9 @@ def try_sites(
         positions[starts - 1 :: starts] = guess[order]
     fit = _begun(problem, places, np.clip(positions, boxes[:, :, 0], boxes[:, :, 1]))
     slacks_m = np.resize(_FIRST_SLACKS_M, len(places))[:, None, None]
-    fit = finished(settle(finished(anneal(fit, slacks_m)), 3))
+    yield fit.cost
+    fit = yield from anneal(fit, slacks_m)
+    fit = yield from settle(fit, 3)
 
     densities, chances, _ = fit.judge()
     misfits_m, variances_m2 = fit._prior()

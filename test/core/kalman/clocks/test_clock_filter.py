@@ -5,8 +5,10 @@ import pytest
 
 from jlas_ros.core.kalman.clocks.clock_filter import ClockFilter
 from jlas_ros.core.kalman.clocks.connectivity import components
-from jlas_ros.core.kalman.clocks.synchronize import offset_information
+from jlas_ros.core.kalman.clocks.ensemble import Ensemble
+from jlas_ros.core.kalman.clocks.synchronize import Synchronizer, offset_information
 from jlas_ros.core.kalman.clocks.wander import Wander
+from jlas_ros.core.site import ClockSpec
 
 
 @pytest.mark.parametrize("heard", [0.08, 1.0])
@@ -48,3 +50,16 @@ def test_connected_sets_are_named_by_their_first_anchor():
     ties = np.zeros((7, 7), bool)
     ties[[6, 4, 5, 2], [4, 5, 0, 3]] = True
     assert components(ties | ties.T).tolist() == [0, 1, 2, 2, 0, 0, 0]
+
+
+def test_fixed_blinks_that_are_spread_in_time_give_the_skews():
+    truth = np.array([[0.3, -0.1, -0.2, 0.0], [2.0, -1.0, 0.5, -1.5]])
+    clocks = ClockFilter(np.zeros((3, 4)), np.diag([1e2] * 8 + [0.0] * 4), Wander(np.ones(4)))
+    ensemble = Ensemble(ClockSpec(), np.arange(4), np.zeros(4, int), clocks, 0, 0.0)
+    times_s, starts_m = np.linspace(-0.2, 0, 6), np.arange(6.0)[:, None]
+    residuals_m, weights = truth[0] + times_s[:, None] * truth[1], np.full((6, 4), 1e4)
+    weights[range(4), range(4)] = 0
+    update = Synchronizer(lambda *_: None).update_fixed
+    now_m, then_m = update(ensemble, times_s, residuals_m + starts_m, weights)
+    assert np.allclose(clocks.state[:2], truth, atol=1e-3)
+    assert np.allclose(now_m, truth[0], atol=1e-3) and np.allclose(then_m, residuals_m, atol=1e-3)

@@ -1,0 +1,48 @@
+"""Tells from the tags' blinks how long one of them is worth holding back for company."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+IN_STEP_S = 0.004  # blinks that begin so close together are worth solving together on any site
+# Blinks in `instant_s`. Up to the fewest, solving each alone takes a small part of a core.
+_FEWEST_COMPANY, _AMPLE_COMPANY = 4, 12
+_RATE_MEMORY_S = 0.5
+
+
+@dataclass(slots=True)
+class Burst:
+    """Tags' blinks in step."""
+
+    begun_s: float
+    size: float = 0
+
+
+class Pace:
+    def __init__(self, instant_s: float) -> None:
+        self.open = 0  # tags' blinks whose reports are coming in
+        self._instant_s = instant_s
+        self._burst = Burst(-math.inf)
+        self._rate_hz = 0.0
+
+    def begin(self, now_s: float) -> Burst:
+        """Count a tag's blink that has just opened."""
+        burst = self._burst
+        if now_s > burst.begun_s + IN_STEP_S:
+            kept = math.exp((burst.begun_s - now_s) / _RATE_MEMORY_S)
+            self._rate_hz = (self._rate_hz + burst.size / _RATE_MEMORY_S) * kept
+            burst = self._burst = Burst(now_s)
+        burst.size += 1
+        self.open += 1
+        return burst
+
+    def patience_s(self) -> float:
+        """The more company `instant_s` would bring, the more of it is used."""
+        company = self._rate_hz * self._instant_s
+        worth = (company - _FEWEST_COMPANY) / (_AMPLE_COMPANY - _FEWEST_COMPANY)
+        return max(worth, 0.0) * self._instant_s
+
+    def awaits(self, company: float) -> bool:
+        """Whether more blinks are at hand, for a tag whose last burst was of this size."""
+        return self.open > 0 or self._burst.size < company
