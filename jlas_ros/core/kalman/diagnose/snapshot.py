@@ -21,6 +21,7 @@ _AGO_S = 0.15  # so that the moment lies between two blinks of a tag at 10 Hz
 _MOST_TAGS, _MOST_FIXED, _MOST_ANCHORS = 8, 4, 16
 _FEWEST_LINKS = 4
 _LATEST_BLINKS = 6
+_CHOICES = {False: 2, True: 4}  # by whether it is fixed, so that a line follows it for longer
 _BRISK_S = 0.3  # a tag goes straight for so long
 
 
@@ -62,6 +63,8 @@ def take_snapshot(
     blinks = {sender: [b for b in own if b.heard[leader]] for sender, own in blinks.items()}
     senders = sorted((s for s in blinks if len(blinks[s]) > 1), key=lambda s: s.name != wanted)
     fixed = [s for s in senders if geometry.site.known_place(s.name) is not None]
+    # The first becomes the datum, and an anchor that does not hear that is of no use.
+    fixed.sort(key=lambda s: (s.name != wanted, -reach[s].sum()))
     senders = fixed[:_MOST_FIXED] + [s for s in senders if s not in fixed][:_MOST_TAGS]
     if len(senders) < 2:
         return None
@@ -70,7 +73,10 @@ def take_snapshot(
     counted_m = _counted_m([blink for each in own for blink in each], spec)
     tables_m = np.split(counted_m, np.cumsum([len(each) for each in own])[:-1])
     moment_m = float(np.nanmax(counted_m[:, leader])) - _AGO_S * LIGHT_M_PER_NS * 1e9
-    ranges_m = np.array([_at(each_m, leader, moment_m, spec) for each_m in tables_m])
+    choices = [_CHOICES[sender in fixed] for sender in senders]
+    ranges_m = np.array(
+        [_at(m, leader, moment_m, spec, n) for m, n in zip(tables_m, choices, strict=True)]
+    )
     ranges_m -= ranges_m[:, [leader]]
     ranges_m -= _medians(ranges_m)
     ranges_m[~(np.abs(ranges_m) < geometry.reaches_m(np.ones((1, 1), bool)))] = np.nan
@@ -100,13 +106,21 @@ def _counted_m(blinks: list[_Blink], spec: ClockSpec) -> Floats:
     return np.where(heard, elapsed_ns(ticks, zeros, about_s, spec) * LIGHT_M_PER_NS, np.nan)
 
 
-def _at(counted_m: Floats, leader: int, moment_m: float, spec: ClockSpec) -> Floats:
-    """(M,) one sender's stamps, had the leader heard it at this moment of its counter."""
-    one_m, other_m = counted_m[np.argsort(np.abs(counted_m[:, leader] - moment_m))[:2]]
+def _at(counted_m: Floats, leader: int, moment_m: float, spec: ClockSpec, choice: int) -> Floats:
+    """(M,) one sender's stamps, had the leader heard it at this moment of its counter.
+
+    Each anchor takes the first two that it heard, of the `choice` of blinks that are nearest.
+    """
+    nearest_m = counted_m[np.argsort(np.abs(counted_m[:, leader] - moment_m))[:choice]]
     if not spec.free_running:
-        return np.asarray(one_m)
-    share = (moment_m - one_m[leader]) / (other_m[leader] - one_m[leader] or math.inf)
-    return np.asarray(one_m + (other_m - one_m) * (share if share > -1 and share else math.nan))
+        return np.asarray(nearest_m[0])
+    picks = np.isnan(nearest_m).argsort(axis=0, kind="stable")[:2]
+    (one_m, other_m), (from_m, to_m) = (
+        np.take_along_axis(nearest_m, picks, 0),
+        nearest_m[picks, leader],
+    )
+    shares = (moment_m - from_m) / np.where(to_m == from_m, np.nan, to_m - from_m)
+    return np.asarray(one_m + (other_m - one_m) * np.where(shares > -1, shares, np.nan))
 
 
 def _jitter_m(tables_m: list[Floats], leader: int) -> float:
