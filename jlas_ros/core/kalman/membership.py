@@ -141,8 +141,9 @@ class Membership:
         if not strangers.any() or (lately := cluster.witnesses.since(now_s - _JOINING_S)) is None:
             return
         strangers &= lately.heard[lately.host_s > now_s - 0.5].any(axis=0)
+        joinings = []
         for anchor in np.flatnonzero(strangers).tolist():
-            if anchor in cluster.ensemble.anchors:
+            if not strangers[anchor]:
                 continue
             witnesses = lately.take(
                 lately.heard[:, anchor] & (lately.host_s > self._left_s[anchor])
@@ -157,5 +158,8 @@ class Membership:
                 joining = other.ensemble.retimed(joining)
             elif not self._free_running:
                 self._site.calibrator.forget(joining.anchors)
-            cluster.ensemble = cluster.ensemble.joined(joining)
+            joinings.append(joining)
+            strangers[joining.anchors] = False
             self._faults.tie(np.append(joining.anchors, cluster.ensemble.anchors[0]))
+        if joinings:
+            cluster.ensemble = cluster.ensemble.joined(*joinings)

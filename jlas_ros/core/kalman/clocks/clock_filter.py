@@ -38,14 +38,15 @@ class ClockFilter:
         covariance = self.covariance[np.ix_(kept, kept)]
         return ClockFilter(self.state[:, columns], covariance, self.wander.take(columns))
 
-    def joined(self, other: ClockFilter) -> ClockFilter:
-        """Both sets of clocks, with errors that are independent so far."""
-        state = np.concatenate([self.state, other.state], axis=1)
-        (order, count), own = state.shape, self.state.shape[1]
-        blocks = np.zeros((order, count, order, count))
-        blocks[:, :own, :, :own] = self.covariance.reshape(order, own, order, own)
-        blocks[:, own:, :, own:] = other.covariance.reshape(order, count - own, order, -1)
-        return ClockFilter(state, blocks.reshape(state.size, -1), self.wander.joined(other.wander))
+    def joined(self, *others: ClockFilter) -> ClockFilter:
+        """All these sets of clocks, with errors that are independent so far."""
+        state = np.concatenate([each.state for each in (self, *others)], axis=1)
+        blocks, first = np.zeros(state.shape * 2), 0
+        for each in (self, *others):
+            own = slice(first, first := first + each.state.shape[1])
+            blocks[:, own, :, own] = each.covariance.reshape(each.state.shape * 2)
+        wander = self.wander.joined(*(each.wander for each in others))
+        return ClockFilter(state, blocks.reshape(state.size, -1), wander)
 
     def centre(self) -> None:
         blocks, mean = self.covariance.reshape(self.state.shape * 2), 1 / self.state.shape[1]

@@ -101,11 +101,12 @@ class Ensemble:
         self.filter.state[0] -= whole * self.tick_m
         self.filter.centre()
 
-    def joined(self, other: Ensemble) -> Ensemble:
-        """With the anchors of `other`, which is on the same counter and epoch."""
-        both = self.filter.joined(other.filter)
-        anchors, bases = np.append(self.anchors, other.anchors), np.append(self.bases, other.bases)
-        return replace(self, anchors=anchors, bases=bases, filter=both).take(anchors.argsort())
+    def joined(self, *others: Ensemble) -> Ensemble:
+        """With the anchors of `others`, which are on the same counter and epoch."""
+        clocks = self.filter.joined(*(each.filter for each in others))
+        anchors = np.concatenate([each.anchors for each in (self, *others)])
+        bases = np.concatenate([each.bases for each in (self, *others)])
+        return replace(self, anchors=anchors, bases=bases, filter=clocks).take(anchors.argsort())
 
     def retimed(self, link: Ensemble) -> Ensemble:
         """These clocks on another counter, given one of them on that counter."""

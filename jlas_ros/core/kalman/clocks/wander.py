@@ -34,8 +34,8 @@ class Wander:
     def take(self, columns: Ints) -> Wander:
         return self._with(self._table()[:, columns])
 
-    def joined(self, other: Wander) -> Wander:
-        return self._with(np.concatenate([self._table(), other._table()], axis=1))
+    def joined(self, *others: Wander) -> Wander:
+        return self._with(np.concatenate([each._table() for each in (self, *others)], axis=1))
 
     def typical(self) -> float:
         return float(np.median(self.levels))
