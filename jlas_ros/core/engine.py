@@ -30,6 +30,7 @@ from jlas_ros.core.site import Site
 from jlas_ros.core.tracking.tracker import Tracker
 
 _DEFAULTS = Settings()
+_AHEAD_S = 0.2  # more than passes between two instants of a site that minds its latency
 _REWOUND = Notice(
     "time_jump", "", Level.WARN, "Host time jumped backwards, so the localizer started afresh."
 )
@@ -79,7 +80,7 @@ class Engine:
 
     def add_many(self, reports: Iterable[Report]) -> list[Fix]:
         """Takes reports in order of arrival, and returns the fixes that they complete."""
-        return self._take(reports, may_rewind=True)
+        return self._take(reports, may_rewind=True) or self._work()
 
     def add_batch(
         self,
@@ -123,7 +124,7 @@ class Engine:
         """Lets time pass with no report."""
         self._timeline.advance(now_s)
         self._bundler.advance(self.now_s)
-        return self._solve()
+        return self._solve() or self._work()
 
     def flush(self) -> list[Fix]:
         """Solves whatever still waits, at the end of the input."""
@@ -159,8 +160,7 @@ class Engine:
 
         That is work on an acquisition or a calibration, for which a later pose would have waited.
         """
-        idle = not self._bundler.has_poses_under_way()
-        return idle and isinstance(self._method, KalmanMethod) and self._method.work_ahead()
+        return not self._bundler.has_poses_under_way() and self._method.work(_AHEAD_S)
 
     def reset(self) -> None:
         """Forgets the clocks, the calibration, the tags and the time. The counts go on."""
@@ -222,6 +222,11 @@ class Engine:
         from jlas_ros.core.brmp.method import BrmpMethod  # it brings in scipy, which is slow
 
         return BrmpMethod(self.site, self.settings)
+
+    def _work(self) -> list[Fix]:
+        """A call that has no fix to give takes a slice of the long jobs off the next that has."""
+        self._method.work()
+        return []
 
     def _take(self, reports: Iterable[Report], may_rewind: bool) -> list[Fix]:
         """Most reports only add a stamp to an open blink. The others take the long way."""

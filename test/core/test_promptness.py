@@ -11,7 +11,7 @@ from jlas_ros.core.kalman import method
 from jlas_ros.core.kalman.acquire import buffer
 from jlas_ros.core.kalman.slices import Worker
 from jlas_ros.core.site import Site
-from jlas_ros.sim.parts import Tag
+from jlas_ros.sim.parts import Channel, Tag
 from jlas_ros.sim.simulation import record
 
 
@@ -30,33 +30,42 @@ def test_a_quiet_site_gets_each_pose_at_once(in_step):
     assert np.median(held_s) <= 0.005 and np.percentile(held_s, 99) < 0.025
 
 
-def job(done, slices):
-    for _ in range(slices):
-        done.append(1)
-        yield 10.0
+def spend(worker, now_s, ahead_s=0.0):
+    worker.earn(now_s)
+    return sum(iter(lambda: worker.work(ahead_s), False))
 
 
 def test_time_pays_for_slices_and_idle_time_is_not_saved_up():
-    worker, done = Worker(links_per_s=100), []
-    worker.advance(0.0)
-    worker.advance(60.0)
-    worker.job = job(done, 100)
-    worker.advance(60.25)
-    assert len(done) == 3
-    worker.advance(59.0)
-    worker.advance(60.25)
-    assert len(done) == 3
+    worker = Worker(links_per_s=100)
+    assert spend(worker, 0.0) == spend(worker, 60.0) == 0
+    worker.job = (10.0 for _ in range(100))
+    assert [spend(worker, now_s) for now_s in (60.25, 59.0, 60.25, 60.5)] == [3, 0, 0, 2]
 
 
-def test_work_that_is_done_ahead_is_bounded_and_spares_the_next_call():
-    worker, done = Worker(links_per_s=1000), []
-    worker.advance(0.0)
-    worker.job = job(done, 100)
-    while worker.work_ahead():
-        pass
-    assert len(done) == 20
-    worker.advance(0.1)
-    assert len(done) == 20
+def test_work_that_is_done_ahead_is_bounded_and_spares_the_next_calls():
+    worker = Worker(links_per_s=1000)
+    worker.job = (10.0 for _ in range(100))
+    assert spend(worker, 0.0, ahead_s=0.2) == 20
+    assert [spend(worker, now_s) for now_s in (0.125, 0.25)] == [0, 5]
+
+
+def test_calls_share_the_slices_out_and_that_changes_no_pose(monkeypatch):
+    reports, _ = record(replace(HALL, seconds=2.5, in_step=True, channel=Channel()))
+    at_once = Engine(HALL.site).add_many(reports)
+    slices, run_slice = [], Worker._run_slice
+
+    def counted(worker):
+        slices[-1] += (ran := run_slice(worker))
+        return ran
+
+    monkeypatch.setattr(Worker, "_run_slice", counted)
+    engine, fixes = Engine(HALL.site), []
+    for event in sorted(reports + [(k / 500,) for k in range(1250)], key=lambda each: each[0]):
+        slices.append(0)
+        fixes += engine.add(*event) if len(event) > 1 else engine.advance(*event)
+    assert sum(slices) > 100 and max(slices) == 1
+    assert len(at_once) > 15
+    assert all((a.position == b.position).all() for a, b in zip(at_once, fixes, strict=False))
 
 
 def test_idle_time_brings_the_first_pose_forward_but_never_delays_a_blink():

@@ -48,11 +48,17 @@ class KalmanMethod:
         self._heard = np.zeros(len(site.anchors), bool)  # since the last review
 
     def step(self, instant: Instant) -> Solution:
+        while self.work():
+            pass
         self._now_s = float(instant.times_s[-1])
-        self._searcher.advance(self._now_s)
         instant = self._vetted(instant)
         self._state.memory.advance(self._now_s)
-        solution = self._solve(instant)
+        if self._diagnosis.survey.is_refuted:
+            solution = Solution.empty(*instant.heard.shape)
+        else:
+            solution = self._solve(instant)
+            self._calibrate()
+        self._searcher.earn(self._now_s)
         self._searcher.job = self._searcher.job or self._search(self._now_s)
         if objection := self._diagnosis.objection(self._now_s):
             solution.withhold(range(len(instant.seqs)), objection)
@@ -60,9 +66,8 @@ class KalmanMethod:
             solution.covariances += np.diag([doubt_m2, doubt_m2, 0.0])
         return solution
 
-    def work_ahead(self) -> bool:
-        """Do a slice of what the next steps would have to, and say whether there was one."""
-        return self._searcher.work_ahead() or self._state.calibrator.worker.work_ahead()
+    def work(self, ahead_s: float = 0.0) -> bool:
+        return self._searcher.work(ahead_s) or self._state.calibrator.worker.work(ahead_s)
 
     def links(self, instant: Instant, rows: Ints) -> Links:
         clusters = [] if self._diagnosis.objection(self._now_s) else self._membership.clusters
@@ -142,8 +147,6 @@ class KalmanMethod:
 
     def _solve(self, instant: Instant) -> Solution:
         """Fixed transmitters' blinks give no pose, so they wait for the next tag's."""
-        if self._diagnosis.survey.is_refuted:
-            return Solution.empty(*instant.heard.shape)
         waiting = self._waiting
         waiting.append(stamps := self._stamps(instant))
         if stamps.paths.min() >= 0 and self._may_wait(self._now_s - waiting[0].host_s[0]):
@@ -154,7 +157,6 @@ class KalmanMethod:
         solution = Solution.empty(*stamps.heard.shape)
         self._buffer.add(stamps, self._locate_and_synchronize(stamps, solution))
         self._review(stamps)
-        self._calibrate()
         return solution.last(len(instant.seqs)) if len(waiting) > 1 else solution
 
     def _may_wait(self, waited_s: float) -> bool:

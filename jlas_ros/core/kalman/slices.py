@@ -9,11 +9,12 @@ from typing import TypeVar
 _T = TypeVar("_T")
 Sliced = Generator[float, None, _T]  # work that yields the cost of each slice, in links
 
-_AHEAD_S = 0.2  # more than passes between two instants of a site that minds its latency
-
 
 class Worker:
-    """Runs one job at a time. The engine's time pays for the slices, so a replay is repeatable."""
+    """Runs one job at a time. The engine's time pays for the slices, so a replay is repeatable.
+
+    What one instant earns must be spent before the next, in as many calls as come between them.
+    """
 
     def __init__(self, links_per_s: float, most_at_once: float = math.inf) -> None:
         self.job: Sliced[None] | None = None
@@ -22,18 +23,15 @@ class Worker:
         self._credit = 0.0  # in links
         self._now_s = math.inf
 
-    def advance(self, now_s: float, haste: float = 1.0) -> None:
-        """Do the work that the time since the last call pays for, at `haste` times the rate."""
-        earned = max(now_s - self._now_s, 0.0) * self._links_per_s * haste
+    def earn(self, now_s: float, haste: float = 1.0) -> None:
+        """At `haste` times the rate. Credit is not saved up, or a job would begin with a stall."""
+        earned = min(max(now_s - self._now_s, 0.0) * self._links_per_s, self._most_at_once)
         self._now_s = now_s if math.isinf(self._now_s) else max(now_s, self._now_s)
-        self._credit = min(self._credit + earned, self._most_at_once)
-        while self._credit > 0 and self._run_slice():
-            pass
-        self._credit = min(self._credit, 0.0)  # or the next job would begin with a stall
+        self._credit = min(self._credit, 0.0) + earned * haste
 
-    def work_ahead(self) -> bool:
-        """Do a slice that `advance` would soon have to, and say whether there was one."""
-        return self._credit > -_AHEAD_S * self._links_per_s and self._run_slice()
+    def work(self, ahead_s: float = 0.0) -> bool:
+        """Do a slice that is paid for, or will be in so long. Returns whether there was one."""
+        return self._credit > -ahead_s * self._links_per_s and self._run_slice()
 
     def _run_slice(self) -> bool:
         job, self.job = self.job, None  # one that raises is not taken up again

@@ -64,7 +64,7 @@ def take_snapshot(
     senders = sorted((s for s in blinks if len(blinks[s]) > 1), key=lambda s: s.name != wanted)
     fixed = [s for s in senders if geometry.site.known_place(s.name) is not None]
     # The first becomes the datum, and an anchor that does not hear that is of no use.
-    fixed.sort(key=lambda s: (s.name != wanted, -reach[s].sum()))
+    fixed.sort(key=lambda s: (s.name != wanted, -np.sum(reach[s])))
     senders = fixed[:_MOST_FIXED] + [s for s in senders if s not in fixed][:_MOST_TAGS]
     if len(senders) < 2:
         return None

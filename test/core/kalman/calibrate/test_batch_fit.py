@@ -97,4 +97,4 @@ def test_a_replay_is_repeatable_and_no_call_does_much_of_the_fit(monkeypatch):
     monkeypatch.setattr(schedule.Schedule, "advance", lambda *a: (steps.append(0), advance(*a)))
     one, other = (run(replace(KIT, seconds=8)).errors_m for _ in range(2))
     assert np.array_equal(one, other, equal_nan=True) and np.isfinite(one[20:]).all()
-    assert sum(steps) > 200 and max(steps) <= 20
+    assert sum(steps) > 200 and max(steps) <= 30

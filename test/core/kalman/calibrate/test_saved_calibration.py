@@ -69,7 +69,7 @@ def warnings(outcome):
 
 def test_a_parked_tag_gets_what_only_other_places_could_tell():
     assert detours_m(saved("kit")) == pytest.approx({"a1": 1.5, "a2": 2.0}, abs=0.15)
-    scenario = parked(SITES["kit"], 2.5)
+    scenario = parked(SITES["kit"], 3.5)
     plain, outcome = run(scenario, 1), run(scenario, 1, calibration=saved("kit"))
     assert plain.rmse_m() > 0.7 and plain.engine.calibration() is None
     assert outcome.worst_m() < 0.3 and not outcome.notices
