@@ -1,4 +1,4 @@
-"""The engine's CPU for each fix, beside GTSAM and SciPy on the same data.
+"""The engine's CPU for each fix, beside the first release, GTSAM and SciPy on the same data.
 
 pip install gtsam && python benchmarks/engine_speed.py
 """
@@ -12,58 +12,63 @@ from pathlib import Path
 import checkout  # noqa: F401
 import numpy as np
 from peers import corrected_ranges, follow, gtsam_fix, scipy_fix
-from processes import replay, timed, write_log
-from sites import accuracy, crowd, errors_m, grid_site
+from processes import run_python, source_trees, timed, write_log
+from sites import accuracy, crowd, grid_site
 
-from jlas_ros.core.engine import Engine
 from jlas_ros.sim.simulation import record
 
 _ACQUIRED_S = 3.0
+_ENGINE = f"""
+import time
+from jlas_ros.core.engine import Engine
+from jlas_ros.io.log_file import read_log
+from jlas_ros.io.site_file import load_site
+engine, reports = Engine(load_site("site.yaml")), list(read_log("toa.csv"))
+cut = next(i for i, report in enumerate(reports) if report[0] > {_ACQUIRED_S})
+engine.add_many(reports[:cut])
+start_s = time.process_time()
+fixes = engine.add_many(reports[cut:])
+print(time.process_time() - start_s)
+for fix in fixes:
+    print(fix.agent_id, fix.seq, *fix.position)
+"""
 
 
-def compare(tags: int, seconds: float, rounds: int, log: Path | None = None) -> None:
-    """The contenders take turns, since a machine's speed drifts. `log` adds a whole replay."""
+def compare(tags: int, seconds: float, rounds: int, trees: dict[str, Path], folder: Path) -> None:
+    """The contenders take turns, since a machine's speed drifts.
+
+    A run of over 25 s would repeat a sequence number, by which a blink is found.
+    """
     scenario = crowd(grid_site(5, 5), tags, seconds, in_step=True)
+    write_log(folder, scenario)
     site, (reports, truths) = scenario.site, record(scenario)
-    cut = next(i for i, report in enumerate(reports) if report[0] > _ACQUIRED_S)
+    places = {(truth.agent_id, str(truth.seq)): truth.position for truth in truths}
     late = [truth for truth in truths if truth.time_s > _ACQUIRED_S]
     ranges_m = list(corrected_ranges(site, reports, late))
-    costs_s: dict[str, list[float]] = {"jlas": [], "GTSAM": [], "SciPy": []}
-    errors = {}
+    costs_s: dict[str, list[float]] = {name: [] for name in (*trees, "GTSAM", "SciPy")}
+    misses_m = {}
     for _ in range(rounds):
-        engine = Engine(site)
-        engine.add_many(reports[:cut])
-        cpu_s, fixes = timed(engine.add_many, reports[cut:])
-        costs_s["jlas"].append(cpu_s / len(fixes))
-        errors["jlas"] = errors_m(fixes, truths)
+        for name, tree in trees.items():
+            took, *fixes = map(str.split, run_python(tree, folder, "-c", _ENGINE).splitlines())
+            costs_s[name].append(float(took[0]) / len(fixes))
+            misses_m[name] = [np.array(at, float) - places[tag, seq] for tag, seq, *at in fixes]
         for name, solve in (("GTSAM", gtsam_fix), ("SciPy", scipy_fix)):
-            cpu_s, places = timed(follow, solve, site, ranges_m, late)
+            cpu_s, found = timed(follow, solve, site, ranges_m, late)
             costs_s[name].append(cpu_s / len(late))
-            errors[name] = np.linalg.norm(np.array(places) - [t.position for t in late], axis=1)
-        if log:
-            run = replay(log)
-            costs_s.setdefault("replay", []).append(run.cpu_s / run.fixes)
-            errors["replay"] = run.errors_m
-    print(f"25 anchors, {tags} tags in an instant")
+            misses_m[name] = list(np.array(found) - [truth.position for truth in late])
+    print(f"25 anchors, {tags} tags in step")
     for name, each in costs_s.items():
-        ratios = np.divide(costs_s["GTSAM"], each)
+        ratios, errors_m = np.divide(each, costs_s["GTSAM"]), np.linalg.norm(misses_m[name], axis=1)
         print(
-            f"  {name:7}{np.median(each) * 1e6:5.0f} us a fix; {np.median(ratios):.2f} times as"
-            f" fast as GTSAM ({ratios.min():.2f} to {ratios.max():.2f}); {accuracy(errors[name])}"
+            f"  {name:9}{np.median(each) * 1e6:5.0f} us a fix; {np.median(ratios):.2f} times"
+            f" GTSAM's ({ratios.min():.2f} to {ratios.max():.2f}); {accuracy(errors_m)}"
         )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
-    rounds = parser.parse_args().rounds
-    compare(4, 24, rounds)  # a longer run would repeat a seq, by which the peers find a blink
-    with tempfile.TemporaryDirectory() as folder:
-        write_log(Path(folder), crowd(grid_site(5, 5), 50, 60))
-        compare(50, 12, rounds, Path(folder))
-        ratio = replay(Path(folder), "--tracks").cpu_s / replay(Path(folder)).cpu_s
-        print(f"With --tracks, the replay takes {ratio:.1f} times the CPU")
-
-
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3)
+    count = parser.parse_args().rounds
+    with source_trees() as versions, tempfile.TemporaryDirectory() as scratch:
+        compare(4, 24, count, versions, Path(scratch))
+        compare(50, 12, count, versions, Path(scratch))

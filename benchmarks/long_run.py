@@ -1,4 +1,4 @@
-"""A simulated day with tags that come and go, and 100,000 instants of the paper's recursions."""
+"""A simulated day of tracked tags that come and go; 100,000 instants of the paper's recursions."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from sites import NOISE_NS, accuracy, errors_m, ring_site
 from jlas_ros.core.brmp.recursion import OffsetRecursion, centred, centring_sum
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.intake.timeline import Report
+from jlas_ros.core.results import Fix, Track
 from jlas_ros.sim.parts import Channel, Tag
 from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.simulation import Truth, simulate
@@ -31,23 +32,29 @@ def day(hours: float) -> None:
         reference_rate_hz=2,
         channel=Channel(noise_ns=NOISE_NS, nlos_share=0.03, loss=0.01),
     )
-    engine, reports, truths = Engine(scenario.site), list[Report](), deque[Truth](maxlen=400)
+    engine, reports, truths = _tracking(scenario), list[Report](), deque[Truth](maxlen=400)
     errors, cpu_s, shown = list[float](), 0.0, 0
-    young, ratios = Engine(scenario.site), list[float]()
+    track_errors: list[float] = []
+    young, ratios = _tracking(scenario), list[float]()
     for step in simulate(scenario, 0, hours * 3600):
         reports += step.reports
         truths += step.truths
         if len(reports) < 500:
             continue
         renamed = [(t + _EPOCH_S, m, _visitor(tag, t), *rest) for t, m, tag, *rest in reports]
-        took_s, fixes = timed(engine.add_many, renamed)
+        took_s, (fixes, tracks) = timed(_feed, engine, renamed)
         cpu_s += took_s
         spans = step.time_s / (hours * 3600) * 8
         if spans > shown + 0.9:  # a machine's speed drifts, so a new engine is the yardstick
-            ratios.append(took_s / timed(young.add_many, renamed)[0])
+            ratios.append(took_s / timed(_feed, young, renamed)[0])
         for fix in fixes:
             fix.agent_id = fix.agent_id.partition("_")[0]
         errors += errors_m(fixes, truths)
+        times_s = np.array([truth.time_s + _EPOCH_S for truth in truths])
+        for track in tracks:
+            near = (truths[row] for row in np.flatnonzero(np.abs(times_s - track.time_s) < 0.1))
+            truth = next(each for each in near if track.name.startswith(each.agent_id))
+            track_errors.append(float(np.linalg.norm((track.position - truth.position)[:2])))
         reports.clear()
         if int(spans + 1e-3) > shown:
             shown += 1
@@ -57,7 +64,19 @@ def day(hours: float) -> None:
                 f" engine's time, {memory_mb:.0f} MB"
             )
             print(f"{step.time_s / 3600:4.1f} h: {len(errors)} fixes, {cost}; {accuracy(errors)}")
-            errors, cpu_s, young, ratios = [], 0.0, Engine(scenario.site), []
+            print(f"        {len(track_errors)} tracks; {accuracy(track_errors)}", flush=True)
+            track_errors.clear()
+            errors, cpu_s, young, ratios = [], 0.0, _tracking(scenario), []
+
+
+def _tracking(scenario: Scenario) -> Engine:
+    engine = Engine(scenario.site)
+    engine.keep_tracks()
+    return engine
+
+
+def _feed(engine: Engine, reports: list[Report]) -> tuple[list[Fix], list[Track]]:
+    return engine.add_many(reports), engine.take_tracks()
 
 
 def _visitor(agent_id: str, time_s: float) -> str:

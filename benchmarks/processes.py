@@ -86,9 +86,11 @@ def run_python(tree: Path, folder: Path, *arguments: str | Path) -> str:
 def replay(folder: Path, *flags: str, tree: Path = checkout.ROOT) -> Replay:
     arguments = "replay", "toa.csv", "--site", "site.yaml", *flags, "--out", "."
     cpu_s, peak_kb = map(float, run_python(tree, folder, "-c", _REPLAY, *arguments).split())
-    truth, errors_m = TruePaths(folder / "truth.csv"), []
-    with (folder / "poses.csv").open() as poses:
-        for pose in csv.DictReader(poses):
+    with (folder / "poses.csv").open() as file:
+        poses, errors_m = list(csv.DictReader(file)), []
+    if (folder / "truth.csv").exists():
+        truth = TruePaths(folder / "truth.csv")
+        for pose in poses:
             place = truth.at(pose["agent_id"], float(pose["time_s"]))
             errors_m.append(math.dist(place, [float(pose[axis]) for axis in "xyz"]))
-    return Replay(cpu_s, peak_kb / 1024, len(errors_m), errors_m)
+    return Replay(cpu_s, peak_kb / 1024, len(poses), errors_m)
