@@ -156,7 +156,7 @@ class Engine:
         self._bundler.expect_more(behind)
 
     def work_ahead(self) -> bool:
-        """Internal, for the node: spends a slice of idle time, and says whether there was work.
+        """Internal, for the node: spends a little idle time, and says whether there was work.
 
         That is work on an acquisition or a calibration, for which a later pose would have waited.
         """
@@ -224,7 +224,7 @@ class Engine:
         return BrmpMethod(self.site, self.settings)
 
     def _work(self) -> list[Fix]:
-        """A call that has no fix to give takes a slice of the long jobs off the next that has."""
+        """A call that has no fix to give takes a little of the long jobs off the next that has."""
         self._method.work()
         return []
 

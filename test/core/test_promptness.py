@@ -36,15 +36,15 @@ def spend(worker, now_s, ahead_s=0.0):
 
 
 def test_time_pays_for_slices_and_idle_time_is_not_saved_up():
-    worker = Worker(links_per_s=100)
+    worker = Worker(links_per_s=1e5)
     assert spend(worker, 0.0) == spend(worker, 60.0) == 0
-    worker.job = (10.0 for _ in range(100))
+    worker.job = (1e4 for _ in range(100))
     assert [spend(worker, now_s) for now_s in (60.25, 59.0, 60.25, 60.5)] == [3, 0, 0, 2]
 
 
 def test_work_that_is_done_ahead_is_bounded_and_spares_the_next_calls():
-    worker = Worker(links_per_s=1000)
-    worker.job = (10.0 for _ in range(100))
+    worker = Worker(links_per_s=1e6)
+    worker.job = (1e4 for _ in range(100))
     assert spend(worker, 0.0, ahead_s=0.2) == 20
     assert [spend(worker, now_s) for now_s in (0.125, 0.25)] == [0, 5]
 
@@ -63,7 +63,7 @@ def test_calls_share_the_slices_out_and_that_changes_no_pose(monkeypatch):
     for event in sorted(reports + [(k / 500,) for k in range(1250)], key=lambda each: each[0]):
         slices.append(0)
         fixes += engine.add(*event) if len(event) > 1 else engine.advance(*event)
-    assert sum(slices) > 100 and max(slices) == 1
+    assert sum(slices) > 100 and max(slices) <= 5
     assert len(at_once) > 15
     assert all((a.position == b.position).all() for a, b in zip(at_once, fixes, strict=False))
 

@@ -9,6 +9,8 @@ from typing import TypeVar
 _T = TypeVar("_T")
 Sliced = Generator[float, None, _T]  # work that yields the cost of each slice, in links
 
+_A_LITTLE = 4e3  # links: a millisecond or two
+
 
 class Worker:
     """Runs one job at a time. The engine's time pays for the slices, so a replay is repeatable.
@@ -30,8 +32,14 @@ class Worker:
         self._credit = min(self._credit, 0.0) + earned * haste
 
     def work(self, ahead_s: float = 0.0) -> bool:
-        """Do a slice that is paid for, or will be in so long. Returns whether there was one."""
-        return self._credit > -ahead_s * self._links_per_s and self._run_slice()
+        """Do a little of what is paid for, or will be in so long. False if there is none."""
+        if self.job is None:
+            return False
+        until = max(self._credit - _A_LITTLE, -ahead_s * self._links_per_s)
+        worked = False
+        while self._credit > until and self._run_slice():
+            worked = True
+        return worked
 
     def _run_slice(self) -> bool:
         job, self.job = self.job, None  # one that raises is not taken up again
