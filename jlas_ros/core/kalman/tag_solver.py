@@ -12,7 +12,7 @@ from jlas_ros.core.kalman import reasons
 from jlas_ros.core.kalman.calibrate.heights import LEAST_LIFT_M
 from jlas_ros.core.kalman.clocks.ensemble import Arrivals, Ensemble
 from jlas_ros.core.kalman.clocks.synchronize import Synchronizer
-from jlas_ros.core.kalman.locate.covariance import Fixes, Spread, final_fixes, spread_of
+from jlas_ros.core.kalman.locate.covariance import Fixes, Spread, final_fixes, spread_of, traces_m2
 from jlas_ros.core.kalman.locate.link_errors import LinkErrors
 from jlas_ros.core.kalman.locate.link_memory import LinkVerdicts
 from jlas_ros.core.kalman.locate.link_model import LinkModel
@@ -130,8 +130,10 @@ class TagSolver:
             blinks, located, fixes, lasting_m2, errors, self._model, links.inflation, site.geometry
         )
 
-        spread.covariances[site.transmitters.places(stamps.tags)[1] != 0, 2, 2] += LEAST_LIFT_M**2
-        why_adrift = reasons.FEW_HELD if errors.held.any() else reasons.Obstacle.GEOMETRY.value
+        if np.count_nonzero(lifted := site.transmitters.are_lifted(stamps.tags)):
+            spread.covariances[lifted, 2, 2] += LEAST_LIFT_M**2
+        some_held = np.count_nonzero(errors.held)
+        why_adrift = reasons.FEW_HELD if some_held else reasons.Obstacle.GEOMETRY.value
         solved = Solved(located, fixes, spread, why_adrift)
         self._remember(solved, stamps, arrivals, hints, pivots, last, columns)
         return solved
@@ -158,11 +160,13 @@ class TagSolver:
         site, columns, noise_m = self._site, ensemble.columns, self._model.noise_m
         doubt_m2 = site.calibrator.calibration.ranges_m2[columns][:, columns]
         held = site.paths.held[columns]
+        if np.count_nonzero(held):
+            doubt_m2 = doubt_m2 + np.diag(site.paths.doubts_m2[columns])
         return LinkErrors(
             noise_m,
             noise_m**2 + ensemble.filter.straying_m2(arrivals.times_s),
             site.lasting_share(noise_m),
-            doubt_m2 + np.diag(site.paths.doubts_m2[columns]) if held.any() else doubt_m2,
+            doubt_m2,
             held,
         )
 
@@ -178,7 +182,7 @@ class TagSolver:
     ) -> None:
         transmitters, located, fixes = self._site.transmitters, solved.located, solved.fixes
         places = fixes.states[:, :3], pivots
-        variances_m2 = solved.spread.solved_m2, fixes.own_m2.trace(axis1=1, axis2=2)
+        variances_m2 = solved.spread.solved_m2, traces_m2(fixes.own_m2)
         transmitters.record(
             stamps.tags,
             stamps.host_s,
@@ -196,4 +200,4 @@ class TagSolver:
         self._unlearned.append(
             LinkVerdicts(judged, impossible, fit.clear * sound, *left_out, last, now)
         )
-        self._site.faults.troubled |= bool(impossible.any())
+        self._site.faults.troubled |= bool(np.count_nonzero(impossible))

@@ -11,11 +11,20 @@ from jlas_ros.core.kalman.geometry import Geometry
 from jlas_ros.core.kalman.locate.link_errors import LinkErrors
 from jlas_ros.core.kalman.locate.link_model import LinkModel
 from jlas_ros.core.kalman.locate.locator import Located
-from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges, along_links, times_vector
+from jlas_ros.core.kalman.locate.pseudoranges import (
+    Pseudoranges,
+    along_links,
+    squared_gaps_m2,
+    times_vector,
+)
 from jlas_ros.core.kalman.locate.robust_fit import Fit
 from jlas_ros.core.results import GIVEN_HEIGHT_STD_M
 
 _EYE = np.eye(3)
+_LEVEL_AXES = np.diag([1.0, 1.0, 0.0]).ravel()
+# By the number of unknown coordinates.
+_SOLVED_AXES = np.array([np.diag([1.0] * d + [0.0] * (3 - d)) for d in range(4)])
+_GIVEN_HEIGHT_M2 = np.array([np.diag([0, 0, GIVEN_HEIGHT_STD_M**2 * (d < 3)]) for d in range(4)])
 _WIDEST_SHARE = 0.3  # of the distance to the anchors; past it, no ellipse describes the error
 _WIDEST_CLOCK_SHARE_M = 0.4
 _CLOCK_CAUTION = 1.4, 3.0
@@ -60,7 +69,7 @@ def final_fixes(
         fit.clear + 1e-9
     )
     own_m2 = covariances[:, :3, :3] - (gains * allowed_m2[:, None]) @ transposed
-    share_m2 = (gains.reshape(-1, gains.shape[2]) @ clocks_m2).reshape(gains.shape) @ transposed
+    share_m2 = gains.reshape(-1, len(clocks_m2)).dot(clocks_m2).reshape(gains.shape) @ transposed
     residuals_m -= along_links(steps, slopes)
     return Fixes(blinks.moved(fit.states, steps), residuals_m, gains, own_m2, share_m2)
 
@@ -76,37 +85,43 @@ def spread_of(
     geometry: Geometry,
 ) -> Spread:
     """`lasting_m2`, (B, 3, 3), is the calibration's share."""
-    own_m2 = fixes.own_m2[:, 0, 0] + fixes.own_m2[:, 1, 1]
-    share_m2 = fixes.share_m2[:, 0, 0] + fixes.share_m2[:, 1, 1]
-    adrift = share_m2 > np.maximum(_WIDEST_CLOCK_SHARE_M**2, 9 * own_m2)
+    own_m2, share_m2 = _level_m2(fixes.own_m2), _level_m2(fixes.share_m2)
+    adrift = share_m2 > np.maximum(_WIDEST_CLOCK_SHARE_M**2, 9.0 * own_m2)
     level_m2 = np.add(own_m2, share_m2)
 
     # Far from the anchors the places that fit lie along a curve, and reach further out than in.
     positions = fixes.states[:, :3]
-    ways = positions - blinks.heard @ blinks.anchors.T / blinks.links[:, None]
-    bends = inflation * level_m2 / ((ways * ways).sum(axis=1) + geometry.size_m**2 / 16 + 0.01)
-    factors = inflation * (1 + 3 * np.sqrt(bends)) ** 2
-    covariances = fixes.own_m2 * factors[:, None, None]
-    factors *= clock_caution(share_m2 / own_m2, errors) / inflation
+    middles = blinks.heard.dot(blinks.anchors.T) / blinks.links[:, None]
+    away_m2 = squared_gaps_m2(positions, middles) + (geometry.size_m**2 / 16 + 0.01)
+    bends = inflation * level_m2 / away_m2
+    factors = np.square(1.0 + 3.0 * np.sqrt(bends))
+    covariances = fixes.own_m2 * (inflation * factors)[:, None, None]
+    factors *= clock_caution(share_m2 / own_m2, errors)
     covariances += fixes.share_m2 * factors[:, None, None]
     covariances += (level_m2 * bends + 1e-8)[:, None, None] * _EYE
-    solved_m2 = (covariances + located.rivals_m2).trace(axis1=1, axis2=2)
+    solved_m2 = traces_m2(covariances + located.rivals_m2)
     covariances += lasting_m2
     covariances += _hidden_blockages_m2(located, fixes, model)
     if geometry.site.agent_height is None:
         _limit_heights(covariances, blinks, geometry.size_m)
     covariances += located.rivals_m2
-    covariances[:, [0, 1, 2], [0, 1, 2]] += located.doubts_m2[:, None] * (
-        blinks.dimensions[:, None] > [0, 1, 2]
-    )
+    covariances += located.doubts_m2[:, None, None] * _SOLVED_AXES.take(blinks.dimensions, axis=0)
+    covariances += _GIVEN_HEIGHT_M2.take(blinks.dimensions, axis=0)
 
-    covariances[:, 2, 2] += GIVEN_HEIGHT_STD_M**2 * (blinks.dimensions < 3)
     inside = (positions > blinks.boxes[:, 0]) & (positions < blinks.boxes[:, 1])
     described = (bends < _WIDEST_SHARE**2) & inside[:, 0] & inside[:, 1]
-    levelled = (
-        lasting_m2[:, 0, 0] + lasting_m2[:, 1, 1] < (_WIDEST_SHARE * geometry.size_m + 1) ** 2
-    )
+    levelled = _level_m2(lasting_m2) < (_WIDEST_SHARE * geometry.size_m + 1) ** 2
     return Spread(covariances, solved_m2, level_m2, adrift, levelled, described)
+
+
+def traces_m2(covariances: Floats) -> Floats:
+    """(B,) from (B, 3, 3)."""
+    return covariances.reshape(-1, 9).dot(_EYE.ravel())
+
+
+def _level_m2(covariances: Floats) -> Floats:
+    """The same over x and y."""
+    return covariances.reshape(-1, 9).dot(_LEVEL_AXES)
 
 
 def clock_caution(leads: Floats | float, errors: LinkErrors) -> Floats:
@@ -116,9 +131,9 @@ def clock_caution(leads: Floats | float, errors: LinkErrors) -> Floats:
     more it leads, the more the filter has leaned on slopes at wrong places. And the filter has
     averaged the tags' lasting errors as if they were noise.
     """
-    caution = np.minimum(np.maximum(leads / 4, _CLOCK_CAUTION[0]), _CLOCK_CAUTION[1])
-    caution *= 1 + _AVERAGED_BLINKS * errors.lasting_share
-    return 1 + (caution - 1) * (1 - np.count_nonzero(errors.held) / len(errors.held))
+    caution = np.minimum(np.maximum(leads / 4.0, _CLOCK_CAUTION[0]), _CLOCK_CAUTION[1])
+    held = np.count_nonzero(errors.held) / len(errors.held)
+    return held + caution * ((1 - held) * (1 + _AVERAGED_BLINKS * errors.lasting_share))
 
 
 def _hidden_blockages_m2(located: Located, fixes: Fixes, model: LinkModel) -> Floats:

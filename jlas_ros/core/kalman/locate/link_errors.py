@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Mask
-from jlas_ros.core.kalman.locate.pseudoranges import UNHEARD_M2, Pseudoranges
+from jlas_ros.core.kalman.locate.pseudoranges import UNHEARD_M2, Pseudoranges, link_products
 
 _REPEATS = 20.0  # blinks that share one lasting error, within the clock filter's memory
 
@@ -43,7 +43,8 @@ class LinkErrors:
         """
         noise_m2 = np.where(blinks.heard, self.noise_m2, UNHEARD_M2)
         doubts_m2 = visible_variances_m2(blinks, states, noise_m2, self.doubt_m2, self.noise_m)
-        if not self.held.any():
+        held = np.count_nonzero(self.held)
+        if not held:
             return Weights(clear / (noise_m2 + doubts_m2), clear / noise_m2)
         lasting_m2 = doubts_m2 + self.lasting_share * self.noise_m**2
         repeated_m2 = _REPEATS * self.held * lasting_m2**2 / (lasting_m2 + clocks_m2 + 1e-12)
@@ -52,7 +53,7 @@ class LinkErrors:
         fix, clocks = (
             clear / (noise_m2 + m2) for m2 in (doubts_m2 + ignored * clocks_m2, repeated_m2)
         )
-        if self.held.all():
+        if held == len(self.held):
             return Weights(fix, clocks)
         full = clear / (noise_m2 + np.minimum(clocks_m2, repeated_m2))
         return Weights(fix, clocks, (~self.held, full))
@@ -69,7 +70,7 @@ def visible_variances_m2(
     gains = blinks.gains(slopes, 1 / (noise_m2 + whole_m2))[0]
     shared_m2 = (gains.reshape(-1, len(whole_m2)) @ offsets_m2).reshape(gains.shape)
     shift_m2 = shared_m2 @ gains.transpose(0, 2, 1)
-    visible_m2 = whole_m2 + np.einsum("bim,bim->bm", shift_m2 @ slopes - 2 * shared_m2, slopes)
+    visible_m2 = whole_m2 + link_products(shift_m2 @ slopes - 2.0 * shared_m2, slopes)
     # The fit takes a link's leverage off its variance once more, so it is put back here.
-    others_share = np.maximum(1 - np.einsum("bim,bim->bm", gains, slopes), 0.05)
-    return np.clip(visible_m2 / others_share, 0.0, whole_m2)
+    others_share = np.maximum(1.0 - link_products(gains, slopes), 0.05)
+    return np.minimum(np.maximum(visible_m2 / others_share, 0.0), whole_m2)

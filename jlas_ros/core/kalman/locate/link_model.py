@@ -49,11 +49,13 @@ class LinkModel:
         """Of line of sight and of anything else, both over the Gaussian's constant factor."""
         scale = _ROOT_TWO_PI / (1 - self.blocked_share)
         clear = np.exp(np.minimum(residuals_m * residuals_m / variances_m2, 100.0) * -0.5)
-        late = np.exp(np.abs(residuals_m) / -self.delay_m) * odds
-        early = _STRAY_EARLY + (0.0 if self.shadows is None else late * self.shadows / self.delay_m)
-        late *= scale * self.blocked_share / self.delay_m
+        late = np.exp(np.abs(residuals_m) / -self.delay_m)
+        late *= odds * (scale * self.blocked_share / self.delay_m)
+        early: Floats | float = scale * _STRAY_EARLY
+        if self.shadows is not None:
+            early = early + late * (self.shadows / self.blocked_share)
         late += scale * _STRAY_LATE
-        return clear / np.sqrt(variances_m2), np.where(residuals_m > 0, late, scale * early)
+        return clear / np.sqrt(variances_m2), np.where(residuals_m > 0.0, late, early)
 
     def learn(self, residuals_m: Floats, variances_m2: Floats, ample: Mask) -> None:
         """Take in residuals that had no say in their own fix, with their expected variances.

@@ -9,7 +9,12 @@ import numpy as np
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.locate.link_errors import visible_variances_m2
 from jlas_ros.core.kalman.locate.link_model import LinkModel
-from jlas_ros.core.kalman.locate.pseudoranges import UNHEARD_M2, Pseudoranges
+from jlas_ros.core.kalman.locate.pseudoranges import (
+    UNHEARD_M2,
+    Pseudoranges,
+    position_variances_m2,
+    squared_gaps_m2,
+)
 from jlas_ros.core.kalman.locate.rivals import best_of_rivals, coincidence_m2
 from jlas_ros.core.kalman.locate.robust_fit import Fit, refine
 from jlas_ros.core.kalman.locate.transmitters import Hints
@@ -20,7 +25,9 @@ _VOUCHING_HINT_M2 = 1.0**2  # and one this good can stand in for all spare links
 _WIDEST_HINT_M2 = 2.0**2  # past it, the slopes at the hint say little of those at the tag
 _WIDEST_RIVALS_M2 = 2.0**2  # past it, a pose is a guess
 _MAJORITY = 0.55  # of the links: no other place can then have as many
-_WIDEST_CHECK = 2.0**2  # the other links predict each one to twice its own noise
+# The other links must predict each one to twice its own noise, or two blocked ones could hide each
+# other. Each link over those needed makes that less likely, and doubles the variance allowed.
+_WIDEST_CHECKS = np.array([0.0, 4.0, 8.0, 16.0])  # by that surplus, from one too few
 _GATE_SIGMAS, _VOUCHING_SIGMAS = 3.0, 2.0
 _MOST_CELLS = 1 << 20  # of one array in a search
 
@@ -49,7 +56,7 @@ class Locator:
         noise_m2 = np.where(blinks.heard, noise_m2, UNHEARD_M2)
         fit, sure = self._follow(blinks, hints, noise_m2)
         rivals_m2 = np.zeros((len(sure), 3, 3))
-        if sure.all() and not self.mirrored:
+        if np.count_nonzero(sure) == len(sure) and not self.mirrored:
             return Located(fit, sure, sure, sure, fit.early(), rivals_m2, np.zeros(len(sure)))
         for rows in _batches(~sure | self.mirrored, blinks.dimensions, blinks.heard.shape[1]):
             given = blinks.take(rows), hints.take(rows), noise_m2[rows], self.clocks_m2, self.model
@@ -69,13 +76,14 @@ class Locator:
         slacks_m2 = (slack_m2, slack_m2 / 16) if coarse else (slack_m2,)
         fit = refine(blinks, states, variances_m2, self.model, slacks_m2)
 
-        moved_m2 = ((fit.states[:, :3] - hints.positions) ** 2).sum(axis=1)
+        moved_m2 = squared_gaps_m2(fit.states[:, :3], hints.positions)
         expected = hints.steady() & (hints.variances_m2 < _WIDEST_HINT_M2)
         expected &= moved_m2 < _GATE_SIGMAS**2 * hints.variances_m2
+        clear = (fit.clear > 0.5).sum(axis=1)
         needed = blinks.dimensions + _SURE_SPARE_LINKS - (hints.variances_m2 < _TIGHT_HINT_M2)
-        ample = (fit.clear > 0.5).sum(axis=1) > np.maximum(needed, _MAJORITY * blinks.links)
-        doubtful = fit.early() | (fit.left_out_m2 * fit.clear > _WIDEST_CHECK * variances_m2)
-        return fit, expected & ample & ~doubtful.any(axis=1)
+        widest_m2 = _WIDEST_CHECKS.take(clear - needed, mode="clip")[:, None] * variances_m2
+        doubtful = fit.early() | (fit.left_out_m2 * fit.clear > widest_m2)
+        return fit, expected & (clear > _MAJORITY * blinks.links) & ~doubtful.any(axis=1)
 
     def _judge(
         self, blinks: Pseudoranges, hints: Hints, fit: Fit, rivals_m2: Floats, sure: Mask
@@ -86,8 +94,8 @@ class Locator:
         needed = dimensions + 1 + (spare + 4) // 5 + (spare > 3)
         agreeing = (clear >= needed) & (4 * early.sum(axis=1) < clear)
         # The last fix can vouch for fewer links, as long as those that were rejected came late.
-        moved_m2 = ((fit.states[:, :3] - hints.positions) ** 2).sum(axis=1)
-        slack_m2 = hints.variances_m2 + np.einsum("bii->b", fit.covariances[:, :3, :3])
+        moved_m2 = squared_gaps_m2(fit.states[:, :3], hints.positions)
+        slack_m2 = hints.variances_m2 + position_variances_m2(fit.covariances)
         vouched = (clear > dimensions) & ~early.any(axis=1) & hints.steady()
         vouched &= (slack_m2 < _VOUCHING_HINT_M2) & (moved_m2 < _VOUCHING_SIGMAS**2 * slack_m2)
 
@@ -95,9 +103,8 @@ class Locator:
         sound = (agreeing | vouched) & (spreads_m2 < _WIDEST_RIVALS_M2)
         certain = agreeing & (spreads_m2 < 0.01 + (_GATE_SIGMAS * self.model.noise_m) ** 2)
         # Blockages last, so a doubt passes on to the next blinks, and fades as the tag moves on.
-        doubts_m2 = np.maximum(
-            coincidence_m2(blinks, hints, fit, clear), spreads_m2 / 2 - _TIGHT_HINT_M2
-        )
+        doubts_m2 = coincidence_m2(blinks, hints, fit, clear, moved_m2, slack_m2)
+        doubts_m2 = np.maximum(doubts_m2, spreads_m2 / 2 - _TIGHT_HINT_M2)
         doubts_m2 = np.maximum(doubts_m2, hints.doubts_m2) * ~sure
         return Located(fit, sound, agreeing, certain, early, rivals_m2, doubts_m2)
 
@@ -105,5 +112,5 @@ class Locator:
 def _batches(wanted: Mask, dimensions: Ints, anchor_count: int) -> list[Ints]:
     """The wanted rows of tags, in groups of one dimension and of bounded size."""
     size = max(_MOST_CELLS // (200 * anchor_count), 1)
-    groups = (np.flatnonzero(wanted & (dimensions == count)) for count in (2, 3))
+    groups = ((wanted & (dimensions == count)).nonzero()[0] for count in (2, 3))
     return [rows[first : first + size] for rows in groups for first in range(0, len(rows), size)]

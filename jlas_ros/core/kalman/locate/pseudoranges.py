@@ -13,7 +13,8 @@ _PINNED = 1e12  # the precision, per m^2, that holds a known coordinate
 _LOOSE = 1e-4  # and one that only keeps a free coordinate's variance finite
 # By the number of unknown coordinates.
 _STIFFNESS = np.array([np.diag([_LOOSE] * d + [_PINNED] * (3 - d) + [1e-9]) for d in range(4)])
-_ONES = np.ones(3)
+_ONES, _STATE_ONES = np.ones(3), np.ones(4)
+_POSITION_DIAGONAL = np.diag([1.0, 1.0, 1.0, 0.0])
 
 
 @dataclass(slots=True)
@@ -104,9 +105,25 @@ def _lengths_m(ways: Floats) -> Floats:
     return np.sqrt(_ONES @ (ways * ways) + 1e-12)
 
 
+def squared_gaps_m2(positions: Floats, others: Floats) -> Floats:
+    """(B,) between two sets of (B, 3) places."""
+    ways = positions - others
+    return (ways * ways).dot(_ONES)
+
+
+def position_variances_m2(covariances: Floats) -> Floats:
+    """(B,) the sums over x, y and z, from (B, 4, 4) covariances of states."""
+    return covariances.reshape(-1, 16).dot(_POSITION_DIAGONAL.ravel())
+
+
 def times_vector(matrices: Floats, vectors: Floats) -> Floats:
     """(B, I) from (B, I, J) and (B, J)."""
     return (matrices @ vectors[:, :, None])[:, :, 0]
+
+
+def link_products(one: Floats, other: Floats) -> Floats:
+    """(B, M) each link's scalar product, from two (B, 4, M)."""
+    return _STATE_ONES @ (one * other)
 
 
 def along_links(steps: Floats, slopes: Floats) -> Floats:

@@ -9,10 +9,14 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.locate.link_model import LinkModel
-from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges, along_links, times_vector
+from jlas_ros.core.kalman.locate.pseudoranges import (
+    Pseudoranges,
+    along_links,
+    link_products,
+    times_vector,
+)
 
 _DAMPING = np.diag([0.05, 0.05, 0.05, 0.0])  # per m^2; keeps a step short where links say little
-_ONES = np.ones(4)
 _MOST_RELABELLINGS = 4
 _LINEAR_M = 0.15  # over a step this short, ranges change linearly
 
@@ -27,7 +31,7 @@ class Fit:
     left_out_m2: Floats  # (B, M) and its variance in line of sight
 
     def take(self, rows: Ints) -> Fit:
-        return Fit(*(getattr(self, name)[rows] for name in self.__slots__))
+        return Fit(*(getattr(self, name).take(rows, axis=0) for name in self.__slots__))
 
     def put(self, rows: Ints, other: Fit) -> None:
         for name in self.__slots__:
@@ -35,7 +39,7 @@ class Fit:
 
     def early(self) -> Mask:
         """(B, M) links that came too soon, which no blockage explains."""
-        return (self.clear < 0.5) & (self.left_out_m < 0)
+        return (self.clear < 0.5) & (self.left_out_m < 0.0)
 
 
 def refine(
@@ -44,13 +48,24 @@ def refine(
     variances_m2: Floats,
     model: LinkModel,
     slacks_m2: Iterable[Floats | float],
-    tethered: bool = False,
 ) -> Fit:
+    states, clear = descend(blinks, states, variances_m2, model, slacks_m2)
+    return settle_labels(blinks, states, variances_m2, model, clear)
+
+
+def descend(
+    blinks: Pseudoranges,
+    states: Floats,
+    variances_m2: Floats,
+    model: LinkModel,
+    slacks_m2: Iterable[Floats | float],
+    tethers: Floats | None = None,
+) -> tuple[Floats, Floats]:
     """Reweighted least squares, one step for each slack that is added to the variances.
 
-    If `tethered`, the blinks' stiffness also pulls each state back to where it began.
+    Returns the states, and each link's chance of being clear. The blinks' stiffness also pulls the
+    states towards any (B, 4) `tethers`.
     """
-    tethers = states if tethered else None
     damped = blinks.stiffness + _DAMPING
     for slack_m2 in slacks_m2:
         residuals_m, slopes = blinks.linearize(states)
@@ -63,19 +78,19 @@ def refine(
             pulls += blinks.stiffness @ (tethers - states)[:, :, None]
         steps = np.linalg.solve(normal, pulls)[:, :, 0]
         states = blinks.moved(states, steps)
-    return _settle_labels(blinks, states, variances_m2, model, clear, tethers)
+    return states, clear
 
 
-def _settle_labels(
+def settle_labels(
     blinks: Pseudoranges,
     states: Floats,
     variances_m2: Floats,
     model: LinkModel,
     clear: Floats,
-    tethers: Floats | None,
+    tethers: Floats | None = None,
 ) -> Fit:
     """Judge each link by the fix of the others, because a link can pull its own residual to 0."""
-    unchecked = (blinks.links <= blinks.dimensions + 1)[:, None]
+    unchecked = (blinks.links - blinks.dimensions <= 1)[:, None]
     for _ in range(_MOST_RELABELLINGS):
         residuals_m, slopes = blinks.linearize(states)
         weights = clear / variances_m2
@@ -83,21 +98,22 @@ def _settle_labels(
         steps = times_vector(gains, residuals_m)
         if tethers is not None:
             steps += times_vector(covariances @ blinks.stiffness, tethers - states)
-        spread_m2 = _ONES @ (covariances @ slopes * slopes)
-        others_share = np.maximum(1 - weights * spread_m2, 1e-6)
+        spread_m2 = link_products(covariances @ slopes, slopes)
+        others_share = np.maximum(1.0 - weights * spread_m2, 1e-6)
         residuals_m -= along_links(steps, slopes)
         left_out_m = residuals_m / others_share
         left_out_m2 = variances_m2 + spread_m2 / others_share
         verdict = model.clear_chance(left_out_m, left_out_m2, blinks.odds)
         # A link that no other checks is taken at its word, and the covariance allows for that.
-        verdict = np.where(others_share < 0.01, clear, verdict)
+        np.putmask(verdict, others_share < 0.01, clear)
         verdict = np.maximum(verdict, unchecked) * blinks.heard
         flipped = (verdict > 0.5) != (clear > 0.5)
-        strides_m = np.abs(steps[:, :3]).max(axis=1, keepdims=True)
-        states = blinks.moved(states, steps / np.maximum(strides_m, 1.0))
-        if not flipped.any() and strides_m.max() < _LINEAR_M:
-            clear = verdict
+        strides_m = np.abs(steps[:, :3])
+        if not np.count_nonzero(flipped) and strides_m.max() < _LINEAR_M:
+            states, clear = blinks.moved(states, steps), verdict
             break
+        strides_m = strides_m.max(axis=1, keepdims=True)
+        states = blinks.moved(states, steps / np.maximum(strides_m, 1.0))
         clear = _drop_only_the_worst(clear, verdict, flipped, left_out_m / np.sqrt(left_out_m2))
     else:  # where it has not settled, only the links that fit as they are count as clear
         residuals_m = blinks.linearize(states)[0]

@@ -8,6 +8,7 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.kalman.locate.link_memory import LinkMemory
+from jlas_ros.core.kalman.locate.pseudoranges import squared_gaps_m2
 from jlas_ros.core.site import Site
 
 _SPEED_M_S = 2.0  # a hint only: a faster tag costs a search, and no accuracy
@@ -58,7 +59,7 @@ class Hints:
         Slopes that follow a still tag's jitter look like a change of geometry, and the filter would
         grow sure of what it cannot see.
         """
-        away_m2 = ((positions - self.last_pivots) ** 2).sum(axis=1)
+        away_m2 = squared_gaps_m2(positions, self.last_pivots)
         still = away_m2 < np.minimum(_PIVOT_SIGMAS2 * self.jitters_m2, 4.0)
         return np.where(still[:, None], self.last_pivots, positions)
 
@@ -98,6 +99,9 @@ class Transmitters:
         """The rows that are not solved at the site file's height."""
         return np.flatnonzero(self._table[:, _LIFT])
 
+    def are_lifted(self, rows: Ints) -> Mask:
+        return self._table[:, _LIFT][rows] != 0.0
+
     def lifts_m(self) -> dict[str, float]:
         lifts_m = self._table[:, _LIFT].tolist()
         return {name: lifts_m[row] for name, row in self._rows.items() if lifts_m[row]}
@@ -108,12 +112,11 @@ class Transmitters:
 
     def hints(self, rows: Ints, times_s: Floats) -> Hints:
         transmitters = self._table.take(rows, axis=0)
-        travel_m = (times_s - transmitters[:, _TIME]) * transmitters[:, _SPEED]
+        ages_s = np.abs(times_s - transmitters[:, _TIME])
+        travel_m = ages_s * transmitters[:, _SPEED]
         variances_m2 = transmitters[:, _VARIANCE] + np.minimum(travel_m * travel_m, 1e8)
         pivots, jitters_m2 = transmitters[:, _PIVOT], transmitters[:, _JITTER]
-        doubts_m2 = transmitters[:, _DOUBT] * np.exp(
-            np.abs(times_s - transmitters[:, _TIME]) / -_DOUBT_MEMORY_S
-        )
+        doubts_m2 = transmitters[:, _DOUBT] * np.exp(ages_s / -_DOUBT_MEMORY_S)
         return Hints(
             transmitters[:, _PLACE],
             variances_m2,
@@ -137,7 +140,7 @@ class Transmitters:
         doubts_m2: Floats,
     ) -> None:
         """A `sound` fix is the next hint if it is the surer one. Its variance covers its rivals."""
-        away_m2 = ((positions - hints.positions) ** 2).sum(axis=1)
+        away_m2 = squared_gaps_m2(positions, hints.positions)
         jumped = away_m2 > 16 * (hints.variances_m2 + variances_m2)
         news = np.empty((len(rows), _DOUBT))
         news[:, _PLACE], news[:, _PIVOT] = positions, pivots
@@ -145,8 +148,8 @@ class Transmitters:
         news[:, _JUMPS] = hints.jump_chances + _JUMP_MEMORY * (jumped - hints.jump_chances)
         better = sound & (jumped | (variances_m2 < hints.variances_m2))
         self._table[rows[better], :_DOUBT] = news[better]
-        self._table[rows[sound], _DOUBT] = doubts_m2[sound]
-        self._table[rows, _MISSED] = ~sound
+        self._table[:, _DOUBT][rows[sound]] = doubts_m2[sound]
+        self._table[:, _MISSED][rows] = ~sound
 
     def _add(self, agent_id: str) -> int:
         if not self._spare_rows:
