@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.calibrate import costs
 from jlas_ros.core.kalman.calibrate.equations import Equations
 from jlas_ros.core.kalman.calibrate.problem import Problem
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
+from jlas_ros.core.kalman.slices import Sliced
 
 _MEDIAN_DETOUR_M = 1.0  # of a Lomax law: a person adds decimetres, but any length is possible
 _T_PEAK = 0.38  # of Student's density, near enough for any freedom
-_CALL_COST = 3000  # links that could be worked on in the time that numpy's calls of a step take
 
 Fitted = TypeVar("Fitted", bound="Adjustment")  # so that a subclass keeps its type
 
@@ -30,17 +31,17 @@ class Adjustment:
     values: Floats  # (S, P) m
     states: Floats  # (S, N, 4) m
     offsets_m: Floats  # (S, N, M) of the clocks at each row's keyframe
+    _next: Equations | None = field(default=None, init=False, repr=False)  # of a step under way
 
     @property
     def cost(self) -> float:
         """Of a step, in links."""
-        count, terms = self.unknowns.places.shape
-        tied = 0 if self.problem.ties is None else len(self.values) * len(self.problem.ties[0])
-        return (
-            _CALL_COST
-            + self.offsets_m.size * (1 + terms / 4)
-            + tied * count**2 * (count + self.unknowns.size) / 300
-        )
+        return costs.of_a_step(len(self.values), self.problem, self.unknowns)
+
+    @property
+    def pass_cost(self) -> float:
+        """Of its residuals and weights."""
+        return costs.of_a_pass(len(self.values), self.problem)
 
     def pick(self: Fitted, starts: Ints | list[int]) -> Fitted:
         values, states, offsets_m = self.values[starts], self.states[starts], self.offsets_m[starts]
@@ -69,8 +70,9 @@ class Adjustment:
         """(S, N, M) distances, (S, N, 4, M) slopes of the states, (S, N, M, F) of the unknowns."""
         ways = self.states[:, :, :3, None] - self.anchors[:, None]
         distances_m = np.sqrt(np.einsum("snim,snim->snm", ways, ways) + 1e-6)
-        slopes = np.ones((*ways.shape[:2], 4, ways.shape[3]))
-        slopes[:, :, :3] = ways * (~self.problem.own / distances_m)[:, :, None]
+        slopes = np.empty((*ways.shape[:2], 4, ways.shape[3]))
+        np.multiply(ways, (~self.problem.own / distances_m)[:, :, None], out=slopes[:, :, :3])
+        slopes[:, :, 3] = 1.0
         terms = self.unknowns.terms(ways, distances_m, self.problem.own[self.problem.fixed])
         return distances_m * ~self.problem.own, slopes, terms
 
@@ -91,6 +93,13 @@ class Adjustment:
 
         `slack_m`, which broadcasts against those, widens the line of sight for a coarse search.
         """
+        return self._judged if isinstance(slack_m, float) and not slack_m else self._judge(slack_m)
+
+    @cached_property
+    def _judged(self) -> tuple[Floats, Floats, Floats]:
+        return self._judge(0.0)
+
+    def _judge(self, slack_m: Floats | float) -> tuple[Floats, Floats, Floats]:
         variances_m2, freedom, blocked_share = self.problem.priors
         variances_m2 = variances_m2 + np.square(slack_m)
         stds_m, residuals_m = np.sqrt(variances_m2), self.residuals_m
@@ -98,7 +107,7 @@ class Adjustment:
         clear = _T_PEAK * (1 - blocked_share) / stds_m * spread ** (-(freedom + 1) / 2)
         detours_m = np.maximum(_MEDIAN_DETOUR_M, 3 * stds_m)
         late = blocked_share * detours_m / (detours_m + np.maximum(residuals_m, 0.0)) ** 2
-        densities = clear + late * np.clip(residuals_m / (2 * stds_m), 0.0, 1.0) + 1e-300
+        densities = clear + late * (residuals_m / (2 * stds_m)).clip(0.0, 1.0) + 1e-300
         chances = clear / densities * self.problem.blinks.heard
         return densities, chances, chances * (1 + 1 / freedom) / (spread * variances_m2)
 
@@ -118,15 +127,33 @@ class Adjustment:
         return (np.log(self.judge()[0]) * counted).sum(axis=(1, 2)) - priors
 
     def stepped(self: Fitted, slack_m: Floats | float = 0.0) -> Fitted:
-        equations = self._equations(self.weights(slack_m), 0.5 + 2 * float(np.max(slack_m)))
-        information, pull = self.prior_equations()
-        information, pull = equations.information + information, equations.pull + pull
-        change = np.linalg.solve(information, pull[:, :, None])[:, :, 0]
+        equations, self._next = self._next or self._damped(slack_m), None
+        change = self.change_m(equations.information, equations.pull)
         offsets_m, steps = equations.follow(change)
         states, boxes = self.states + steps, self.problem.blinks.boxes
-        states[:, :, :3] = np.clip(states[:, :, :3], boxes[:, 0], boxes[:, 1])
+        states[:, :, :3] = states[:, :, :3].clip(boxes[:, 0], boxes[:, 1])
         offsets_m = self.offsets_m + offsets_m
         return replace(self, values=self.values + change, states=states, offsets_m=offsets_m)
+
+    def change_m(self, information: Floats, pull: Floats) -> Floats:
+        """(S, P) what these equations of the links, and the prior, ask of the values."""
+        prior_information, prior_pull = self.prior_equations()
+        given = information + prior_information, (pull + prior_pull)[:, :, None]
+        return np.linalg.solve(*given)[:, :, 0]
+
+    def stepping(self: Fitted, slack_m: Floats | float = 0.0) -> Sliced[Fitted]:
+        """The same in slices."""
+        self._next = self._damped(slack_m)
+        yield self.pass_cost
+        yield from self._next.reduced()
+        stepped = self.stepped(slack_m)
+        yield self.pass_cost / 4 + len(self.values) * costs.of_inverting(self.unknowns) / 3
+        return stepped
+
+    @cached_property
+    def of_tags(self) -> Equations:
+        """The undamped equations of the tags' links alone."""
+        return self._equations(self.weights() * ~self.problem.fixed[:, None], np.inf)
 
     def equations(self, weights: Floats) -> tuple[Floats, Floats]:
         """(S, P, P) information and (S, P) pull of links of (S, N, M) weights, with no prior."""
@@ -138,6 +165,9 @@ class Adjustment:
         misfits_m, variances_m2 = self._prior()
         return np.eye(self.unknowns.size) / variances_m2[:, None], -misfits_m / variances_m2
 
+    def _damped(self, slack_m: Floats | float) -> Equations:
+        return self._equations(self.weights(slack_m), 0.5 + 2 * float(np.max(slack_m)))
+
     def _equations(self, weights: Floats, trust_m: float) -> Equations:
         linearized = *self.linearized[1:], self.residuals_m
         return Equations(self.problem, self.unknowns, *linearized, weights, trust_m)
@@ -145,6 +175,6 @@ class Adjustment:
     def _prior(self) -> tuple[Floats, Floats]:
         """(S, P) each value less its mean, and its variance."""
         means_m, stds_m = self.unknowns.prior_m(self.sizes)
-        variances_m2, delay = np.tile(stds_m**2, (len(self.values), 1)), self.unknowns.delay
+        variances_m2, delay = stds_m[None].repeat(len(self.values), 0) ** 2, self.unknowns.delay
         variances_m2[:, delay] += self.values[:, delay] ** 2 / 4  # never set, it is 150 m
         return self.values - means_m, variances_m2

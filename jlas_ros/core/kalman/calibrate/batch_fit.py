@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.kalman.calibrate import variances
+from jlas_ros.core.kalman.calibrate import costs, variances
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.calibration import Calibration
 from jlas_ros.core.kalman.calibrate.doubt import covariance_m2
@@ -20,11 +20,13 @@ from jlas_ros.core.kalman.calibrate.search import relocate, search, settle
 from jlas_ros.core.kalman.calibrate.shadows import find_shadow
 from jlas_ros.core.kalman.calibrate.starts import restarted, with_own_delay
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
+from jlas_ros.core.kalman.calibrate.verdicts import is_contradicted
 from jlas_ros.core.kalman.slices import Sliced
 
 _SEARCHED_BLINKS = 48
 _CLEARLY_BETTER = 4.0  # in log-likelihood: one more link that needs no blockage
 _LEAST_MOVE_M = 0.5
+_CONVERGED_M = 0.002  # under half a tick of a DW1000
 
 
 def batch_fit(
@@ -34,30 +36,28 @@ def batch_fit(
     jitter_m: float,
     rng: np.random.Generator,
     recall: Recall | None = None,
+    certain: bool = False,
 ) -> Sliced[tuple[Adjustment, Floats, RivalLevels]]:
-    """The best fit, and the (P, P) covariance that it has without the help of a saved calibration.
+    """The best fit, its (P, P) covariance without the help of a saved calibration, and its rivals.
 
-    Unless some clocks are `held`, no level lasts.
+    Unless some clocks are `held`, no level lasts. Levels that are `certain` are searched for only
+    if the links speak against them.
     """
     fit, rivals = _present(problem, before), RivalLevels()
     if recall:
         fit = Recalled.of(replace(fit, sizes=recall.sizes(fit.sizes)), recall)
-    if held:
+    yield fit.pass_cost
+    if held and certain and not is_contradicted(resumed := _resumed(fit)):
+        fit, rivals = resumed, before.rivals.faded()
+    elif held:
         fit, rivals = yield from _best_levels(fit, before.rivals, rng)
     fit = _with_bearings(fit, before)
     fit = yield from relocate(fit)
     fit = yield from settle(fit, 2)
     fit = yield from find_shadow(fit)
     fit = yield from find_misplaced(fit)
-    fit = _with_what_it_shows(fit, jitter_m)
-    if recall:
-        fit = replace(fit, sizes=recall.sizes(fit.sizes))
-    yield fit.cost
-    fit = yield from settle(fit, 2)
-    doubt_m2 = covariance_m2(fit)
-    doubt_m2[fit.unknowns.levels, fit.unknowns.levels] += rivals.found_m2
-    yield fit.cost
-    return fit, doubt_m2, rivals
+    fit = yield from _with_what_it_shows(fit, jitter_m, recall)
+    return fit, (yield from covariance_m2(fit)), rivals
 
 
 def better_levels(
@@ -86,6 +86,13 @@ def _present(problem: Problem, before: Calibration) -> Adjustment:
     )
 
 
+def _resumed(fit: Adjustment) -> Adjustment:
+    """With the fixed paths as the last fit has left them, which was with starts of 0."""
+    resumed = fit.pick([0])
+    resumed.states[:, fit.problem.fixed, 3] = 0.0
+    return with_own_delay(resumed)
+
+
 def _best_levels(
     fit: Adjustment, rivals: RivalLevels, rng: np.random.Generator
 ) -> Sliced[tuple[Adjustment, RivalLevels]]:
@@ -109,10 +116,34 @@ def _with_bearings(fit: Adjustment, before: Calibration) -> Adjustment:
     return fit
 
 
-def _with_what_it_shows(fit: Adjustment, jitter_m: float) -> Adjustment:
-    """Of the noise, of the biases' sizes, and of where the blinks were."""
+def _with_what_it_shows(
+    fit: Adjustment, jitter_m: float, recall: Recall | None
+) -> Sliced[Adjustment]:
+    """Of the noise, of the biases' sizes, and of where the blinks were; and settled for those."""
     problem = fit.problem
     model = replace(problem.model, noise_m=variances.noise_m(fit, jitter_m))
     positions = np.where(fit.checked()[:, None], fit.states[0, :, :3], problem.positions)
     fit = replace(fit, problem=replace(problem, model=model, positions=positions))
-    return replace(fit, sizes=variances.bias_sizes(fit))
+    yield 2 * fit.pass_cost
+
+    information, pull = yield from _undamped(fit)
+    # The equations do not depend on the sizes, so this fit keeps them for its covariance.
+    fit.sizes = variances.bias_sizes(fit, information[0], pull[0])
+    if recall:
+        fit.sizes = recall.sizes(fit.sizes)
+    converged = np.abs(fit.change_m(information, pull)).max() < _CONVERGED_M
+    yield 6 * costs.of_inverting(fit.unknowns)
+    return fit if converged else (yield from settle(fit, 2))
+
+
+def _undamped(fit: Adjustment) -> Sliced[tuple[Floats, Floats]]:
+    """The information and the pull of all links."""
+    tags = fit.of_tags
+    yield fit.pass_cost + costs.of_crowding(fit.problem)
+    yield from tags.reduced()
+    if not len(rows := np.flatnonzero(fit.problem.fixed)):
+        return tags.information, tags.pull
+    paths = fit.rows(rows)
+    information, pull = paths.equations(fit.weights()[:, rows])
+    yield paths.cost
+    return tags.information + information, tags.pull + pull

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.calibrate import costs
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.batch_fit import batch_fit, better_levels
 from jlas_ros.core.kalman.calibrate.calibration import Calibration
@@ -22,7 +23,12 @@ from jlas_ros.core.kalman.calibrate.saved import NO_GROUP
 from jlas_ros.core.kalman.calibrate.saved_doubt import recalled_calibration
 from jlas_ros.core.kalman.calibrate.saved_prior import Recalled
 from jlas_ros.core.kalman.calibrate.schedule import Schedule
-from jlas_ros.core.kalman.calibrate.verdicts import is_explained, is_frail, stepped_anchors
+from jlas_ros.core.kalman.calibrate.verdicts import (
+    are_certain,
+    is_explained,
+    is_frail,
+    stepped_anchors,
+)
 from jlas_ros.core.kalman.clocks.ensemble import Arrivals, Ensemble
 from jlas_ros.core.kalman.clocks.fixed_paths import FixedPaths
 from jlas_ros.core.kalman.clocks.offsets import Offsets
@@ -152,12 +158,16 @@ class Calibrator:
             return None
         jitter_m, start = self._paths.noise_m(), self._start(held)
         recall = self._memory.recall(problem, start, before.sizes)
+        certain = self.schedule.trusts_levels() and not recall
+        certain &= are_certain(np.zeros(len(held)), self._paths.doubts_m2)
+        yield costs.of_a_pass(2, problem) + costs.of_crowding(problem)
         fit, own_m2, rivals = yield from batch_fit(
-            problem, before, bool(held.any()), jitter_m, self._rng, recall
+            problem, before, bool(held.any()), jitter_m, self._rng, recall, certain
         )
         shadowed = problem.blinks.heard & ~fit.problem.blinks.heard
         self._keyframes.forget_links(problem.keyframes, problem.tags, shadowed)
         fit, lifts_m = yield from find_heights(fit, own_m2, self._transmitters.lifted())
+        own_m2[fit.unknowns.levels, fit.unknowns.levels] += rivals.found_m2
         offsets_m = None
         if not held.any() and is_frail(fit):
             offsets_m = yield from self._better_offsets(sightings, model, lasting_share)
@@ -166,12 +176,19 @@ class Calibrator:
         centring = np.eye(len(islands)) - same / same.sum(axis=1)
         if isinstance(fit, Recalled):
             lasting_m = self._memory.doubt_m
-            self.calibration = recalled_calibration(fit, own_m2, rivals, centring, lasting_m)
+            calibration = recalled_calibration(fit, own_m2, rivals, centring, lasting_m)
         else:
-            self.calibration = Calibration.of(fit, own_m2, rivals, centring)
-        if self._memory.review(fit, start, own_m2, self.calibration):
-            self.schedule.hurry()
+            calibration = Calibration.of(fit, own_m2, rivals, centring)
+        yield 2 * fit.pass_cost + 3 * costs.of_inverting(fit.unknowns)
+
+        # From here on nothing may come between, or poses would mix two calibrations.
+        self.calibration = calibration
         levels_m = centring @ fit.values[0, fit.unknowns.levels] + datum_m - self._datum_m()
+        doubts_m2 = calibration.covariance_m2.diagonal()[fit.unknowns.levels]
+        unrivalled = is_explained(fit) and rivals.runner_up is None
+        self.schedule.note_levels(unrivalled and are_certain(levels_m * held, doubts_m2 * held))
+        if self._memory.review(fit, start, own_m2, calibration):
+            self.schedule.hurry()
         if not problem.fixed.any() and self._is_no_news(levels_m, fit):
             held = np.zeros_like(held)
         if offsets_m is None:

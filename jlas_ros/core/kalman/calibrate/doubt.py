@@ -7,8 +7,10 @@ import math
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.kalman.calibrate import costs
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes
+from jlas_ros.core.kalman.slices import Sliced
 
 # A fixed path that seems clear may hide a detour, which moves the tags instead. Five of these
 # cover the detours that rooms make. Each further path that agrees makes one less likely.
@@ -16,29 +18,30 @@ _HIDDEN_DETOUR_M = 0.7
 _SPARE_PATHS = 3.0  # that cut its variance by e
 
 
-def covariance_m2(fit: Adjustment) -> Floats:
+def covariance_m2(fit: Adjustment) -> Sliced[Floats]:
     """(P, P) of the unknowns of a fit of one start, near its values."""
-    problem = fit.problem
-    clear, weights = fit.judge()[1], fit.weights()
-    information = without_paths(fit, weights)
-    if not problem.fixed.any():
-        return np.linalg.inv(information)
+    equations = fit.of_tags
+    yield fit.pass_cost / 2
+    yield from equations.reduced()
+    information = without_paths(fit)
+    if len(rows := np.flatnonzero(fit.problem.fixed)):
+        paths, weights, clear = fit.rows(rows), fit.weights()[:, rows], fit.judge()[1][0, rows]
+        trusting = paths.equations(weights)[0][0]
+        spent = np.trace(np.linalg.solve(information + trusting, trusting))
+        spare = clear.sum() - spent - (paths.problem.blinks.dimensions + 1).sum()
+        spare -= (paths.problem.blinks.heard - clear).sum()
+        information += paths.equations(weights / (1 + weights * hidden_m2(spare)))[0][0]
+        yield 2 * paths.cost
+    covariance_m2 = np.linalg.inv(information)
+    yield costs.of_inverting(fit.unknowns)
+    return covariance_m2
 
-    rows = np.flatnonzero(problem.fixed)
-    paths, weights, clear = fit.rows(rows), weights[:, rows], clear[0, rows]
-    trusting = paths.equations(weights)[0][0]
-    spent = np.trace(np.linalg.solve(information + trusting, trusting))
-    spare = clear.sum() - spent - (paths.problem.blinks.dimensions + 1).sum()
-    spare -= (paths.problem.blinks.heard - clear).sum()
-    wary = paths.equations(weights / (1 + weights * hidden_m2(spare)))[0][0]
-    return np.linalg.inv(information + wary)
 
-
-def without_paths(fit: Adjustment, weights: Floats) -> Floats:
-    """(P, P) the information of the plain prior, and of the tags' links among these weights."""
+def without_paths(fit: Adjustment) -> Floats:
+    """(P, P) the information of the plain prior, and of the tags' links."""
     prior_m = fit.unknowns.prior_m(fit.sizes)[1]
     prior_m[fit.unknowns.delay] = BiasSizes().delay_m + abs(fit.values[0, fit.unknowns.delay]) / 2
-    return fit.equations(weights * ~fit.problem.fixed[:, None])[0][0] + np.diag(prior_m**-2)
+    return fit.of_tags.information[0] + np.diag(prior_m**-2)
 
 
 def hidden_m2(spare: float) -> float:

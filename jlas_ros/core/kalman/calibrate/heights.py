@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.kalman.calibrate import costs
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment, Fitted
 from jlas_ros.core.kalman.calibrate.doubt import covariance_m2
-from jlas_ros.core.kalman.calibrate.equations import Equations
 from jlas_ros.core.kalman.calibrate.search import settle
 from jlas_ros.core.kalman.slices import Sliced
 
@@ -31,8 +31,7 @@ def find_heights(
     best_gain, best = 0.0, (fit, dict[int, float]())
     for rows in _suspects(fit, lifted):
         following = bool(np.isin(fit.problem.tags[rows], lifted).all())
-        step_m, sigmas = _step_m(fit, rows, doubt_m2)
-        yield fit.cost
+        step_m, sigmas = yield from _step_m(fit, rows, doubt_m2)
         if sigmas < (_FOLLOWING_SIGMAS if following else _SIGMAS):
             continue
         raised, lift_m = fit, 0.0
@@ -41,8 +40,7 @@ def find_heights(
                 break
             step_m = float(np.clip(step_m, -_LONGEST_STEP_M, _LONGEST_STEP_M))
             raised, lift_m = (yield from settle(_raised(raised, rows, step_m), 3)), lift_m + step_m
-            step_m = _step_m(raised, rows, covariance_m2(raised))[0]
-            yield 2 * raised.cost
+            step_m, _ = yield from _step_m(raised, rows, (yield from covariance_m2(raised)))
         gain = raised.scores()[0] - fit.scores()[0]
         if gain > best_gain and (following or (gain > _MARGIN and abs(lift_m) > LEAST_LIFT_M)):
             tags = np.unique(fit.problem.tags[rows]).tolist()
@@ -66,20 +64,15 @@ def _suspects(fit: Adjustment, lifted: Ints) -> list[Mask]:
     return [rows for rows in distinct if rows @ (1 / problem.crowding) >= _FEWEST_OWN_PLACES]
 
 
-def _step_m(fit: Adjustment, rows: Mask, doubt_m2: Floats) -> tuple[float, float]:
+def _step_m(fit: Adjustment, rows: Mask, doubt_m2: Floats) -> Sliced[tuple[float, float]]:
     """The Gauss-Newton step in the height of these rows, and its size in sigmas.
 
     Only what neither the places, nor the clocks, nor the lasting errors can take up tells of it.
     """
-    weights, (_, slopes, terms) = fit.weights(), fit.linearized
-    effects = slopes[:, :, 2] * rows[:, None]
-    equations = Equations(fit.problem, fit.unknowns, slopes, terms, effects, weights, np.inf)
-    offsets, steps = equations.follow(np.zeros_like(fit.values))
-    left = effects - offsets - np.einsum("sni,snim->snm", steps, slopes)
-    crossed = equations.pull[0]
-    information = (weights * left * effects).sum() - crossed @ doubt_m2 @ crossed
-    information = max(float(information), 1 / _LONGEST_STEP_M**2)
-    pull = float((weights * left * fit.residuals_m).sum())
+    yield from fit.of_tags.reduced()
+    information, pull, crossed = fit.of_tags.of_one_more(fit.linearized[1][0, :, 2] * rows[:, None])
+    information = max(float(information - crossed @ doubt_m2 @ crossed), 1 / _LONGEST_STEP_M**2)
+    yield costs.of_one_more(fit.problem, fit.unknowns)
     return pull / information, abs(pull) / information**0.5
 
 

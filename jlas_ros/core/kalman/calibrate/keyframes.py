@@ -123,16 +123,19 @@ class Keyframes:
 
 def nearness(positions: Floats, radius_m: float = PLACE_M) -> Floats:
     """(N, N) from 1 for blinks at one place, down to 0: how much of their errors they share."""
-    positions = positions - positions.mean(axis=0)
-    squares_m2 = (positions**2).sum(axis=1)
-    gaps_m2 = squares_m2 + squares_m2[:, None] - 2 * positions @ positions.T
-    return np.exp(np.minimum(gaps_m2 / radius_m**2, 30.0) * -0.5)
+    places = (positions - positions.mean(axis=0)) / radius_m
+    halves, ones = (places**2).sum(axis=1) / -2, np.ones(len(places))
+    exponents = np.column_stack([places, halves, ones]) @ np.vstack([places.T, ones, halves])
+    # Single precision does from here on, and its exponential is several times faster.
+    near: Floats = exponents.astype(np.float32)
+    return np.exp(np.maximum(near, -15.0, out=near), out=near)
 
 
 def _thinned(sightings: Sightings, budget: int) -> Sightings:
     """Drop whole keyframes, the most crowded first. Of those alike, the oldest goes."""
     firsts, sizes = np.unique(sightings.keyframes, return_index=True, return_counts=True)[1:]
-    near = np.add.reduceat(np.add.reduceat(nearness(sightings.positions), firsts), firsts, axis=1)
+    near = np.add.reduceat(nearness(sightings.positions), firsts, axis=1).astype(float)
+    near = np.add.reduceat(near, firsts)
     near *= (1 + (sightings.times_s[-1] - sightings.times_s[firsts, None]) / _AGEING_S) / sizes[
         :, None
     ]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints
-from jlas_ros.core.kalman.calibrate import doubt
+from jlas_ros.core.kalman.calibrate import costs, doubt
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.problem import FIXED_PATH
 from jlas_ros.core.kalman.calibrate.search import anneal, settle
@@ -73,6 +73,7 @@ def misplaced_references(fit: Adjustment) -> dict[int, Floats]:
 
 def _try_anchors(fit: Adjustment) -> Sliced[Adjustment | None]:
     support, sectors = _support(fit)
+    yield fit.pass_cost
     seen = sectors >= _FEWEST_SECTORS
     seen[list(fit.unknowns.movable)] = False
     if not seen.any() or (~fit.problem.fixed / fit.problem.crowding).sum() < _FEWEST_PLACES:
@@ -89,6 +90,7 @@ def _try_anchors(fit: Adjustment) -> Sliced[Adjustment | None]:
 def _try_anchor(fit: Adjustment, anchor: int) -> Sliced[Adjustment | None]:
     """It is tried among its neighbours alone, where it is the first."""
     rows, near = _neighbourhood(fit, anchor)
+    yield costs.of_crowding(near.problem)
     slacks_m = np.array(_FIRST_SLACKS_M)[:, None, None] * (np.arange(len(near.anchors[0, 0])) == 0)
     trials = yield from anneal(_freed(near, 0).pick([0] * len(slacks_m)), slacks_m)
     moved = yield from settle(trials.pick([int(trials.scores().argmax())]), 2)
@@ -97,7 +99,7 @@ def _try_anchor(fit: Adjustment, anchor: int) -> Sliced[Adjustment | None]:
     if (
         support < max(_LEAST_SUPPORT, before + _LEAST_GAIN)
         or support * sectors < _FEWEST_SECTORS
-        or not misplaced_anchors(moved, doubt.covariance_m2(moved))
+        or not misplaced_anchors(moved, (yield from doubt.covariance_m2(moved)))
         or _could_be_blockages(near, moved)
     ):
         return None

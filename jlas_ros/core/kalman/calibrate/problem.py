@@ -151,6 +151,11 @@ class Problem:
         jitters = self._neighbours(_SPOT_SIGMAS * self.model.noise_m) - 1
         return self.blinks.heard / (1 + np.maximum(repeats, jitters[:, None] / _BLINKS_PER_SPOT))
 
+    @cached_property
+    def greatest_shares(self) -> Floats:
+        """(N,)."""
+        return self.shares.max(axis=1)
+
     def _neighbours(self, radius_m: float) -> Floats:
         counts, tags = np.ones(len(self.fixed)), ~self.fixed
         if tags.any():

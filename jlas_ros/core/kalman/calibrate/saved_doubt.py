@@ -58,7 +58,7 @@ def _unseen_m2(fit: Recalled) -> Floats:
     # A saved level is spent on what the tags cannot tell even as coarsely as a change shows.
     coarse = np.zeros(fit.unknowns.size)
     coarse[fit.unknowns.levels] = trust / LEAST_CHANGE_M**2
-    spent = np.linalg.inv(without_paths(fit, fit.weights()) + np.diag(coarse)).diagonal() @ coarse
+    spent = np.linalg.inv(without_paths(fit) + np.diag(coarse)).diagonal() @ coarse
     misfits = (recalled - trust * (1 - rejected(fit))).sum()
     spare = max(float(trust @ recall.agreeing.sum(axis=0) - spent - misfits), 0.0)
     restart_m2 = _anywhere_m(fit) ** 2 * _SPARE_LINK_ODDS**-spare

@@ -156,7 +156,7 @@ def _late_m(fit: Adjustment) -> Floats:
 
 
 def _fields(fit: Adjustment) -> dict[str, Any]:
-    return {field.name: getattr(fit, field.name) for field in fields(Adjustment)}
+    return {field.name: getattr(fit, field.name) for field in fields(Adjustment) if field.init}
 
 
 def _at_saved_levels(fit: Adjustment, recall: Recall) -> Adjustment:
@@ -180,8 +180,8 @@ def _each_but_one(saved: Adjustment) -> Sliced[Adjustment]:
     starts = saved.pick([0] * len(suspects))
     tags = ~saved.problem.fixed[:, None]
     for slack_m in (3.0, 1.0, 0.3, 0.1, 0.0):
-        starts = starts.stepped(np.where(ignored[:, None], _IGNORED_SLACK_M, slack_m) * tags)
-        yield starts.cost
+        slacks_m = np.where(ignored[:, None], _IGNORED_SLACK_M, slack_m) * tags
+        starts = yield from starts.stepping(slacks_m)
     values = starts.values.copy()
     values[:, starts.unknowns.levels] += _late_m(starts) * ignored
     return with_own_delay(replace(starts, values=values))

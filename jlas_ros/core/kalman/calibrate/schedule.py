@@ -1,4 +1,4 @@
-"""When a fit is due."""
+"""When a fit is due, and when it must search for the levels."""
 
 from __future__ import annotations
 
@@ -6,13 +6,14 @@ import math
 
 _GROWTH = 0.3  # of the places, or of the time since a disturbance, that calls for another fit
 _PAUSES_S = 0.3, 30.0
-_HASTE, _HASTE_S = 3.0, 1.0  # of the first fits, until which poses are withheld or rough
+_HASTE, _HASTE_S = 4.0, 1.0  # of the first fits, until which poses are withheld or rough
 
 
 class Schedule:
     def __init__(self) -> None:
         self._now_s = self._disturbed_s = self._begun_s = math.nan
         self._places = 0
+        self._certain_s = -math.inf  # since when the fits have been certain of the levels
 
     def advance(self, now_s: float) -> None:
         if math.isnan(self._now_s):
@@ -30,10 +31,25 @@ class Schedule:
     def haste(self) -> float:
         return _HASTE if self._now_s < self._disturbed_s + _HASTE_S else 1.0
 
+    def trusts_levels(self) -> bool:
+        """Whether a fit may spare itself the search. It may not after the longest pause."""
+        if self._now_s >= self._certain_s + _PAUSES_S[1]:
+            self._certain_s = -math.inf
+        return self._certain_s > -math.inf
+
+    def note_levels(self, certain: bool) -> None:
+        """What the fit that has just ended says of them."""
+        if not certain:
+            self._certain_s = -math.inf
+        elif self._certain_s == -math.inf:
+            self._certain_s = self._begun_s
+
     def disturb(self) -> None:
         """Something has changed: fit at once, and then often for a while."""
         self._disturbed_s, self._begun_s = self._now_s, math.nan
+        self.note_levels(certain=False)
 
     def hurry(self) -> None:
         """Something may have: halve the pause."""
         self._disturbed_s = max((self._disturbed_s + self._now_s) / 2, self._now_s - _PAUSES_S[1])
+        self.note_levels(certain=False)

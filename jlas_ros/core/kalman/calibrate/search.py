@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats
+from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment, Fitted
 from jlas_ros.core.kalman.calibrate.rival_levels import RivalLevels
 from jlas_ros.core.kalman.calibrate.starts import (
@@ -26,8 +26,11 @@ _STEPS = 12
 _FIRST_SLACKS_M = 3.0, 0.5, 1.0  # the starts take them in turn
 _PATH_SLACKS_M = 30.0, 3.0, 1.0, 0.3, 0.0
 _LAST_SLACK_M = 0.08
-_RELOCATED_LINKS = 400  # in one slice
-_RELOCATION_COST = 30  # of each of them
+_FITTING_SIGMAS = 2.5
+# No other place fits a blink better if all of its links fit with so many to spare; or if most do,
+# with so many, and none is early.
+_SPARE_OF_ALL, _SPARE_OF_MOST = 2, 4
+_RELOCATED_BLINKS, _SEARCHED_BLINKS = 160, 16  # in one slice
 
 
 def search(
@@ -35,10 +38,12 @@ def search(
 ) -> Sliced[Adjustment]:
     """The present estimate, refined, and then the best that other starts lead to."""
     count = int(np.clip(_SEARCH_LINKS // present.offsets_m.size, _FEWEST_STARTS, _MOST_STARTS))
-    promising = shifts_that_clear_paths(present, count // 3, rng)
+    promising = yield from shifts_that_clear_paths(present, count // 3, rng)
     first_m = np.resize(_FIRST_SLACKS_M, count)
     first_m[count - len(promising) :] = SHIFT_GAP_M
-    starts = yield from anneal(scattered(present, count, promising, rng), first_m[:, None, None])
+    starts = scattered(present, count, promising, rng)
+    yield 2 * starts.pass_cost
+    starts = yield from anneal(starts, first_m[:, None, None])
     starts = starts.pick(_distinct(starts)[:_FINALISTS])
 
     fixed = np.flatnonzero(present.problem.fixed)
@@ -46,8 +51,7 @@ def search(
     if len(fixed):  # the levels that the fixed paths suggest by themselves
         paths = present.rows(fixed)
         for slack_m in _PATH_SLACKS_M:
-            paths = paths.stepped(slack_m)
-            yield paths.cost
+            paths = yield from paths.stepping(slack_m)
         trusting = restarted(replace(trusting, values=paths.values))
     finalists = present.joined(trusting, starts, *rivals.starts(present))
     finalists = yield from relocate(finalists)
@@ -56,35 +60,46 @@ def search(
 
 def anneal(fit: Adjustment, first_slack_m: Floats | float) -> Sliced[Adjustment]:
     for share in np.linspace(0, 1, _STEPS):
-        fit = fit.stepped(
+        fit = yield from fit.stepping(
             first_slack_m * (_LAST_SLACK_M / np.maximum(first_slack_m, _LAST_SLACK_M)) ** share
         )
-        yield fit.cost
     return fit
 
 
 def settle(fit: Fitted, steps: int) -> Sliced[Fitted]:
     for step in range(steps):
-        fit = fit.stepped(_LAST_SLACK_M * (step == 0))
-        yield fit.cost
+        fit = yield from fit.stepping(_LAST_SLACK_M * (step == 0))
     return fit
 
 
 def relocate(fit: Fitted) -> Sliced[Fitted]:
     """Locate each tag's blink afresh, since steps cannot take it from one fix to a rival one."""
-    problem, states = fit.problem, fit.states.copy()
-    tags, count = np.flatnonzero(~problem.fixed), problem.own.shape[1]
-    locator = Locator(problem.model, _LAST_SLACK_M**2 / 4 * np.eye(count), mirrored=False)
-    slices = max(problem.blinks.links[tags].sum() // _RELOCATED_LINKS, 1)
-    for start in range(len(states)) if len(tags) else ():
-        for rows in np.array_split(tags, min(slices, len(tags))):
+    problem, states, doubtful = fit.problem, fit.states.copy(), _may_be_elsewhere(fit)
+    yield fit.pass_cost
+    clocks_m2 = _LAST_SLACK_M**2 / 4 * np.eye(problem.own.shape[1])
+    locator = Locator(problem.model, clocks_m2, mirrored=False)
+    alike = bool((fit.anchors == fit.anchors[0]).all())  # so the starts can be located together
+    for wanted in [doubtful] if alike else doubtful & np.eye(len(states), dtype=bool)[:, :, None]:
+        cells = np.argwhere(wanted)
+        for first in range(0, len(cells), _RELOCATED_BLINKS):
+            starts, rows = cells[first : first + _RELOCATED_BLINKS].T
             blinks = problem.blinks.take(rows)
-            ranges_m = fit.corrected_m[start, rows] * blinks.heard
-            blinks = replace(blinks, anchors=fit.anchors[start], ranges_m=ranges_m)
-            hints = Hints.near(states[start, rows, :3], np.full(len(rows), 0.2**2), 0.2)
-            states[start, rows] = locator.locate(blinks, hints, problem.priors[0][rows]).fit.states
-            yield _RELOCATION_COST * blinks.links.sum()
+            ranges_m = fit.corrected_m[starts, rows] * blinks.heard
+            blinks = replace(blinks, anchors=fit.anchors[starts[0]], ranges_m=ranges_m)
+            hints = Hints.near(states[starts, rows, :3], np.full(len(rows), 0.2**2), 0.2)
+            work = locator.locating(blinks, hints, problem.priors[0][rows], _SEARCHED_BLINKS)
+            states[starts, rows] = (yield from work).fit.states
     return replace(fit, states=states)
+
+
+def _may_be_elsewhere(fit: Adjustment) -> Mask:
+    """(S, N) the tags' blinks that another place might fit better."""
+    blinks, sigmas = fit.problem.blinks, fit.residuals_m / np.sqrt(fit.problem.priors[0])
+    misfits = (np.abs(sigmas) > _FITTING_SIGMAS).sum(axis=2)
+    spare = fit.problem.spare_links - misfits
+    most = (2 * misfits < blinks.links - 1) & (sigmas.min(axis=2) > -2 * _FITTING_SIGMAS)
+    stays = (spare >= _SPARE_OF_ALL) & (misfits == 0) | (spare >= _SPARE_OF_MOST) & most
+    return ~stays & ~fit.problem.fixed
 
 
 def _distinct(starts: Adjustment) -> list[int]:

@@ -34,7 +34,11 @@ def shadow_chances(fit: Adjustment) -> Floats:
     They are 0 with under two links to spare, for which see `doubt.missed_m2`.
     """
     problem, clear = fit.problem, fit.judge()[1][0] > 0.5
-    if problem.spare_links.max() < 2:
+    islands = problem.islands[-1]
+    held = np.bincount(islands)[islands] > 1  # the other clocks have no level that lasts
+    borne_out = (clear & ~problem.own)[problem.fixed].any(axis=0)
+    exposed = held & problem.blinks.heard.any(axis=0) & ~borne_out
+    if problem.spare_links.max() < 2 or not exposed.any():
         return np.zeros(clear.shape[1])
     slopes = fit.linearized[1][0]
     leverages = (problem.blinks.gains(slopes, clear * 1.0)[0] * slopes).sum(axis=1)
@@ -44,15 +48,13 @@ def shadow_chances(fit: Adjustment) -> Floats:
     seen = np.zeros((clear.shape[1], math.ceil(math.tau / _SECTOR_RAD)), bool)
     seen[anchors, sectors.astype(int)] = True
     shadows = 1 + np.maximum(seen.sum(axis=1) - 1, 0) * _SECTOR_RAD / _SHADOW_RAD
-    borne_out = (clear & ~problem.own)[problem.fixed].any(axis=0)
-    islands = problem.islands[-1]
-    held = np.bincount(islands)[islands] > 1  # the other clocks have no level that lasts
-    return _SHADOWED_SHARE**shadows * (held & problem.blinks.heard.any(axis=0) & ~borne_out)
+    return _SHADOWED_SHARE**shadows * exposed
 
 
 def find_shadow(fit: Adjustment) -> Sliced[Adjustment]:
     """The fit; or, if one is likelier, that with a lower level and without the shadowed links."""
     chances = shadow_chances(fit)
+    yield fit.pass_cost
     early = (fit.residuals_m[0] < -_LEAST_DETOUR_M).sum(axis=0)
     suspects = np.flatnonzero(chances > _LEAST_CHANCE)
     for anchor in suspects[np.argsort(-(early + chances)[suspects])][:_SUSPECTS].tolist():

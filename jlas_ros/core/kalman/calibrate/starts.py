@@ -8,6 +8,7 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.kalman.calibrate.adjustment import Adjustment, Fitted
+from jlas_ros.core.kalman.slices import Sliced
 
 _SHIFT_M = 1.5  # about as far as a detour moves a fix
 _MOST_SHIFTS, _TRIED_LINKS, _TRIED_BLINKS = 600, 12_000, 8
@@ -59,7 +60,9 @@ def scattered(
     return with_own_delay(restarted(replace(starts)))
 
 
-def shifts_that_clear_paths(present: Adjustment, count: int, rng: np.random.Generator) -> Floats:
+def shifts_that_clear_paths(
+    present: Adjustment, count: int, rng: np.random.Generator
+) -> Sliced[Floats]:
     """Up to (`count`, 3) shifts of all tags, with whose levels other fixed paths are clear.
 
     Tags that keep to a part of the site fit nearly as well wherever they are moved. So rival levels
@@ -81,9 +84,11 @@ def shifts_that_clear_paths(present: Adjustment, count: int, rng: np.random.Gene
     paths.values[:, paths.unknowns.levels] -= longer_m.mean(axis=1)
     heard, states = paths.problem.blinks.heard & ~paths.problem.own, paths.states.copy()
     states[:, :, 3] += paths.residuals_m.min(axis=2, where=heard, initial=1e3) * heard.any(axis=1)
+    yield paths.pass_cost
     densities = replace(paths, states=states).judge(SHIFT_GAP_M)[0]
     scores, kept = (np.log(densities) * heard).sum(axis=(1, 2)), [np.zeros(3)]
     for _ in range(count):
         scores[np.linalg.norm(shifts - kept[-1], axis=1) < BASIN_M] = -np.inf
         kept.append(shifts[scores.argmax()])
+    yield 2 * paths.pass_cost
     return np.array(kept[1:])

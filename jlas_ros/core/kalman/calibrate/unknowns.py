@@ -9,6 +9,7 @@ anchor has its own level and its own harmonics of the bearing, and may have a sh
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -87,13 +88,16 @@ class Unknowns:
         stamps. Those have no path and so no bias. The other fixed paths run high, at an elevation
         where an antenna's pattern is not what tags meet.
         """
-        terms = np.empty((*distances_m.shape, self.places.shape[1]))
+        # Each term is contiguous, since numpy is slow along a short axis.
+        terms = np.empty((self.places.shape[1], *distances_m.shape))
+        terms = terms.transpose(*range(1, terms.ndim), 0)
         terms[..., 0], terms[..., 1], filled = 1.0, 0.0, 2
         if self.by_range:
             logs = decades(distances_m)
             terms[..., 2], terms[..., 3], filled = logs, logs * logs, 4
         if self.harmonics:  # they fade straight under an anchor, where a bearing means nothing
-            turn = power = (ways[..., 0, :] + 1j * ways[..., 1, :]) / distances_m
+            turn = power = np.empty(distances_m.shape, complex)
+            turn.real, turn.imag = ways[..., 0, :] / distances_m, ways[..., 1, :] / distances_m
             for _ in range(self.harmonics):
                 terms[..., filled], terms[..., filled + 1] = power.real, power.imag
                 power, filled = power * turn, filled + 2
@@ -117,11 +121,51 @@ class Unknowns:
         flat = slopes.reshape(*slopes.shape[:-2], -1)
         return np.add.reduceat(flat.take(self._order, axis=-1), self._firsts, axis=-1)
 
+    def gather_products(self, factors: Floats, terms: Floats, out: Floats) -> None:
+        """Fills (..., K, P) with what `gather` makes of (..., K, M) factors times the terms.
+
+        It never forms those products, which for a batch of blinks are many.
+        """
+        count = self.anchor_count
+        for term, (first, second) in enumerate(self.places[[0, 1 % count]].T.tolist()):
+            slopes = terms[..., None, :, term]
+            if self.movable and term >= self.places.shape[1] - 3:
+                movable = list(self.movable)
+                out[..., self.places[movable, term]] = factors[..., movable] * slopes[..., movable]
+            elif first == second:  # all anchors share it
+                out[..., first] = (factors @ slopes.swapaxes(-1, -2))[..., 0]
+            else:
+                np.multiply(factors, slopes, out=out[..., first :: second - first][..., :count])
+
+    def own_system(self, terms: Floats, residuals_m: Floats, weights: Floats) -> Floats:
+        """(S, P, P + 1) information and pull, were these the only unknowns of (S, N, M) links."""
+        starts, rows, anchors, count = terms.shape
+        columns = np.empty((starts, anchors, count + 1, rows))
+        columns[:, :, :-1], columns[:, :, -1] = (
+            terms.transpose(0, 2, 3, 1),
+            residuals_m.swapaxes(1, 2),
+        )
+        heavy = columns[:, :, :-1] * np.ascontiguousarray(weights.swapaxes(1, 2))[:, :, None]
+        blocks = (heavy @ columns.swapaxes(2, 3)).reshape(starts, -1)
+        (used, cells), area = self._cells, self.size * (self.size + 1)
+        cells = cells + area * np.arange(starts)[:, None]
+        sums = np.bincount(cells.ravel(), blocks.take(used, axis=1).ravel(), starts * area)
+        return np.asarray(sums, float).reshape(starts, self.size, -1)
+
+    @cached_property
+    def _cells(self) -> tuple[Ints, Ints]:
+        """Which cells of the anchors' (M, F, F + 1) blocks are in use, and where each is added."""
+        rows = self.places[:, :, None]
+        columns = np.column_stack([self.places, np.full(self.anchor_count, self.size)])[:, None]
+        used = np.flatnonzero((rows >= 0) & (columns >= 0))
+        return used, (rows * (self.size + 1) + columns).take(used)
+
     def anchors(self, surveyed: Floats, values: Floats) -> Floats:
         """(S, 3, M) places, from the (3, M) surveyed ones and (S, P) values."""
-        anchors = np.tile(surveyed, (len(values), 1, 1))
-        shifts = values[:, self.shifts].reshape(len(values), -1, 3)
-        anchors[:, :, list(self.movable)] += shifts.swapaxes(1, 2)
+        anchors = surveyed[None].repeat(len(values), axis=0)
+        if self.movable:
+            shifts = values[:, self.shifts].reshape(len(values), -1, 3)
+            anchors[:, :, list(self.movable)] += shifts.swapaxes(1, 2)
         return anchors
 
     def prior_m(self, sizes: BiasSizes) -> tuple[Floats, Floats]:

@@ -39,9 +39,11 @@ def noise_m(fit: Adjustment, jitter_m: float) -> float:
     return max(found_m, least_m, LEAST_NOISE_M)
 
 
-def bias_sizes(fit: Adjustment) -> BiasSizes:
-    """MacKay's update: the values' mean square, over those that the data has determined."""
-    information, pull = (each[0] for each in fit.equations(fit.weights()))
+def bias_sizes(fit: Adjustment, information: Floats, pull: Floats) -> BiasSizes:
+    """MacKay's update: the values' mean square, over those that the data has determined.
+
+    The (P, P) information and the (P,) pull are the links'.
+    """
     unknowns, sizes, usual = fit.unknowns, fit.sizes, BiasSizes()
     pull = pull + information @ fit.values[0]
 

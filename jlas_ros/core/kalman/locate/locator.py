@@ -18,6 +18,7 @@ from jlas_ros.core.kalman.locate.pseudoranges import (
 from jlas_ros.core.kalman.locate.rivals import best_of_rivals, coincidence_m2
 from jlas_ros.core.kalman.locate.robust_fit import Fit, refine
 from jlas_ros.core.kalman.locate.transmitters import Hints
+from jlas_ros.core.kalman.slices import Sliced, finished
 
 _SURE_SPARE_LINKS = 3
 _TIGHT_HINT_M2 = 0.25**2  # a hint this good checks a fix as one more link would
@@ -30,6 +31,8 @@ _MAJORITY = 0.55  # of the links: no other place can then have as many
 _WIDEST_CHECKS = np.array([0.0, 4.0, 8.0, 16.0])  # by that surplus, from one too few
 _GATE_SIGMAS, _VOUCHING_SIGMAS = 3.0, 2.0
 _MOST_CELLS = 1 << 20  # of one array in a search
+# The costs in links: of a call, of each blink, and of each of its columns.
+_FOLLOWING, _SEARCHING = (1500.0, 25.0, 1.2), (7000.0, 450.0, 15.0)
 
 
 @dataclass(slots=True)
@@ -53,15 +56,24 @@ class Locator:
 
     def locate(self, blinks: Pseudoranges, hints: Hints, noise_m2: Floats) -> Located:
         """`noise_m2`, (B, M), is each link's variance apart from the offsets'."""
+        batch = max(_MOST_CELLS // (200 * blinks.heard.shape[1]), 1)
+        return finished(self.locating(blinks, hints, noise_m2, batch))
+
+    def locating(
+        self, blinks: Pseudoranges, hints: Hints, noise_m2: Floats, batch: int
+    ) -> Sliced[Located]:
+        """The same in slices, each of which searches for at most `batch` blinks."""
         noise_m2 = np.where(blinks.heard, noise_m2, UNHEARD_M2)
         fit, sure = self._follow(blinks, hints, noise_m2)
+        yield _cost(_FOLLOWING, *noise_m2.shape)
         rivals_m2 = np.zeros((len(sure), 3, 3))
         if np.count_nonzero(sure) == len(sure) and not self.mirrored:
             return Located(fit, sure, sure, sure, fit.early(), rivals_m2, np.zeros(len(sure)))
-        for rows in _batches(~sure | self.mirrored, blinks.dimensions, blinks.heard.shape[1]):
+        for rows in _batches(~sure | self.mirrored, blinks.dimensions, batch):
             given = blinks.take(rows), hints.take(rows), noise_m2[rows], self.clocks_m2, self.model
             found, rivals_m2[rows] = best_of_rivals(*given, fit.states[rows])
             fit.put(rows, found)
+            yield _cost(_SEARCHING, *found.clear.shape)
         return self._judge(blinks, hints, fit, rivals_m2, sure)
 
     def _follow(self, blinks: Pseudoranges, hints: Hints, noise_m2: Floats) -> tuple[Fit, Mask]:
@@ -109,8 +121,11 @@ class Locator:
         return Located(fit, sound, agreeing, certain, early, rivals_m2, doubts_m2)
 
 
-def _batches(wanted: Mask, dimensions: Ints, anchor_count: int) -> list[Ints]:
+def _cost(factors: tuple[float, float, float], blinks: int, columns: int) -> float:
+    return factors[0] + blinks * (factors[1] + columns * factors[2])
+
+
+def _batches(wanted: Mask, dimensions: Ints, size: int) -> list[Ints]:
     """The wanted rows of tags, in groups of one dimension and of bounded size."""
-    size = max(_MOST_CELLS // (200 * anchor_count), 1)
     groups = ((wanted & (dimensions == count)).nonzero()[0] for count in (2, 3))
     return [rows[first : first + size] for rows in groups for first in range(0, len(rows), size)]

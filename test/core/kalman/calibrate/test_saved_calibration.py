@@ -78,7 +78,7 @@ def test_a_parked_tag_gets_what_only_other_places_could_tell():
 
 
 def test_a_cupboard_cannot_mislead_four_anchors_and_a_parked_tag():
-    outcome = run(parked(with_detours(KIT, a1=2.7, a2=3.2)), calibration=saved("kit"))
+    outcome = run(parked(with_detours(KIT, a1=2.7, a2=3.2), 2.5), calibration=saved("kit"))
     assert outcome.rmse_m() > 0.5 and np.nanmax(outcome.chi2) < 25
 
 
