@@ -9,8 +9,9 @@ import numpy as np
 from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.tracking.estimates import Request
 from jlas_ros.core.tracking.filters import Filter, roll_on
+from jlas_ros.core.tracking.motion import HEADING
 from jlas_ros.core.tracking.odometry import Odometry, Reading
-from jlas_ros.core.tracking.sighting import Sighting
+from jlas_ros.core.tracking.sighting import CONTRADICTION_SIGMAS, Sighting
 from jlas_ros.core.tracking.suspicion import Suspicion
 
 _LONGEST_ROLL_S = 0.25  # of one step, which is taken for an arc
@@ -18,6 +19,7 @@ _LATEST_BLINK_S = 0.5  # a blink may yet come for so long ago
 # Wheels that were proven wrong must hold good for a time. It doubles if they fail again soon.
 _PROBATION_S = 1.0, 30.0
 _TOLD_S = 10.0
+_LEAST_SHORTFALL = 0.3  # of the heading's unit length; far more than worn wheels explain
 
 
 class Wheels:
@@ -28,6 +30,7 @@ class Wheels:
 
     def start_afresh(self) -> None:
         self.filter: Filter | None = None
+        self._start_m = 0j  # where on the odometry's path that filter started
         self._slipping = Suspicion()
         self._slipped_s, self._probation_s = -math.inf, 0.0
         self._on_probation = False
@@ -47,8 +50,11 @@ class Wheels:
         elif self._on_probation and free.time_s > self._slipped_s + self._probation_s:
             # What it learned meanwhile may stem from the end of the slip.
             self.filter, self._on_probation = None, False
+        elif own and _is_misled_by_the_map(own.filter, self._start_m):
+            self.filter = None
         if self.filter is None and (reading := self.odometry.at(free.time_s)):
             self.filter, self._slipping = free.filter.on_wheels(reading), Suspicion()
+            self._start_m = reading.path.place
 
     def request(self, time_s: float) -> Request | None:
         reading = self._roll(time_s, _LATEST_BLINK_S)
@@ -89,3 +95,19 @@ class Wheels:
             if between := self.odometry.at(next_s):
                 roll_on(wheeled, between)
         return reading
+
+
+def _is_misled_by_the_map(wheeled: Filter, start_m: complex) -> bool:
+    """Whether it is sure of a heading that cannot be, which the ranges' lasting errors explain.
+
+    While the clocks' levels are in doubt, the radio may show far less motion than the wheels. The
+    heading's vector then settles near zero, where its direction means nothing. That is no slip.
+    """
+    if wheeled.carrier.spread_m2 or not wheeled.reading:
+        return False
+    shortfall = 1 - math.hypot(*wheeled.states.means[0, HEADING].tolist())
+    doubt = math.sqrt(max(wheeled.states.covariances[0, HEADING, HEADING].trace(), 0.0))
+    if shortfall < max(CONTRADICTION_SIGMAS * doubt, _LEAST_SHORTFALL):
+        return False
+    missing_m = shortfall * abs(wheeled.reading.path.place - start_m)
+    return bool(missing_m**2 < CONTRADICTION_SIGMAS**2 * wheeled.lasting_m2[:2, :2].trace())

@@ -1,0 +1,37 @@
+"""A robot with one tag on made-up links, which show no motion for its first metres."""
+
+import cmath
+from dataclasses import replace
+
+import numpy as np
+from worlds import ROOM
+
+from jlas_ros.core.instant import Instant
+from jlas_ros.core.links import Distances, Links
+from jlas_ros.core.results import Fix
+from jlas_ros.core.site import Body
+from jlas_ros.core.tracking.tracker import Tracker
+
+SITE = replace(ROOM.site, bodies={"robot": Body({"t": (0.0, 0.0, 1.2)})})
+MODEL, HEADING = Distances(SITE.anchor_positions.T), 0.5
+
+
+def test_a_heading_is_found_afresh_after_the_map_has_hidden_the_motion():
+    tracker, heard = Tracker(SITE), np.ones((1, 8), bool)
+    tracker.keep(None)
+    for step in range(45):
+        time_s, times_s = step / 10, np.array([step / 10])
+        # At 1 m/s. Until 2 s the radio sees a tenth of that, at right angles.
+        at = 3 + 3j + cmath.rect(1, HEADING) * (max(time_s - 2, 0) + 0.1j * min(time_s, 2))
+        place, links = np.array([at.real, at.imag, 1.2]), Links.none(1, MODEL)
+        links.ranges_m, links.usable = MODEL.ranges_m(place[None]), heard
+        links.noise_m2 *= 0.05**2
+        links.widen(1.0 if time_s < 2.5 else 0.0)
+        instant = Instant(["t"], [step], times_s, np.zeros((1, 8), np.uint64), heard, times_s)
+        tracker.add_odometry(time_s, "robot", time_s, 0.0, 0.0)
+        tracker.advance(time_s)
+        fix = Fix(time_s, "t", step, place, np.eye(3) * 0.1**2, 8, ())
+        tracker.step(instant, [fix], lambda *_, links=links: links)
+    yaws = np.array([track.yaw for track in tracker.take()])
+    assert abs(yaws[-1] - HEADING) < 0.05 and np.nanmax(np.abs(yaws - HEADING)) < 0.3
+    assert not tracker.notices(4.4)
