@@ -56,7 +56,7 @@ class Follower:
     def sight(
         self, tag: str, time_s: float, fix: Fix | None, links: tuple[Links, int]
     ) -> list[Sighting]:
-        self._blink, self._sightings = (tag, time_s, fix, links), {}
+        self._blink = tag, time_s, fix, links
         if not self._is_checked(time_s):
             self._free, self._fresh, self._astray = None, None, Suspicion()
         if fix:
@@ -83,16 +83,18 @@ class Follower:
         return [self._sighting(self._fresh)]
 
     def judge(self) -> None:
-        if not (own := self._sightings.get(self._free)):
+        sightings, self._sightings = self._sightings, {}
+        del self._blink  # its links are large where anchors are many
+        if not (own := sightings.get(self._free)):
             return
-        if rival := self._sightings.get(self._fresh):
+        if rival := sightings.get(self._fresh):
             if self._astray.proves(own, rival):
                 self._free, own = self._fresh, rival
             if not self._astray.evidence:
                 self._fresh = None
         if own.fix or own.spare_links > 0:
             self._checked_s = own.time_s
-        wheeled = self._sightings.get(self.wheels.filter)
+        wheeled = sightings.get(self.wheels.filter)
         self.wheels.judge(wheeled, own)
         if own.fix:
             believed, self._dispute_m2 = wheeled or own, None

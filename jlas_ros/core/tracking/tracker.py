@@ -99,13 +99,10 @@ class Tracker:
         ]
         if not followed:
             return
-        links, times_s = (
-            read(instant, np.array([each[0] for each in followed])),
-            instant.times_s.tolist(),
-        )
+        links = read(instant, np.array([row for row, _, _ in followed]))
         if self._waiting and self._waiting[0][0].links[0].model is not links.model:
             self._catch_up()
-        by_tag = {fix.agent_id: fix for fix in fixes}
+        times_s, by_tag = instant.times_s.tolist(), {fix.agent_id: fix for fix in fixes}
         self._waiting.append(
             [
                 _Blink(follower, tag, times_s[row], _own(by_tag.get(tag)), (links, n), self._now_s)
