@@ -142,7 +142,7 @@ class Adjustment:
         return np.linalg.solve(*given)[:, :, 0]
 
     def stepping(self: Fitted, slack_m: Floats | float = 0.0) -> Sliced[Fitted]:
-        """The same in slices."""
+        """`stepped`, in slices."""
         self._next = self._damped(slack_m)
         yield self.pass_cost
         yield from self._next.reduced()

@@ -134,8 +134,9 @@ def nearness(positions: Floats, radius_m: float = PLACE_M) -> Floats:
 def _thinned(sightings: Sightings, budget: int) -> Sightings:
     """Drop whole keyframes, the most crowded first. Of those alike, the oldest goes."""
     firsts, sizes = np.unique(sightings.keyframes, return_index=True, return_counts=True)[1:]
-    near = np.add.reduceat(nearness(sightings.positions), firsts, axis=1).astype(float)
-    near = np.add.reduceat(near, firsts)
+    near = nearness(sightings.positions).astype(float)
+    if len(firsts) < len(near):  # summing is slow for a lone tag, whose keyframes are many
+        near = np.add.reduceat(np.add.reduceat(near, firsts, axis=1), firsts)
     near *= (1 + (sightings.times_s[-1] - sightings.times_s[firsts, None]) / _AGEING_S) / sizes[
         :, None
     ]

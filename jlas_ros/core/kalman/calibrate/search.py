@@ -30,7 +30,7 @@ _FITTING_SIGMAS = 2.5
 # No other place fits a blink better if all of its links fit with so many to spare; or if most do,
 # with so many, and none is early.
 _SPARE_OF_ALL, _SPARE_OF_MOST = 2, 4
-_RELOCATED_BLINKS, _SEARCHED_BLINKS = 160, 16  # in one slice
+_RELOCATED_BLINKS, _SEARCHED_BLINKS = 160, 10  # in one slice
 
 
 def search(

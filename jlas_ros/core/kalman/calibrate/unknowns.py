@@ -141,10 +141,8 @@ class Unknowns:
         """(S, P, P + 1) information and pull, were these the only unknowns of (S, N, M) links."""
         starts, rows, anchors, count = terms.shape
         columns = np.empty((starts, anchors, count + 1, rows))
-        columns[:, :, :-1], columns[:, :, -1] = (
-            terms.transpose(0, 2, 3, 1),
-            residuals_m.swapaxes(1, 2),
-        )
+        columns[:, :, :-1] = terms.transpose(0, 2, 3, 1)
+        columns[:, :, -1] = residuals_m.swapaxes(1, 2)
         heavy = columns[:, :, :-1] * np.ascontiguousarray(weights.swapaxes(1, 2))[:, :, None]
         blocks = (heavy @ columns.swapaxes(2, 3)).reshape(starts, -1)
         (used, cells), area = self._cells, self.size * (self.size + 1)

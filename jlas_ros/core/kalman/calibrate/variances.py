@@ -61,10 +61,12 @@ def bias_sizes(fit: Adjustment, information: Floats, pull: Floats) -> BiasSizes:
             (squares[part].sum(), determined[part].sum())
             for part in (unknowns.range, unknowns.bearing)
         )
-        sizes = BiasSizes(
+        before, sizes = sizes, BiasSizes(
             _learned(sizes.range_m, usual.range_m, *by_range),
             _learned(sizes.bearing_m, usual.bearing_m, *by_bearing),
         )
+        if sizes == before:  # both are at a bound
+            break
     if not sizes.is_real():
         # Noise would pass for a small bias by range. So there is none, if a radio's is ruled out.
         values, covariance_m2 = posterior(replace(sizes, range_m=usual.range_m))
