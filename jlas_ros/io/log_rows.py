@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
-from functools import partial
 from itertools import repeat
 from typing import TypeVar
 
@@ -80,7 +79,7 @@ class RowParser:
                 return list(map(parse_date, times))
             if self._header.delimiter != ",":
                 times = [time.replace(",", ".") for time in times]
-            if not math.isfinite(sum(values := list(map(float, times)))):
+            if not math.isfinite(sum(values := list(map(float, _unbroken(times))))):
                 raise ValueError("a time is not finite")
         unit_s = self._layout.host_unit_s
         return values if unit_s == 1 else [scaled(value, unit_s) for value in values]
@@ -88,14 +87,14 @@ class RowParser:
     def _plain_seqs(self, columns: Columns, at: int | None) -> Iterable[int]:
         if at is None or columns.is_empty(at):
             return repeat(0, columns.rows)
-        return columns.repeating(at, partial(int, base=self._seq_base or 10))
+        return columns.repeating(at, lambda text: int(_unbroken([text])[0], self._seq_base or 10))
 
     def _plain_ticks(self, columns: Columns, at: int) -> Iterable[int]:
         layout = self._layout
         if layout.stamp_unit_s:
             return map(layout.ticks, columns.texts(at))
         bare = columns.integers(at) if layout.tick_base == 10 else None
-        return bare or map(int, columns.texts(at), repeat(layout.tick_base))
+        return bare or map(int, _unbroken(columns.texts(at)), repeat(layout.tick_base))
 
     def _report(self, cells: list[str]) -> Report:
         time, anchor, agent, seq, stamp = self._layout.cells(cells)
@@ -129,6 +128,13 @@ class RowParser:
                 if at is not None and cells[at].strip(' "') == name and len(name) <= MAX_ID_LENGTH:
                     self._plain_ids[cells[at]] = name
         self._last_rows[report[1]] = line
+
+
+def _unbroken(numbers: list[str]) -> list[str]:
+    """Python skips an underscore in a number, where a log has lost a digit."""
+    if "_" in "".join(numbers):
+        raise ValueError("a number is damaged")
+    return numbers
 
 
 def _cell(column: str, text: str, parse: Callable[[str], T]) -> T:

@@ -147,7 +147,11 @@ def test_a_long_log_is_read_to_the_last_digit(tmp_path, form):
     assert read(tmp_path, (LOG_HEADER + "\n".join(rows) + "\n").encode()) == (expected, [])
 
 
-@pytest.mark.parametrize("damaged", ["20x00,a0,t,1,5", "20.00,a0,t,1,5:", "20.00,a0,t,1,", "1,a0"])
+DAMAGED = ["20x00,a0,t,1,5", "20.00,a0,t,1,5:", "20.00,a0,t,1,", "1,a0"]
+DAMAGED += ["1_6.00,a0,t,1,5", "16.00,a0,t,1_1,5", "16.00,a0,t,1,5_5"]
+
+
+@pytest.mark.parametrize("damaged", DAMAGED)
 def test_one_damaged_row_among_many_plain_ones_costs_only_itself(tmp_path, damaged):
     reports = [(n / 100, f"a{n % 4}", "t", n // 4 % 256, n * 638976000) for n in range(1700)]
     rows = [f"{time_s:.2f},{a},{b},{seq},{ticks}" for time_s, a, b, seq, ticks in reports]

@@ -61,9 +61,12 @@ def bias_sizes(fit: Adjustment, information: Floats, pull: Floats) -> BiasSizes:
             (squares[part].sum(), determined[part].sum())
             for part in (unknowns.range, unknowns.bearing)
         )
-        before, sizes = sizes, BiasSizes(
-            _learned(sizes.range_m, usual.range_m, *by_range),
-            _learned(sizes.bearing_m, usual.bearing_m, *by_bearing),
+        before, sizes = (
+            sizes,
+            BiasSizes(
+                _learned(sizes.range_m, usual.range_m, *by_range),
+                _learned(sizes.bearing_m, usual.bearing_m, *by_bearing),
+            ),
         )
         if sizes == before:  # both are at a bound
             break
