@@ -55,6 +55,17 @@ def run(options: argparse.Namespace) -> Results:
     return {key: {name: np.array(v) for name, v in each.items()} for key, each in lists.items()}
 
 
+def for_averages(results: Results) -> Results:
+    """With the bound at those instants alone at which `kalman` answers.
+
+    It is highest in the first instants, so an estimator that skips them would seem to beat it.
+    """
+    return {
+        condition: each | {BOUND: np.where(np.isnan(each["kalman"]), np.nan, each[BOUND])}
+        for condition, each in results.items()
+    }
+
+
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         cells = ([f"{c:.6g}" if isinstance(c, float) else c for c in row] for row in rows)
@@ -83,7 +94,7 @@ def write_tables(results: Results, out: Path) -> None:
                 *np.nanmean(trials[:, :, _SETTLED:], (0, 2)),
                 np.isfinite(trials[:, POSITION]).mean(),
             )
-            for condition, each in results.items()
+            for condition, each in for_averages(results).items()
             for name, trials in each.items()
         ),
     )
@@ -117,9 +128,9 @@ def draw_all(results: Results, out: Path) -> None:
     instants = range(1, main[BOUND].shape[2] + 1)
 
     def averages(conditions: list[Condition], figure: int) -> dict[str, Floats]:
-        return {
-            n: np.array([np.nanmean(results[c][n][:, figure]) for c in conditions]) for n in names
-        }
+        runs = [for_averages(results)[condition] for condition in conditions]
+        trials = min(len(each[BOUND]) for each in runs)  # so that all points are equally sure
+        return {n: np.array([np.nanmean(each[n][:trials, figure]) for each in runs]) for n in names}
 
     both = CLOCK, POSITION
     over_time = {_LABELS[f]: {n: np.nanmean(main[n][:, f], 0) for n in names} for f in both}
