@@ -26,10 +26,10 @@ _STAY_S = 120.0  # after which a tag leaves, and one with a new id takes its pla
 def day(hours: float) -> None:
     scenario = Scenario(
         site=ring_site(),
-        tags={"t": Tag(count=4, rate_hz=2)},
+        tags={"t": Tag(count=4, rate_hz=0.5)},
         in_step=True,
         beacons=["a0"],
-        reference_rate_hz=2,
+        reference_rate_hz=1,
         channel=Channel(noise_ns=NOISE_NS, nlos_share=0.03, loss=0.01),
     )
     engine, reports, truths = _tracking(scenario), list[Report](), deque[Truth](maxlen=400)

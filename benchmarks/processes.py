@@ -63,7 +63,10 @@ def source_trees() -> Iterator[dict[str, Path]]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=checkout.ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        yield {"released": Path(folder), "now": checkout.ROOT}
+        trees = {"released": Path(folder), "now": checkout.ROOT}
+        for tree in trees.values():
+            run_python(tree, tree, "-m", "compileall", "-q", "jlas_ros")
+        yield trees
 
 
 def environment_of(tree: Path) -> dict[str, str]:
