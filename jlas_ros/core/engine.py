@@ -331,6 +331,8 @@ class Engine:
         return self._counter_check.stretch_m2 + self.site.anchor_std_m**2 / 2
 
     def _fixes(self, instant: Instant, solution: Solution) -> list[Fix]:
+        if not any(located := solution.located.tolist()):
+            return []
         rejected: list[tuple[str, ...]] = [()] * len(instant.seqs)
         rows, anchors = solution.nlos.nonzero()
         names = self.site.anchor_ids
@@ -339,4 +341,4 @@ class Engine:
         blinks = instant.times_s.tolist(), instant.agent_ids, instant.seqs
         links = instant.heard.sum(axis=1).tolist()
         fixes = map(Fix, *blinks, solution.positions, solution.covariances, links, rejected)
-        return list(compress(fixes, solution.located.tolist()))
+        return list(compress(fixes, located))

@@ -57,14 +57,14 @@ def take_snapshot(
     blinks = _latest_blinks(instants)
     if not blinks:
         return None
-    reach = {sender: sum(b.heard * 1.0 for b in own) / len(own) for sender, own in blinks.items()}
+    reach = {s: np.add.reduce([b.heard for b in own]) / len(own) for s, own in blinks.items()}
     near = sum(each * (1000 if sender.name == wanted else 1) for sender, each in reach.items())
     leader, spec = int(np.argmax(near)), geometry.site.clock
     blinks = {sender: [b for b in own if b.heard[leader]] for sender, own in blinks.items()}
     senders = sorted((s for s in blinks if len(blinks[s]) > 1), key=lambda s: s.name != wanted)
     fixed = [s for s in senders if geometry.site.known_place(s.name) is not None]
     # The first becomes the datum, and an anchor that does not hear that is of no use.
-    fixed.sort(key=lambda s: (s.name != wanted, -np.sum(reach[s])))
+    fixed.sort(key=lambda s: (s.name != wanted, -reach[s].sum()))
     senders = fixed[:_MOST_FIXED] + [s for s in senders if s not in fixed][:_MOST_TAGS]
     if len(senders) < 2:
         return None
@@ -87,15 +87,19 @@ def take_snapshot(
 
 
 def _latest_blinks(instants: Collection[Instant]) -> dict[Sender, list[_Blink]]:
-    blinks: dict[Sender, list[_Blink]] = {}
+    rows: dict[tuple[str, int | None], list[tuple[Instant, int]]] = {}
     twins = {name for instant in instants for name in instant.twins}
     for instant in reversed(list(instants)):
         for row, name in enumerate(instant.agent_ids):
             twin = instant.twins.get(name, -1) if name in twins else None
-            own = blinks.setdefault(Sender(name, twin), []) if twin != -1 else None
-            if own is not None and len(own) < _LATEST_BLINKS:
-                own.append(_Blink(instant.times_s[row], instant.ticks[row], instant.heard[row]))
-    return blinks
+            if twin != -1 and len(own := rows.setdefault((name, twin), [])) < _LATEST_BLINKS:
+                own.append((instant, row))
+    return {
+        Sender(*key): [
+            _Blink(each.times_s[row], each.ticks[row], each.heard[row]) for each, row in own
+        ]
+        for key, own in rows.items()
+    }
 
 
 def _counted_m(blinks: list[_Blink], spec: ClockSpec) -> Floats:
