@@ -19,6 +19,8 @@ from jlas_ros.core.kalman.clocks.synchronize import fits_skews
 from jlas_ros.core.kalman.locate.link_model import LEAST_NOISE_M
 
 _GATE_SIGMAS = 4.0
+# Of a change to the expected one, squared. An outlier is mostly a blockage, and says little.
+_WIDEST_RATIOS = _GATE_SIGMAS**2 / 2, 2.0
 _FIRST_JITTER_M = 0.1
 _JITTER_MEMORY, _LENGTH_MEMORY, _PULL_MEMORY = 100.0, 500.0, 20.0  # blinks
 _LIVE_S = 3.0  # a path holds its anchor's clock for this long after it last fitted
@@ -145,7 +147,7 @@ class FixedPaths:
         own_share = weights / (weights.sum(axis=1, keepdims=True) + 1e-9)
         expected_m2 = noise_m2 * np.maximum(1 - own_share, 0.1) + strayed_m2
         ramps = self._explain(cells, times_s, residuals_m, known, fits, expected_m2, strayed_m2)
-        self._learn_jitter(cells, mode, residuals_m, known, expected_m2)
+        self._learn_jitter(cells, mode, residuals_m, known, fits, expected_m2)
         blinks, columns = fits.nonzero()
         self._last["fitted_s"][rows[blinks], anchors[columns]] = times_s[blinks]
 
@@ -218,21 +220,22 @@ class FixedPaths:
         mode: Ints,
         residuals_m: Floats,
         known: Mask,
+        fits: Mask,
         expected_m2: Floats,
     ) -> None:
-        """From the change since the last blink, to which a step adds only once."""
+        """From the change since the last blink that fitted."""
         changes_m2 = (residuals_m - self._last["residual_m"][cells]) ** 2 / 2
-        ratios = np.minimum(changes_m2 / expected_m2, _GATE_SIGMAS**2 / 2)
+        ratios = np.minimum(changes_m2 / expected_m2, np.where(fits, *_WIDEST_RATIOS))
         modes = self._modes[(*cells, mode)]
         jitters_m2, memory = modes["jitter_m2"], np.minimum(modes["count"] + 3, _JITTER_MEMORY)
         share = np.minimum(jitters_m2 / expected_m2, 1.0)
         jitters_m2 *= 1 + known * share * (ratios - 1) / memory
         self._modes["jitter_m2"][(*cells, mode)] = np.maximum(jitters_m2, self._least_jitter_m**2)
-        blinks, columns = known.nonzero()
+        blinks, columns = fits.nonzero()
         paths = cells[0][blinks, 0], cells[1][columns]
-        self._last["residual_m"][paths] = residuals_m[known]
-        changed = self._last["mode"][paths] != mode[known]
-        self._last["mode"][paths] = mode[known]
+        self._last["residual_m"][paths] = residuals_m[fits]
+        changed = self._last["mode"][paths] != mode[fits]
+        self._last["mode"][paths] = mode[fits]
         if changed.any():
             self._sum_up_doubts()
 

@@ -87,9 +87,7 @@ def test_a_beacon_whose_own_stamp_jitters():
 @pytest.mark.parametrize("beacons", [[], ["a5"]])
 def test_biases_by_range_and_bearing(beacons):
     antennas = Antennas(range_bias_m=0.3, bearing_bias_m=0.05)
-    # A path that is blocked at random in a tenth of its blinks seems to jitter, and hides a bias.
-    channel = replace(HALL.channel, nlos_share=0.03) if beacons else HALL.channel
-    outcome = run(replace(HALL, antennas=antennas, beacons=beacons, channel=channel, seconds=25))
+    outcome = run(replace(HALL, antennas=antennas, beacons=beacons, seconds=25))
     assert outcome.learned("range_bias")[""][1] == pytest.approx(0.3, abs=0.08)
     assert outcome.learned("bearing_bias")[""][1] == pytest.approx(0.05, abs=0.015)
     assert outcome.rmse_m(15) < 0.065
