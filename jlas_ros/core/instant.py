@@ -49,7 +49,8 @@ class Solution:
         )
 
     def last(self, count: int) -> Solution:
-        first = len(self.located) - count
+        if not (first := len(self.located) - count):
+            return self
         return Solution(
             self.located[first:],
             self.positions[first:],

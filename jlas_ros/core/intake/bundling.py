@@ -184,8 +184,7 @@ class Bundler:
         heard_s = self._times.heard_s(anchor, time_s, ticks)
         blink = blinks[agent_id, seq] = sender.open(agent_id, seq, time_s, heard_s, now_s)
         self._open_count += 1
-        if sender.is_tag:
-            sender.company, sender.burst = sender.burst.size, self._pace.begin(now_s)
+        sender.company, sender.burst = sender.burst.size, self._pace.begin(now_s, sender.is_tag)
         self._wait(blink, now_s + self.delays.shortest_s)
         return blink
 
@@ -242,6 +241,7 @@ class Bundler:
         blink.open, blink.room = False, 0
         self._open_count -= 1
         self._pace.open -= blink.sender.is_tag
+        blink.sender.burst.finished += 1
 
     def _drop(self, blink: PendingBlink, lateness_s: float) -> None:
         self._shut(blink)

@@ -54,10 +54,9 @@ class Gatherer:
         if blink.given_up:
             wait_s = min(wait_s, _OVERDUE_WAIT_S)
         self._due_s = min(self._due_s, now_s + wait_s)
-        if self._pace and blink.sender.is_tag:
-            if not self.holds_poses():
-                self._pose_s = now_s + self._pace.patience_s()
-            self._early_s = self._pose_s + IN_STEP_S * self._pace.awaits(blink.sender.company)
+        if self._pace and blink.sender.is_tag and not self.holds_poses():
+            self._pose_s = now_s + self._pace.patience_s()
+        self._early_s = self._pose_s + IN_STEP_S * blink.sender.awaits_company()
         if count >= _CROWD:
             self._early_s = min(self._early_s, self._begun_s + IN_STEP_S)
         if count >= senders or count >= _LARGEST_INSTANT or self.due_s() <= now_s:

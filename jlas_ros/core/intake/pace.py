@@ -13,10 +13,11 @@ _RATE_MEMORY_S = 0.5
 
 @dataclass(slots=True)
 class Burst:
-    """Tags' blinks in step."""
+    """Blinks in step, with those of references and beacons."""
 
     begun_s: float
     size: float = 0
+    finished: int = 0
 
 
 class Pace:
@@ -24,25 +25,20 @@ class Pace:
         self.open = 0  # tags' blinks whose reports are coming in
         self._instant_s = instant_s
         self._burst = Burst(-math.inf)
-        self._rate_hz = 0.0
+        self._rate_hz = 0.0  # of the tags' blinks
 
-    def begin(self, now_s: float) -> Burst:
-        """Count a tag's blink that has just opened."""
-        burst = self._burst
-        if now_s > burst.begun_s + IN_STEP_S:
-            kept = math.exp((burst.begun_s - now_s) / _RATE_MEMORY_S)
-            self._rate_hz = (self._rate_hz + burst.size / _RATE_MEMORY_S) * kept
-            burst = self._burst = Burst(now_s)
-        burst.size += 1
-        self.open += 1
-        return burst
+    def begin(self, now_s: float, is_tag: bool) -> Burst:
+        """Count a blink that has just opened."""
+        if now_s > self._burst.begun_s + IN_STEP_S:
+            self._rate_hz *= math.exp((self._burst.begun_s - now_s) / _RATE_MEMORY_S)
+            self._burst = Burst(now_s)
+        self._burst.size += 1
+        self._rate_hz += is_tag / _RATE_MEMORY_S
+        self.open += is_tag
+        return self._burst
 
     def patience_s(self) -> float:
         """The more company `instant_s` would bring, the more of it is used."""
         company = self._rate_hz * self._instant_s
         worth = (company - _FEWEST_COMPANY) / (_AMPLE_COMPANY - _FEWEST_COMPANY)
         return max(worth, 0.0) * self._instant_s
-
-    def awaits(self, company: float) -> bool:
-        """Whether more blinks are at hand, for a tag whose last burst was of this size."""
-        return self.open > 0 or self._burst.size < company

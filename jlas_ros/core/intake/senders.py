@@ -58,6 +58,10 @@ class Sender:
         self._steps_s: deque[float] = deque(maxlen=_STEPS)
         self._gate_s = LONGEST_WAIT_S
 
+    def awaits_company(self) -> bool:
+        """Whether blinks that are in step with its latest one are still to finish."""
+        return self.burst.finished < max(self.burst.size, self.company)
+
     def note_short_blink(self, anchors: Iterable[int]) -> None:
         self._short_blinks += 1
         self._lately.update(anchors)

@@ -147,22 +147,25 @@ class KalmanMethod:
 
     def _solve(self, instant: Instant) -> Solution:
         """Fixed transmitters' blinks give no pose, so they wait for the next tag's."""
-        waiting = self._waiting
-        waiting.append(stamps := self._stamps(instant))
-        if stamps.paths.min() >= 0 and self._may_wait(self._now_s - waiting[0].host_s[0]):
+        if self._waiting and self._now_s > self._waiting[0].host_s[0] + _FIXED_WAIT_S:
+            self._solve_waiting()
+        self._waiting.append(stamps := self._stamps(instant))
+        if stamps.paths.min() >= 0 and self._is_steady():
             return Solution.empty(*instant.heard.shape)
-        self._waiting = []
-        if len(waiting) > 1:
-            stamps = Stamps.stacked(waiting)
+        return self._solve_waiting().last(len(instant.seqs))
+
+    def _solve_waiting(self) -> Solution:
+        waiting, self._waiting = self._waiting, []
+        stamps = Stamps.stacked(waiting) if len(waiting) > 1 else waiting[0]
         solution = Solution.empty(*stamps.heard.shape)
         self._buffer.add(stamps, self._locate_and_synchronize(stamps, solution))
         self._review(stamps)
-        return solution.last(len(instant.seqs)) if len(waiting) > 1 else solution
+        return solution
 
-    def _may_wait(self, waited_s: float) -> bool:
+    def _is_steady(self) -> bool:
         clusters = self._membership.clusters
         settled = bool(clusters) and not self._membership.unsettled()
-        return settled and waited_s < _FIXED_WAIT_S and not gathers(clusters[0].ensemble)
+        return settled and not gathers(clusters[0].ensemble)
 
     def _stamps(self, instant: Instant) -> Stamps:
         transmitters, heard = self._state.transmitters, instant.heard
@@ -178,7 +181,7 @@ class KalmanMethod:
 
     def _locate_and_synchronize(self, stamps: Stamps, solution: Solution) -> Mask:
         """Fill `solution`, and return the blinks that better clocks might have served."""
-        self._membership.drop_lapsed(self._now_s)
+        self._membership.drop_lapsed(float(stamps.host_s[-1]))
         clusters = self._membership.clusters
         if len(clusters) == 1:
             served = clusters[0].step(stamps, np.arange(len(stamps.tags)), solution)
@@ -222,10 +225,11 @@ class KalmanMethod:
 
     def _review(self, stamps: Stamps) -> None:
         self._heard |= stamps.heard.any(axis=0)
-        if abs(self._now_s - self._reviewed_s) > _REVIEW_S[self._membership.unsettled()]:
-            self._membership.review(self._now_s, self._heard)
-            self._reviewed_s, self._heard = self._now_s, np.zeros_like(self._heard)
-            self._complaints.review(self._now_s, self._noise_m(), bool(self._state.paths.names))
+        now_s = float(stamps.host_s[-1])
+        if abs(now_s - self._reviewed_s) > _REVIEW_S[self._membership.unsettled()]:
+            self._membership.review(now_s, self._heard)
+            self._reviewed_s, self._heard = now_s, np.zeros_like(self._heard)
+            self._complaints.review(now_s, self._noise_m(), bool(self._state.paths.names))
 
     def _noise_m(self) -> float:
         """The stamps' jitter needs no clocks, but takes a tag that leaps about for noise."""

@@ -94,6 +94,13 @@ def test_tags_in_step_are_solved_together_on_any_site():
     assert [each.agent_ids for each in bench.bundler.instants][-2:] == [["t", "u"], ["v"]]
 
 
+def test_a_tag_waits_for_a_beacon_that_is_in_step_with_it():
+    bench = Bench(prompt=True)
+    for seq, (at_s, name) in product(range(3), [(0, "t"), (0.002, "a0"), (0.05, "v")]):
+        bench.send(seq / 10 + at_s, name, seq)
+    assert [each.agent_ids for each in bench.bundler.instants][-2:] == [["t", "a0"], ["v"]]
+
+
 def test_a_crowd_waits_only_for_the_reports_that_are_in_hand(bench):
     for tag in range(100):
         bench.send(0.0, f"t{tag}", 0)

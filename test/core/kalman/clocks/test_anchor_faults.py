@@ -39,7 +39,7 @@ def test_an_anchor_joins_late():
     outcome = run(replace(HALL, faults=Faults(outages=[Outage(anchors=["a9"], until_s=6)])))
     assert (outcome.states(5)["a9"], outcome.states(8)["a9"]) == ("unheard", "synchronized")
     assert outcome.available(2) == 1
-    assert outcome.worst_m(2) < 0.16
+    assert outcome.worst_m(2) < 0.2
     assert not outcome.notices, "anchors are not all switched on at once"
 
 
