@@ -20,7 +20,6 @@ from jlas_ros.core.kalman.calibrate.search import relocate, search, settle
 from jlas_ros.core.kalman.calibrate.shadows import find_shadow
 from jlas_ros.core.kalman.calibrate.starts import restarted, with_own_delay
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
-from jlas_ros.core.kalman.calibrate.verdicts import is_contradicted
 from jlas_ros.core.kalman.slices import Sliced
 
 _SEARCHED_BLINKS = 48
@@ -36,20 +35,16 @@ def batch_fit(
     jitter_m: float,
     rng: np.random.Generator,
     recall: Recall | None = None,
-    certain: bool = False,
 ) -> Sliced[tuple[Adjustment, Floats, RivalLevels]]:
     """The best fit, its (P, P) covariance without the help of a saved calibration, and its rivals.
 
-    Unless some clocks are `held`, no level lasts. Levels that are `certain` are searched for only
-    if the links speak against them.
+    Unless some clocks are `held`, no level lasts.
     """
     fit, rivals = _present(problem, before), RivalLevels()
     if recall:
         fit = Recalled.of(replace(fit, sizes=recall.sizes(fit.sizes)), recall)
     yield fit.pass_cost
-    if held and certain and not is_contradicted(resumed := _resumed(fit)):
-        fit, rivals = resumed, before.rivals.faded()
-    elif held:
+    if held:
         fit, rivals = yield from _best_levels(fit, before.rivals, rng)
     fit = _with_bearings(fit, before)
     fit = yield from relocate(fit)
@@ -84,13 +79,6 @@ def _present(problem: Problem, before: Calibration) -> Adjustment:
     return with_own_delay(
         restarted(Adjustment(problem, unknowns, sizes, values, states, offsets_m))
     )
-
-
-def _resumed(fit: Adjustment) -> Adjustment:
-    """With the fixed paths as the last fit has left them, which was with starts of 0."""
-    resumed = fit.pick([0])
-    resumed.states[:, fit.problem.fixed, 3] = 0.0
-    return with_own_delay(resumed)
 
 
 def _best_levels(

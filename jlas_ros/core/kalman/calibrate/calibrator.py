@@ -23,12 +23,7 @@ from jlas_ros.core.kalman.calibrate.saved import NO_GROUP
 from jlas_ros.core.kalman.calibrate.saved_doubt import recalled_calibration
 from jlas_ros.core.kalman.calibrate.saved_prior import Recalled
 from jlas_ros.core.kalman.calibrate.schedule import Schedule
-from jlas_ros.core.kalman.calibrate.verdicts import (
-    are_certain,
-    is_explained,
-    is_frail,
-    stepped_anchors,
-)
+from jlas_ros.core.kalman.calibrate.verdicts import is_explained, is_frail, stepped_anchors
 from jlas_ros.core.kalman.clocks.ensemble import Arrivals, Ensemble
 from jlas_ros.core.kalman.clocks.fixed_paths import FixedPaths
 from jlas_ros.core.kalman.clocks.offsets import Offsets
@@ -158,11 +153,9 @@ class Calibrator:
             return None
         jitter_m, start = self._paths.noise_m(), self._start(held)
         recall = self._memory.recall(problem, start, before.sizes)
-        certain = self.schedule.trusts_levels() and not recall
-        certain &= are_certain(np.zeros(len(held)), self._paths.doubts_m2)
         yield costs.of_a_pass(2, problem) + costs.of_crowding(problem)
         fit, own_m2, rivals = yield from batch_fit(
-            problem, before, bool(held.any()), jitter_m, self._rng, recall, certain
+            problem, before, bool(held.any()), jitter_m, self._rng, recall
         )
         shadowed = problem.blinks.heard & ~fit.problem.blinks.heard
         self._keyframes.forget_links(problem.keyframes, problem.tags, shadowed)
@@ -184,9 +177,6 @@ class Calibrator:
         # From here on nothing may come between, or poses would mix two calibrations.
         self.calibration = calibration
         levels_m = centring @ fit.values[0, fit.unknowns.levels] + datum_m - self._datum_m()
-        doubts_m2 = calibration.covariance_m2.diagonal()[fit.unknowns.levels]
-        unrivalled = is_explained(fit) and rivals.runner_up is None
-        self.schedule.note_levels(unrivalled and are_certain(levels_m * held, doubts_m2 * held))
         if self._memory.review(fit, start, own_m2, calibration):
             self.schedule.hurry()
         if not problem.fixed.any() and self._is_no_news(levels_m, fit):

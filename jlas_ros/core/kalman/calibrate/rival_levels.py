@@ -30,7 +30,7 @@ class RivalLevels:
         best, levels_m = scores.argmax(), finalists.values[:, finalists.unknowns.levels]
         ways_m, leads = levels_m - levels_m[best], scores[best] - scores
         chances = np.minimum(RIVAL_CAUTION * np.exp(-leads / _TEMPERATURE), 1.0)
-        doubts_m2 = ways_m.T * chances / 4 @ ways_m, self.faded().faded_m2
+        doubts_m2 = ways_m.T * chances / 4 @ ways_m, _FADING * (self.found_m2 + self.faded_m2)
         if finalists.problem.spare_links.max() < 2:  # there are always rivals; see `missed_m2`
             return RivalLevels(doubts_m2[0])
         leads[np.ptp(ways_m, axis=1) < BASIN_M] = np.inf
@@ -39,10 +39,6 @@ class RivalLevels:
         second, places = leads.argmin(), finalists.states[:, tags, :3]
         shift_m = np.median(places[second] - places[best], axis=0)
         return RivalLevels(*doubts_m2, (ways_m[second], shift_m))
-
-    def faded(self) -> RivalLevels:
-        """After a fit that has not searched."""
-        return RivalLevels(0.0, _FADING * (self.found_m2 + self.faded_m2))
 
     def starts(self, present: Adjustment) -> list[Adjustment]:
         if not self.runner_up:

@@ -1,4 +1,4 @@
-"""When a fit is due, and when it must search for the levels."""
+"""When a fit is due."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ class Schedule:
     def __init__(self) -> None:
         self._now_s = self._disturbed_s = self._begun_s = math.nan
         self._places = 0
-        self._certain_s = -math.inf  # since when the fits have been certain of the levels
 
     def advance(self, now_s: float) -> None:
         if math.isnan(self._now_s):
@@ -31,25 +30,10 @@ class Schedule:
     def haste(self) -> float:
         return _HASTE if self._now_s < self._disturbed_s + _HASTE_S else 1.0
 
-    def trusts_levels(self) -> bool:
-        """Whether a fit may spare itself the search. It may not after the longest pause."""
-        if self._now_s >= self._certain_s + _PAUSES_S[1]:
-            self._certain_s = -math.inf
-        return self._certain_s > -math.inf
-
-    def note_levels(self, certain: bool) -> None:
-        """What the fit that has just ended says of them."""
-        if not certain:
-            self._certain_s = -math.inf
-        elif self._certain_s == -math.inf:
-            self._certain_s = self._begun_s
-
     def disturb(self) -> None:
         """Something has changed: fit at once, and then often for a while."""
         self._disturbed_s, self._begun_s = self._now_s, math.nan
-        self.note_levels(certain=False)
 
     def hurry(self) -> None:
         """Something may have: halve the pause."""
         self._disturbed_s = max((self._disturbed_s + self._now_s) / 2, self._now_s - _PAUSES_S[1])
-        self.note_levels(certain=False)

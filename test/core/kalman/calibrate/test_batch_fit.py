@@ -11,7 +11,6 @@ from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
 from jlas_ros.core.kalman.calibrate.keyframes import Keyframes, Sightings
 from jlas_ros.core.kalman.calibrate.problem import Problem
 from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns
-from jlas_ros.core.kalman.calibrate.verdicts import is_contradicted
 from jlas_ros.core.kalman.locate.link_model import LinkModel
 
 ANCHORS = np.random.default_rng(0).uniform(0, 12, (3, 7))
@@ -84,37 +83,6 @@ def test_the_reduced_equations_are_the_schur_complement_of_numerical_slopes(
     assert information == pytest.approx(more @ more, rel=1e-4)
     assert pull == pytest.approx(more @ (root[:, 0] * fit.residuals_m.ravel()), abs=0.01)
     assert np.allclose(crossed, more @ ours, atol=0.1)
-
-
-@pytest.mark.parametrize(
-    ("rows", "columns", "late_m", "contradicted"),
-    [
-        (np.s_[1:], 2, -1.0, True),  # a level that is too high
-        (np.s_[1:], 2, 1.0, True),
-        (np.s_[1:4], 2, 1.0, False),  # a blockage that has passed
-        (0, 2, 3.0, False),  # a detour of a fixed path
-        (0, 2, -1.0, True),
-        (0, np.s_[:], 1.0, True),  # a transmitter that no fit has met
-    ],
-)
-def test_links_that_speak_against_the_levels_are_noticed(rows, columns, late_m, contradicted):
-    fit = exact_fit(0)
-    fit.problem.blinks.ranges_m[rows, columns] += late_m
-    assert is_contradicted(fit) == contradicted
-
-
-@pytest.mark.parametrize("doubt", ["disturb", "hurry", "an uncertain fit", "half a minute"])
-def test_certain_levels_are_searched_for_again_after_any_doubt(doubt):
-    plan = schedule.Schedule()
-    plan.advance(0.0)
-    assert plan.begins(1) and not plan.trusts_levels()
-    plan.note_levels(certain=True)
-    plan.advance(20.0)
-    assert plan.begins(1) and plan.trusts_levels()
-    plan.note_levels(certain=doubt != "an uncertain fit")
-    plan.advance(30.0 if doubt == "half a minute" else 21.0)
-    getattr(plan, doubt, lambda: None)()
-    assert not plan.trusts_levels()
 
 
 def test_keyframes_are_bounded_and_a_long_rest_does_not_crowd_out_a_walk():
