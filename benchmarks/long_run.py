@@ -27,7 +27,6 @@ def day(hours: float) -> None:
     scenario = Scenario(
         site=ring_site(),
         tags={"t": Tag(count=4, rate_hz=0.5)},
-        in_step=True,
         beacons=["a0"],
         reference_rate_hz=1,
         channel=Channel(noise_ns=NOISE_NS, nlos_share=0.03, loss=0.01),
