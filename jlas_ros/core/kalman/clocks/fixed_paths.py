@@ -21,6 +21,7 @@ from jlas_ros.core.kalman.locate.link_model import LEAST_NOISE_M
 _GATE_SIGMAS = 4.0
 # Of a change to the expected one, squared. An outlier is mostly a blockage, and says little.
 _WIDEST_RATIOS = _GATE_SIGMAS**2 / 2, 2.0
+_LEAST_SHARE = 0.2
 _FIRST_JITTER_M = 0.1
 _JITTER_MEMORY, _LENGTH_MEMORY, _PULL_MEMORY = 100.0, 500.0, 20.0  # blinks
 _LIVE_S = 3.0  # a path holds its anchor's clock for this long after it last fitted
@@ -229,6 +230,9 @@ class FixedPaths:
         modes = self._modes[(*cells, mode)]
         jitters_m2, memory = modes["jitter_m2"], np.minimum(modes["count"] + 3, _JITTER_MEMORY)
         share = np.minimum(jitters_m2 / expected_m2, 1.0)
+        # Where the clocks' straying leads by far, as with a slow beacon, the jitter cannot be told
+        # from it. Over hours it would take up whatever the filter underrates.
+        share *= (share > _LEAST_SHARE) | (memory < _JITTER_MEMORY)
         jitters_m2 *= 1 + known * share * (ratios - 1) / memory
         self._modes["jitter_m2"][(*cells, mode)] = np.maximum(jitters_m2, self._least_jitter_m**2)
         blinks, columns = fits.nonzero()
