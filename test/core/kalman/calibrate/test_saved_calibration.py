@@ -136,7 +136,7 @@ def test_the_same_run_again_makes_it_no_surer_and_a_silent_anchor_stays():
     again = run(scenario, edit=silent, calibration=first).engine.calibration()
     assert again is not first and detours_m(again) == pytest.approx(detours_m(first), abs=0.03)
     ratios = again.covariance_m2.diagonal() / first.covariance_m2.diagonal()
-    assert ratios.max() < 1.05 and np.median(ratios) > 0.8
+    assert ratios.max() < 1.2 and np.median(ratios) > 0.8  # the biases' sizes are learned anew
 
 
 def test_constant_offsets_give_a_lone_parked_tag_its_pose_though_one_counter_has_restarted():
