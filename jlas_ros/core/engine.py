@@ -154,6 +154,8 @@ class Engine:
         """
         self._behind, self._shedding = behind, shed
         self._bundler.expect_more(behind)
+        if isinstance(self._method, KalmanMethod):
+            self._method.behind = behind
 
     def work_ahead(self) -> bool:
         """Internal, for the node: spends a little idle time, and says whether there was work.

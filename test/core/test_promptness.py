@@ -85,6 +85,16 @@ def test_idle_time_brings_the_first_pose_forward_but_never_delays_a_blink():
     assert first_pose_s(idles=True) < first_pose_s(idles=False)
 
 
+def test_a_caller_that_is_behind_is_spared_most_of_the_slices(monkeypatch):
+    reports, _ = record(replace(HALL, seconds=2.5))
+    engine, earned = Engine(HALL.site), []
+    assert engine.add_many(reports[:-300])
+    monkeypatch.setattr(Worker, "earn", lambda _, now_s, haste: earned.append(haste))
+    engine.keep_up(behind=True, shed=False)
+    engine.add_many(reports[-300:])
+    assert earned and max(earned) < 1
+
+
 def test_clocks_that_took_seconds_to_acquire_catch_up(monkeypatch):
     monkeypatch.setattr(method, "_SEARCH_LINKS_PER_S", 1.2e5)
     outcome = run(replace(HALL, seconds=6))

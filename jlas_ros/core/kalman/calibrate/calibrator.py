@@ -78,10 +78,9 @@ class Calibrator:
         lasting_share: float,
         apply: Callable[[Correction], None],
     ) -> None:
-        """Pay the `worker`, and give it another fit if one is due. Its outcome goes to `apply`."""
+        """Give the `worker` another fit if one is due. Its outcome goes to `apply`."""
         self.schedule.advance(now_s)
         self._ensemble = ensemble
-        self.worker.earn(now_s, self.schedule.haste())
         if self.worker.job is None and self.schedule.begins(self._keyframes.places):
             self.worker.job = _applied(self._fit(replace(model), lasting_share), apply)
 

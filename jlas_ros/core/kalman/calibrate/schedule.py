@@ -27,8 +27,8 @@ class Schedule:
         self._begun_s, self._places = self._now_s, places
         return True
 
-    def haste(self) -> float:
-        return _HASTE if self._now_s < self._disturbed_s + _HASTE_S else 1.0
+    def haste(self, now_s: float) -> float:
+        return 1.0 if now_s >= self._disturbed_s + _HASTE_S else _HASTE
 
     def disturb(self) -> None:
         """Something has changed: fit at once, and then often for a while."""
