@@ -63,7 +63,7 @@ RUNS = {
     "room": Run([(4, _WARM_UP_S + 50)], 4, scenario=room),
     "room_singles": Run([(4, _WARM_UP_S + 50)], 4, scenario=room, single=True),
     "warehouse": Run([(40, 20)], 40, scenario=warehouse, warm_up_s=0.0),
-    "batches": Run([(330, _WARM_UP_S + 60)], 330),
+    "batches": Run([(330, _WARM_UP_S + 30)], 330),
     "tracked": Run([(330, _WARM_UP_S + 30)], 330, tracked=100),
     "singles": Run([(125, _WARM_UP_S + 20)], 125, single=True),
     "capacity": Run([(330, 12), (1400, 18), (1700, 24), (2000, 30), (2300, 36), (2600, 42)], 30),
