@@ -40,6 +40,7 @@ class Request:
     reading: Reading | None
     doubt_m2: Floats  # (3, 3) that the filter knows nothing of
     heading_is_disputed: bool = False
+    baseline_m: float = math.inf  # of a heading that only travel shows: how far that has reached
 
     def __post_init__(self) -> None:
         self.filter = self.filter.snapshot()  # since requests are answered in batches
@@ -135,9 +136,11 @@ def _track(
         doubt_rad2 = math.inf
     rates_m2 += np.eye(4) * (_TWIST_STD**2 if each.reading else _LEAST_RATE_VARIANCE)
 
-    # Errors that last turn the heading as far as they differ: across the site, and across the body
-    # or the stretch that the wheels' heading rests on.
-    lasting_rad2 = (each.lasting_m2[0, 0] + each.lasting_m2[1, 1]) / (site_size_m / 2) ** 2
+    # Errors that last turn the heading as far as they differ. All of them may across the site, or
+    # along the first metres of travel, since each change of the clear links changes them. Some do
+    # across the body, or the stretch that the wheels' heading rests on.
+    baseline_m2 = min(site_size_m / 2, request.baseline_m) ** 2 + 1e-6
+    lasting_rad2 = (each.lasting_m2[0, 0] + each.lasting_m2[1, 1]) / baseline_m2
     uneven_m2 = each.biases_m2 + (request.doubt_m2[0, 0] + request.doubt_m2[1, 1]) / 2
     lever_m2 = carrier.spread_m2 + (_WHEELS_LEVER_M**2 if each.reading else 1e-6)
     pose_m2[_YAW, _YAW] += lasting_rad2 + uneven_m2 / lever_m2

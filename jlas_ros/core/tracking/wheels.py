@@ -31,6 +31,7 @@ class Wheels:
     def start_afresh(self) -> None:
         self.filter: Filter | None = None
         self._start_m = 0j  # where on the odometry's path that filter started
+        self._farthest_m = 0.0  # that it has been from there
         self._slipping = Suspicion()
         self._slipped_s, self._probation_s = -math.inf, 0.0
         self._on_probation = False
@@ -54,14 +55,16 @@ class Wheels:
             self.filter = None
         if self.filter is None and (reading := self.odometry.at(free.time_s)):
             self.filter, self._slipping = free.filter.on_wheels(reading), Suspicion()
-            self._start_m = reading.path.place
+            self._start_m, self._farthest_m = reading.path.place, 0.0
 
     def request(self, time_s: float) -> Request | None:
         reading = self._roll(time_s, _LATEST_BLINK_S)
         if not (reading and self.filter) or self._on_probation:
             return None
         doubt_m2 = self._slipping.doubt_m2() + np.eye(3) * reading.doubt_m2()
-        return Request(self.filter, time_s, reading, doubt_m2)
+        self._farthest_m = max(self._farthest_m, abs(reading.path.place - self._start_m))
+        baseline_m = math.inf if self.filter.carrier.spread_m2 else self._farthest_m
+        return Request(self.filter, time_s, reading, doubt_m2, baseline_m=baseline_m)
 
     def notices(self, now_s: float) -> list[Notice]:
         texts, ahead_s = {}, self.odometry.latest_s - now_s

@@ -1,4 +1,4 @@
-"""A robot with one tag on made-up links, which show no motion for its first metres."""
+"""A robot with one tag on made-up links, which misjudge its first metres."""
 
 import cmath
 from dataclasses import replace
@@ -16,22 +16,41 @@ SITE = replace(ROOM.site, bodies={"robot": Body({"t": (0.0, 0.0, 1.2)})})
 MODEL, HEADING = Distances(SITE.anchor_positions.T), 0.5
 
 
-def test_a_heading_is_found_afresh_after_the_map_has_hidden_the_motion():
+class DoubtfulLevels(Distances):
+    def doubt_m2(self, positions, gains):
+        return gains @ gains.swapaxes(1, 2)
+
+
+def driven(seen_m, steps, biased_s=0.0, model=MODEL):
+    """At 1 m/s. `seen_m(time_s)` is the way that the radio shows, in the robot's frame."""
     tracker, heard = Tracker(SITE), np.ones((1, 8), bool)
     tracker.keep(None)
-    for step in range(45):
+    for step in range(steps):
         time_s, times_s = step / 10, np.array([step / 10])
-        # At 1 m/s. Until 2 s the radio sees a tenth of that, at right angles.
-        at = 3 + 3j + cmath.rect(1, HEADING) * (max(time_s - 2, 0) + 0.1j * min(time_s, 2))
-        place, links = np.array([at.real, at.imag, 1.2]), Links.none(1, MODEL)
+        at = 3 + 3j + cmath.rect(1, HEADING) * seen_m(time_s)
+        place, links = np.array([at.real, at.imag, 1.2]), Links.none(1, model)
         links.ranges_m, links.usable = MODEL.ranges_m(place[None]), heard
         links.noise_m2 *= 0.05**2
-        links.widen(1.0 if time_s < 2.5 else 0.0)
+        links.widen(1.0 if time_s < biased_s else 0.0)
         instant = Instant(["t"], [step], times_s, np.zeros((1, 8), np.uint64), heard, times_s)
         tracker.add_odometry(time_s, "robot", time_s, 0.0, 0.0)
         tracker.advance(time_s)
         fix = Fix(time_s, "t", step, place, np.eye(3) * 0.1**2, 8, ())
         tracker.step(instant, [fix], lambda *_, links=links: links)
+    return tracker
+
+
+def test_a_heading_is_found_afresh_after_the_map_has_hidden_the_motion():
+    # Until 2 s the radio sees a tenth of the way, at right angles.
+    tracker = driven(lambda t: max(t - 2, 0) + 0.1j * min(t, 2), steps=45, biased_s=2.5)
     yaws = np.array([track.yaw for track in tracker.take()])
     assert abs(yaws[-1] - HEADING) < 0.05 and np.nanmax(np.abs(yaws - HEADING)) < 0.3
     assert not tracker.notices(4.4)
+
+
+def test_a_heading_waits_for_more_travel_than_the_maps_doubt_could_feign():
+    # The first metre seems to lead 60 degrees to the left.
+    model = DoubtfulLevels(MODEL.anchors)
+    tracker = driven(lambda t: max(t - 1, 0) + cmath.rect(min(t, 1), 1.05), steps=60, model=model)
+    yaws = np.array([track.yaw for track in tracker.take()])
+    assert abs(yaws[-1] - HEADING) < 0.1 and np.nanmax(np.abs(yaws - HEADING)) < 0.3
