@@ -52,7 +52,8 @@ class Settings:
     )
     instant_s: float = _setting(
         0.04,
-        "Longest time in seconds that a finished blink waits to be solved together with others.",
+        "Longest time in seconds that a finished blink waits to be solved together with others."
+        " On a quiet site it hardly waits.",
         bounds=(0.0, 1.0),
     )
     stale_s: float = _setting(

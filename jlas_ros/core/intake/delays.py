@@ -71,7 +71,7 @@ class Delays:
             remedy = "raise window_s, or set it to 0 to learn it" if self._window_s else ""
             text = (
                 f"{listed('Anchor', patchy)} often reported after its blink was solved, up to"
-                f" {longest_s:.2f} s late. Mend the network, or {remedy or 'set window_s'}."
+                f" {longest_s:.2g} s late. Mend the network, or {remedy or 'set window_s'}."
             )
             yield Notice("late", "", Level.WARN, text)
 

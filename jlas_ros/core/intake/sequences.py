@@ -7,9 +7,9 @@ from collections import deque
 from dataclasses import dataclass
 from itertools import count
 
-_NEXT_FEW = 3  # a step of so many numbers needs no proof by time
 _CONFIRMED = 3  # blinks of a run
-_REORDERED = 16  # numbers by which a blink may be overtaken
+_NEXT_FEW = 3  # a step of so many numbers needs no proof by time
+_REORDERED = 16  # nor does a blink that was overtaken by so many
 _PERIOD_GAIN = 0.2
 _PERIOD_SLACK = 0.25
 _MOST_RUNS = 4
@@ -68,7 +68,7 @@ class Sequences:
         """How long ago this number was sent, if no run that goes on is anywhere near it; else 0."""
         live = [r for r in self._runs if r.length >= _CONFIRMED and now_s < r.time_s + _LIVE_S]
         for run in live:
-            if abs(self._step(run, seq)) <= _NEXT_FEW + 2 * (now_s - run.time_s) / run.period_s:
+            if abs(self._step(run, seq)) <= _NEXT_FEW + 2 * abs(now_s - run.time_s) / run.period_s:
                 return 0.0
         if not live:
             return 0.0
@@ -82,7 +82,8 @@ class Sequences:
         step, span_s = self._step(run, seq), time_s - run.time_s
         miss_s = abs(span_s - step * run.period_s) if run.length > 1 else abs(span_s) / 2
         if step <= 0:  # only a blink that was overtaken
-            fits = step > -self._memory and seq not in run.seqs and span_s < _LIVE_S
+            lately = step > -self._memory and span_s < _LIVE_S
+            fits = seq not in run.seqs and (lately or miss_s < _PERIOD_SLACK * -span_s)
         else:
             fits = step <= _NEXT_FEW or miss_s < _PERIOD_SLACK * span_s
         return miss_s if fits else math.inf

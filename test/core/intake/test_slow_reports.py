@@ -38,6 +38,14 @@ def waits_s(reports, **settings):
     return np.array(waits)
 
 
+def test_blinks_that_a_long_window_holds_back_are_not_taken_for_a_twins():
+    reports, _ = record(replace(SHORT, channel=replace(SHORT.channel, loss=0.03)))
+    usual, patient = (Engine(SHORT.site, Settings(window_s=each)) for each in (0, 2))
+    counts = [len(engine.add_many(reports) + engine.flush()) for engine in (usual, patient)]
+    assert counts[1] > 0.9 * counts[0] > 0
+    assert not patient.health().notices
+
+
 def test_bursts_cost_no_link_and_do_not_misdate_the_poses():
     outcome = run(SHORT, edit=delayed(in_bursts))
     late = outcome.rows(4)
