@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
+import numpy as np
+
+from jlas_ros.core.arrays import Floats
 from jlas_ros.core.intake.refusals import EVENT_S
 from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.wording import listed
@@ -44,19 +47,18 @@ class Delays:
         self._due_s = now_s + _REVIEW_S
         for anchor, fresh in enumerate(self.fresh):
             if fresh:
-                fresh.sort(reverse=True)
-                lags_s = self._lags_s[anchor]
-                lags_s.extend(fresh[:: math.ceil(len(fresh) / _LAGS_OF_A_REVIEW)])
+                lags_s, stride = self._lags_s[anchor], math.ceil(len(fresh) / _LAGS_OF_A_REVIEW)
+                lags_s.extend(_ascending(fresh)[::-stride].tolist())
                 fresh.clear()
                 self._heard_s[anchor] = now_s
                 if not self._window_s and len(lags_s) >= _FEWEST_LAGS:
-                    self._waits_s[anchor] = _wait_s(sorted(lags_s))
+                    self._waits_s[anchor] = _wait_s(_ascending(lags_s))
         self.shortest_s = min(self._waits_s)
 
     def notices(self, now_s: float) -> Iterator[Notice]:
         limit_s, patchy, longest_s = self._window_s or LONGEST_WAIT_S, [], 0.0
         for anchor in self._lately_heard(now_s):
-            lags_s, name = sorted(self._lags_s[anchor]), self._names[anchor]
+            lags_s, name = _ascending(self._lags_s[anchor]), self._names[anchor]
             late = len(lags_s) - bisect_right(lags_s, limit_s)
             if (usual_s := lags_s[len(lags_s) // 2]) > LONGEST_WAIT_S and usual_s > limit_s:
                 text = (
@@ -90,11 +92,15 @@ class Delays:
                 yield anchor
 
 
-def _wait_s(lags_s: list[float]) -> float:
+def _ascending(lags_s: Collection[float]) -> Floats:
+    return np.sort(np.fromiter(lags_s, float, len(lags_s)))  # several times faster than `sorted`
+
+
+def _wait_s(lags_s: Floats) -> float:
     """From ascending lags. An anchor that is mostly too late is not waited for at all."""
     if lags_s[len(lags_s) // 2] > LONGEST_WAIT_S:
         return FIRST_WAIT_S
     timely = bisect_right(lags_s, LONGEST_WAIT_S)
     fence_s = max(2 * lags_s[int(_USUAL_SHARE * timely)], FIRST_WAIT_S)
     longest_s = lags_s[min(bisect_right(lags_s, fence_s), timely) - 1]
-    return _MARGIN * longest_s + _MARGIN_S
+    return _MARGIN * float(longest_s) + _MARGIN_S
