@@ -39,7 +39,7 @@ from jlas_ros.nodes.track_pace import TrackPace
 from jlas_ros.nodes.tracks import TrackPublisher
 from jlas_ros.scene import Scene
 
-_QUIET_POLL_S = 0.005
+_QUIET_POLL_S = 0.003  # the wait for a lost report ends up to two of these late
 _WORK_AHEAD_S = 0.002  # of a poll; a report that comes meanwhile waits for it
 _MOST_SINGLES = 200
 _CLOCKS_PERIOD_S = 0.1
