@@ -8,7 +8,7 @@ import pytest
 from worlds import KIT, ROOM, restamped, run
 
 from jlas_ros.core.engine import Engine
-from jlas_ros.core.kalman.calibrate import memory
+from jlas_ros.core.kalman.calibrate import memory, variances
 from jlas_ros.core.settings import Settings
 from jlas_ros.core.site import ClockSpec
 from jlas_ros.sim.parts import BlockedLink, Clocks, Faults, Tag
@@ -130,13 +130,15 @@ def test_another_site_file(edit, words, is_kept):
     assert (engine.calibration() is not None) == is_kept
 
 
-def test_the_same_run_again_makes_it_no_surer_and_a_silent_anchor_stays():
-    first = saved("room")
+def test_the_same_run_again_makes_it_no_surer_and_a_silent_anchor_stays(monkeypatch):
+    # The biases' sizes, which scale most variances, are rough after so short a run.
+    monkeypatch.setattr(variances, "bias_sizes", lambda fit, *_: fit.sizes)
     scenario, silent = toured(SITES["room"]), lambda reports: [r for r in reports if r[1] != "a2"]
+    first = run(scenario).engine.calibration()
     again = run(scenario, edit=silent, calibration=first).engine.calibration()
     assert again is not first and detours_m(again) == pytest.approx(detours_m(first), abs=0.03)
     ratios = again.covariance_m2.diagonal() / first.covariance_m2.diagonal()
-    assert ratios.max() < 1.2 and np.median(ratios) > 0.8  # the biases' sizes are learned anew
+    assert ratios[: len(first.anchors)].max() < 1.001 and np.median(ratios) > 0.9
 
 
 def test_constant_offsets_give_a_lone_parked_tag_its_pose_though_one_counter_has_restarted():
