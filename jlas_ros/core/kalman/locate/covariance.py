@@ -27,7 +27,7 @@ _SOLVED_AXES = np.array([np.diag([1.0] * d + [0.0] * (3 - d)) for d in range(4)]
 _GIVEN_HEIGHT_M2 = np.array([np.diag([0, 0, GIVEN_HEIGHT_STD_M**2 * (d < 3)]) for d in range(4)])
 _WIDEST_SHARE = 0.3  # of the distance to the anchors; past it, no ellipse describes the error
 _WIDEST_CLOCK_SHARE_M = 0.4
-_CLOCK_CAUTION = 1.4, 3.0
+_CLOCK_CAUTION = 1.2, 3.0  # the least puts 95% of four simulated walkers inside their ellipses
 _AVERAGED_BLINKS = 8.0  # of a tag at 10 Hz, within the filter's memory
 
 
