@@ -49,9 +49,10 @@ def update(sightings: Sequence[Sighting]) -> None:
     before, expected_m2 = before.pick(found.parents), picked(expected_m2, found.parents)
     gains = picked(pulls_m2, found.parents) @ inverses(expected_m2)
     gained_m2 = found.covariances_m2[..., :3, :3] - expected_m2
+    after_m2 = before.covariances + gains @ gained_m2 @ np.ascontiguousarray(gains.swapaxes(2, 3))
     after = Gaussians(
         before.means + np.einsum("nhij,nhj->nhi", gains, found.shifts_m[..., :3]),
-        before.covariances + gains @ gained_m2 @ np.ascontiguousarray(gains.swapaxes(2, 3)),
+        (after_m2 + after_m2.swapaxes(2, 3)) / 2,  # or rounding's skew part grows with each blink
     )
 
     # Learn from the likeliest hypothesis, and tidy them all.

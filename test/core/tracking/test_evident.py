@@ -4,16 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from drives import TWO_TAGS, drive
 from worlds import HALL
 
 from jlas_ros.core.links import Distances, Links
 from jlas_ros.core.results import Fix
+from jlas_ros.core.site import Body
 from jlas_ros.core.tracking import blockages
 from jlas_ros.core.tracking.beam import Beam
 from jlas_ros.core.tracking.carrier import Carrier
 from jlas_ros.core.tracking.filters import Filter
 from jlas_ros.core.tracking.sighting import Sighting
 from jlas_ros.core.tracking.update import update
+from jlas_ros.sim.scenario import load_scenario
 
 PLACE, NOISE_M = np.array([10.0, 13.0, 1.2]), 0.04
 IN_A_ROW = np.array([[x, 13.0, 3.0] for x in range(-6, 26, 2)]).T
@@ -67,3 +70,10 @@ def test_a_fix_that_the_motion_did_not_foresee_settles_nothing(monkeypatch):
 def test_a_link_that_no_other_checks_is_searched_although_it_fits(monkeypatch):
     _, searched = follow(monkeypatch, IN_A_ROW, [])
     assert 0 in searched and len(searched) < 4
+
+
+def test_rounding_does_not_build_up_over_many_short_cuts():
+    hall = load_scenario("realistic")
+    site = replace(hall.site, bodies={"robot": Body(TWO_TAGS)})
+    outcome = drive(replace(hall, site=site, tags={}, seconds=50))
+    assert outcome.rms("errors_m", 35) < 0.1 and outcome.misleading() == 0
