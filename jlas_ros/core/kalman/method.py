@@ -170,8 +170,8 @@ class KalmanMethod:
         return settled and not gathers(clusters[0].ensemble)
 
     def _pay(self) -> float:
-        gives_poses = self.behind and not all(c.obstacle for c in self._membership.clusters)
-        return _SHARE_WHEN_BEHIND if gives_poses else 1.0
+        poses_wait = self.behind and not all(c.obstacle for c in self._membership.clusters)
+        return _SHARE_WHEN_BEHIND if poses_wait else 1.0
 
     def _stamps(self, instant: Instant) -> Stamps:
         transmitters, heard = self._state.transmitters, instant.heard

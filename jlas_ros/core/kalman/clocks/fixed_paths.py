@@ -149,8 +149,7 @@ class FixedPaths:
         expected_m2 = noise_m2 * np.maximum(1 - own_share, 0.1) + strayed_m2
         ramps = self._explain(cells, times_s, residuals_m, known, fits, expected_m2, strayed_m2)
         self._learn_jitter(cells, mode, residuals_m, known, fits, expected_m2)
-        blinks, columns = fits.nonzero()
-        self._last["fitted_s"][rows[blinks], anchors[columns]] = times_s[blinks]
+        self._remember(cells, times_s, mode, residuals_m, fits)
 
         for blink, column in np.argwhere(heard & ~known).tolist():
             length_m = ranges_m[blink, column] - starts_m[blink]
@@ -235,8 +234,14 @@ class FixedPaths:
         share *= (share > _LEAST_SHARE) | (memory < _JITTER_MEMORY)
         jitters_m2 *= 1 + known * share * (ratios - 1) / memory
         self._modes["jitter_m2"][(*cells, mode)] = np.maximum(jitters_m2, self._least_jitter_m**2)
+
+    def _remember(
+        self, cells: tuple[Ints, Ints], times_s: Floats, mode: Ints, residuals_m: Floats, fits: Mask
+    ) -> None:
+        """Each path's last blink that fitted."""
         blinks, columns = fits.nonzero()
         paths = cells[0][blinks, 0], cells[1][columns]
+        self._last["fitted_s"][paths] = times_s[blinks]
         self._last["residual_m"][paths] = residuals_m[fits]
         changed = self._last["mode"][paths] != mode[fits]
         self._last["mode"][paths] = mode[fits]
