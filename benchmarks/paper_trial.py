@@ -11,8 +11,8 @@ from paper_estimators import ESTIMATORS, Round
 from processes import timed
 
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.clocks.synchronize import offset_information
 from jlas_ros.core.instant import Instant
-from jlas_ros.core.kalman.clocks.synchronize import offset_information
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
 from jlas_ros.sim.scenario import Scenario, load_scenario
 from jlas_ros.sim.simulation import record

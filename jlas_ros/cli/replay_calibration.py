@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from jlas_ros.core.calibration.saved import SavedCalibration
 from jlas_ros.core.engine import Engine
-from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
 from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError
 from jlas_ros.io.calibration_file import (

@@ -10,6 +10,7 @@ from itertools import compress
 import numpy as np
 
 from jlas_ros.core.arrays import Ints
+from jlas_ros.core.calibration.saved import SavedCalibration
 from jlas_ros.core.health.ids import SHARED_ID, shared_id_notices
 from jlas_ros.core.health.monitor import Monitor
 from jlas_ros.core.instant import Instant, Method, Solution
@@ -20,10 +21,9 @@ from jlas_ros.core.intake.delays import FIRST_WAIT_S
 from jlas_ros.core.intake.overload import Shedder
 from jlas_ros.core.intake.refusals import EVENT_S, Refusals
 from jlas_ros.core.intake.timeline import Report, Timeline
-from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
 from jlas_ros.core.kalman.method import KalmanMethod
 from jlas_ros.core.links import Links
-from jlas_ros.core.mirror_images import shape_notices
+from jlas_ros.core.model.mirror_images import shape_notices
 from jlas_ros.core.results import Clock, Fix, Health, Level, Notice, Track
 from jlas_ros.core.settings import Settings
 from jlas_ros.core.site import Site

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.kalman.calibrate.saved import NO_GROUP, SavedCalibration
-from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes
-from jlas_ros.core.kalman.clocks.offsets import Offsets
+from jlas_ros.core.calibration.saved import NO_GROUP, SavedCalibration
+from jlas_ros.core.clocks.offsets import Offsets
+from jlas_ros.core.model.unknowns import BiasSizes
 from jlas_ros.core.site import MAX_ANCHORS, ClockSpec
 from jlas_ros.errors import JlasError
 from jlas_ros.io.output_folder import draft_folder

@@ -8,8 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+from jlas_ros.core.calibration.saved import SavedCalibration
 from jlas_ros.core.intake.refusals import EVENT_S
-from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
 from jlas_ros.core.results import Health, Level, Notice
 from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError

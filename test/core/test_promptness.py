@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from worlds import HALL, REFERENCED, grid, run, walkers
 
+from jlas_ros.core.acquisition import buffer
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.kalman import method
-from jlas_ros.core.kalman.acquire import buffer
-from jlas_ros.core.kalman.slices import Worker
 from jlas_ros.core.site import Site
+from jlas_ros.core.slices import Worker
 from jlas_ros.sim.parts import Channel, Tag
 from jlas_ros.sim.simulation import record
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Mask
-from jlas_ros.core.mirror_images import shape_notices
+from jlas_ros.core.model.mirror_images import shape_notices
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
 
 _CELLS = 72  # along the longer side

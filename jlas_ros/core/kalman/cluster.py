@@ -5,17 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.calibration.calibrator import Correction
+from jlas_ros.core.clocks.ensemble import Arrivals, Ensemble
+from jlas_ros.core.clocks.stamps import Stamps
+from jlas_ros.core.clocks.synchronize import Synchronizer
+from jlas_ros.core.clocks.witnesses import WitnessLog
+from jlas_ros.core.health import reasons
 from jlas_ros.core.instant import Solution
-from jlas_ros.core.kalman import reasons
-from jlas_ros.core.kalman.calibrate.calibrator import Correction
-from jlas_ros.core.kalman.clocks.ensemble import Arrivals, Ensemble
-from jlas_ros.core.kalman.clocks.synchronize import Synchronizer
-from jlas_ros.core.kalman.clocks.witnesses import WitnessLog
-from jlas_ros.core.kalman.locate.link_model import LinkModel
-from jlas_ros.core.kalman.locate.pseudoranges import are_enough, count_dimensions
 from jlas_ros.core.kalman.site_state import SiteState
-from jlas_ros.core.kalman.stamps import Stamps
 from jlas_ros.core.kalman.tag_solver import TagSolver
+from jlas_ros.core.locate.pseudoranges import are_enough, count_dimensions
+from jlas_ros.core.model.link_model import LinkModel
 
 _LONGEST_COAST_M = 2.0  # of the offsets' growth in one silence
 _SHORT_SILENCE_S = 1.5  # no clock strays that far in it

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator
 
-from jlas_ros.core.kalman import reasons
-from jlas_ros.core.kalman.reasons import Obstacle
+from jlas_ros.core.health import reasons
+from jlas_ros.core.health.reasons import Obstacle
 from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
 

@@ -9,9 +9,9 @@ import numpy as np
 from jlas_ros.core.arrays import Ints, Mask
 from jlas_ros.core.instant import Instant
 from jlas_ros.core.kalman.cluster import Cluster
-from jlas_ros.core.kalman.locate.covariance import clock_caution
 from jlas_ros.core.kalman.site_state import SiteState
 from jlas_ros.core.links import Links
+from jlas_ros.core.locate.covariance import clock_caution
 
 
 def links_of(instant: Instant, rows: Ints, clusters: list[Cluster], site: SiteState) -> Links:

@@ -7,16 +7,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from jlas_ros.core.acquisition.acquisition import Acquired
 from jlas_ros.core.arrays import Mask
+from jlas_ros.core.clocks.joining import newcomer
+from jlas_ros.core.clocks.stamps import Stamps
+from jlas_ros.core.clocks.witnesses import WitnessLog
 from jlas_ros.core.instant import Solution
-from jlas_ros.core.kalman.acquire.acquisition import Acquired
-from jlas_ros.core.kalman.clocks.joining import newcomer
-from jlas_ros.core.kalman.clocks.witnesses import WitnessLog
 from jlas_ros.core.kalman.cluster import Cluster
-from jlas_ros.core.kalman.locate.link_model import LinkModel
 from jlas_ros.core.kalman.site_state import SiteState
-from jlas_ros.core.kalman.slices import Sliced
-from jlas_ros.core.kalman.stamps import Stamps
+from jlas_ros.core.model.link_model import LinkModel
+from jlas_ros.core.slices import Sliced
 
 _SPLIT_S, _SPLIT_BLINKS = 3.0, 20
 # With an anchor that is always late. A clock that something holds steady is less likely at fault.

@@ -7,27 +7,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from jlas_ros.core.acquisition.acquisition import acquire
+from jlas_ros.core.acquisition.buffer import StampBuffer
 from jlas_ros.core.arrays import Ints, Mask
+from jlas_ros.core.calibration.calibrator import Correction
+from jlas_ros.core.calibration.findings import faults, findings, wrong_heights
+from jlas_ros.core.calibration.saved import SavedCalibration
+from jlas_ros.core.clocks.stamps import Stamps
+from jlas_ros.core.clocks.synchronize import gathers
+from jlas_ros.core.health import reasons
+from jlas_ros.core.health.reasons import Obstacle
 from jlas_ros.core.instant import Instant, Solution
-from jlas_ros.core.kalman import reasons
-from jlas_ros.core.kalman.acquire.acquisition import acquire
-from jlas_ros.core.kalman.acquire.buffer import StampBuffer
-from jlas_ros.core.kalman.calibrate.calibrator import Correction
-from jlas_ros.core.kalman.calibrate.findings import faults, findings, wrong_heights
-from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
-from jlas_ros.core.kalman.clocks.synchronize import gathers
+from jlas_ros.core.integrity.diagnosis import Diagnosis
 from jlas_ros.core.kalman.complaints import Complaints
-from jlas_ros.core.kalman.diagnose.diagnosis import Diagnosis
 from jlas_ros.core.kalman.handover import links_of
-from jlas_ros.core.kalman.locate.pseudoranges import are_enough, count_dimensions
 from jlas_ros.core.kalman.membership import Membership
-from jlas_ros.core.kalman.reasons import Obstacle
 from jlas_ros.core.kalman.site_state import SiteState
-from jlas_ros.core.kalman.slices import Sliced, Worker
-from jlas_ros.core.kalman.stamps import Stamps
 from jlas_ros.core.links import Links
+from jlas_ros.core.locate.pseudoranges import are_enough, count_dimensions
 from jlas_ros.core.results import Clock, ClockState, Notice
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
+from jlas_ros.core.slices import Sliced, Worker
 
 _REVIEW_S = {True: 0.2, False: 0.55}  # by whether anything seems amiss
 _SEARCH_LINKS_PER_S = 1.5e6  # about two thirds of a core, while there is a search to do

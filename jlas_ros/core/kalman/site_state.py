@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from jlas_ros.core.kalman.calibrate.calibrator import Calibrator
-from jlas_ros.core.kalman.calibrate.memory import Memory
-from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
-from jlas_ros.core.kalman.clocks.fault_detector import FaultDetector
-from jlas_ros.core.kalman.clocks.fixed_paths import FixedPaths
-from jlas_ros.core.kalman.geometry import Geometry
-from jlas_ros.core.kalman.locate.transmitters import Transmitters
+from jlas_ros.core.calibration.calibrator import Calibrator
+from jlas_ros.core.calibration.memory import Memory
+from jlas_ros.core.calibration.saved import SavedCalibration
+from jlas_ros.core.clocks.fault_detector import FaultDetector
+from jlas_ros.core.clocks.fixed_paths import FixedPaths
+from jlas_ros.core.locate.transmitters import Transmitters
+from jlas_ros.core.model.geometry import Geometry
 from jlas_ros.core.site import Site
 
 

@@ -7,20 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.clocks.ensemble import Arrivals, Ensemble
+from jlas_ros.core.clocks.stamps import Stamps
+from jlas_ros.core.clocks.synchronize import Synchronizer
+from jlas_ros.core.health import reasons
 from jlas_ros.core.instant import Solution
-from jlas_ros.core.kalman import reasons
-from jlas_ros.core.kalman.calibrate.heights import LEAST_LIFT_M
-from jlas_ros.core.kalman.clocks.ensemble import Arrivals, Ensemble
-from jlas_ros.core.kalman.clocks.synchronize import Synchronizer
-from jlas_ros.core.kalman.locate.covariance import Fixes, Spread, final_fixes, spread_of, traces_m2
-from jlas_ros.core.kalman.locate.link_errors import LinkErrors
-from jlas_ros.core.kalman.locate.link_memory import LinkVerdicts
-from jlas_ros.core.kalman.locate.link_model import LinkModel
-from jlas_ros.core.kalman.locate.locator import Located, Locator
-from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges
-from jlas_ros.core.kalman.locate.transmitters import Hints
+from jlas_ros.core.integrity.heights import LEAST_LIFT_M
 from jlas_ros.core.kalman.site_state import SiteState
-from jlas_ros.core.kalman.stamps import Stamps
+from jlas_ros.core.locate.covariance import Fixes, Spread, final_fixes, spread_of, traces_m2
+from jlas_ros.core.locate.link_errors import LinkErrors
+from jlas_ros.core.locate.link_memory import LinkVerdicts
+from jlas_ros.core.locate.locator import Located, Locator
+from jlas_ros.core.locate.pseudoranges import Pseudoranges
+from jlas_ros.core.locate.transmitters import Hints
+from jlas_ros.core.model.link_model import LinkModel
 
 _REPORTED_AS_CLEAR = 0.25  # a link is named as blocked only at odds of 3 to 1
 _WIDEST_WITNESS_M2 = 2.0

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from jlas_ros.core.adjust.keyframes import PLACE_M
+from jlas_ros.core.adjust.search import relocate
+from jlas_ros.core.adjust.starts import restarted, with_own_delay
 from jlas_ros.core.arrays import Ints
-from jlas_ros.core.kalman.calibrate.keyframes import PLACE_M
-from jlas_ros.core.kalman.calibrate.search import relocate
-from jlas_ros.core.kalman.calibrate.starts import restarted, with_own_delay
-from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes
-from jlas_ros.core.kalman.slices import finished
+from jlas_ros.core.model.unknowns import BiasSizes
+from jlas_ros.core.slices import finished
 from jlas_ros.core.survey.model import SurveyFit, SurveyProblem, SurveyUnknowns
 from jlas_ros.core.survey.searching import Rival, narrowed, search
 from jlas_ros.core.survey.sizes import with_learned_sizes

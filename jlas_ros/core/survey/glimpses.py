@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jlas_ros.core.acquisition.alignment import FEWEST_STAMPS, align
+from jlas_ros.core.acquisition.from_fixed import fit_clocks, pairs
 from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.clocks.clock_filter import powers
+from jlas_ros.core.clocks.ensemble import Arrivals
 from jlas_ros.core.instant import Instant
-from jlas_ros.core.kalman.acquire.alignment import FEWEST_STAMPS, align
-from jlas_ros.core.kalman.acquire.from_fixed import fit_clocks, pairs
-from jlas_ros.core.kalman.clocks.clock_filter import powers
-from jlas_ros.core.kalman.clocks.ensemble import Arrivals
-from jlas_ros.core.kalman.geometry import Geometry
-from jlas_ros.core.kalman.slices import finished
 from jlas_ros.core.medians import MEDIAN_TO_STD, medians
+from jlas_ros.core.model.geometry import Geometry
+from jlas_ros.core.slices import finished
 
 _KEYFRAME_S = 0.1  # the shortest; slower tags get longer ones
 _MOST_TAGS = 16  # of one keyframe

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.kalman.calibrate.heights import LEAST_LIFT_M, find_heights
-from jlas_ros.core.kalman.slices import finished
+from jlas_ros.core.integrity.heights import LEAST_LIFT_M, find_heights
+from jlas_ros.core.slices import finished
 from jlas_ros.core.survey.model import SurveyFit
 from jlas_ros.core.survey.searching import narrowed
 from jlas_ros.core.survey.sizes import with_learned_sizes

@@ -11,17 +11,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jlas_ros.core.acquisition.from_fixed import fit_clocks
+from jlas_ros.core.adjust.keyframes import Sightings
 from jlas_ros.core.arrays import Floats, Ints
+from jlas_ros.core.clocks.connectivity import islands_of
+from jlas_ros.core.clocks.ensemble import LIGHT_M_S
 from jlas_ros.core.intake.counters import wrapped_difference
-from jlas_ros.core.kalman.acquire.from_fixed import fit_clocks
-from jlas_ros.core.kalman.calibrate.keyframes import Sightings
-from jlas_ros.core.kalman.clocks.connectivity import islands_of
-from jlas_ros.core.kalman.clocks.ensemble import LIGHT_M_S
-from jlas_ros.core.kalman.locate.link_model import LEAST_NOISE_M
-from jlas_ros.core.kalman.locate.transmitters import search_box
-from jlas_ros.core.kalman.slices import finished
+from jlas_ros.core.locate.transmitters import search_box
 from jlas_ros.core.medians import medians
+from jlas_ros.core.model.link_model import LEAST_NOISE_M
 from jlas_ros.core.site import Site
+from jlas_ros.core.slices import finished
 from jlas_ros.core.survey.glimpses import Glimpse
 
 _MOST_BLINKS = 6000  # a longer log is sampled

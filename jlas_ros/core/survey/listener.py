@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from jlas_ros.core.acquisition.alignment import FEWEST_STAMPS
 from jlas_ros.core.arrays import Ints
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.instant import Instant, Method, Solution
-from jlas_ros.core.kalman.acquire.alignment import FEWEST_STAMPS
-from jlas_ros.core.kalman.geometry import Geometry
 from jlas_ros.core.links import Links
+from jlas_ros.core.model.geometry import Geometry
 from jlas_ros.core.results import Clock, ClockState, Notice
 from jlas_ros.core.site import Site
 from jlas_ros.core.survey.glimpses import Glimpse, glimpses_of

@@ -11,13 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
+from jlas_ros.core.adjust.adjustment import Adjustment
+from jlas_ros.core.adjust.equations import TETHER, Equations, Tethers
+from jlas_ros.core.adjust.keyframes import Sightings
+from jlas_ros.core.adjust.problem import Problem
 from jlas_ros.core.arrays import Floats, Ints, Mask
-from jlas_ros.core.kalman.calibrate.adjustment import Adjustment
-from jlas_ros.core.kalman.calibrate.equations import TETHER, Equations, Tethers
-from jlas_ros.core.kalman.calibrate.keyframes import Sightings
-from jlas_ros.core.kalman.calibrate.problem import Problem
-from jlas_ros.core.kalman.calibrate.unknowns import BiasSizes, Unknowns, decades
-from jlas_ros.core.kalman.locate.link_model import LinkModel
+from jlas_ros.core.model.link_model import LinkModel
+from jlas_ros.core.model.unknowns import BiasSizes, Unknowns, decades
 from jlas_ros.core.survey.distances import TAPE, Distances, RangingSizes
 
 HELD_M = 1e-4  # the standard deviation of what may not move

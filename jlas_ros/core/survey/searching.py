@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jlas_ros.core.adjust.search import relocate
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.kalman.calibrate.search import relocate
-from jlas_ros.core.kalman.slices import finished
+from jlas_ros.core.slices import finished
 from jlas_ros.core.survey.model import SurveyFit
 
 _FIRST_SLACKS_M = np.array([2.0, 1.0, 0.5, 0.5])  # one for each start

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jlas_ros.core.kalman.calibrate import variances
-from jlas_ros.core.kalman.calibrate.keyframes import nearness
+from jlas_ros.core.adjust import variances
+from jlas_ros.core.adjust.keyframes import nearness
 from jlas_ros.core.survey.distances import TAPE
 from jlas_ros.core.survey.model import SurveyFit
 

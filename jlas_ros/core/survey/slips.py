@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlas_ros.core.kalman.calibrate.equations import TETHER
+from jlas_ros.core.adjust.equations import TETHER
 from jlas_ros.core.survey.model import SurveyFit
 from jlas_ros.core.survey.searching import Rival
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Mask
-from jlas_ros.core.kalman.calibrate.findings import wrong_heights
-from jlas_ros.core.kalman.calibrate.saved import SavedCalibration
-from jlas_ros.core.kalman.calibrate.verdicts import is_explained
+from jlas_ros.core.calibration.findings import wrong_heights
+from jlas_ros.core.calibration.saved import SavedCalibration
+from jlas_ros.core.integrity.fit_checks import is_explained
 from jlas_ros.core.site import Site
 from jlas_ros.core.survey import advice, doubt, pins
 from jlas_ros.core.survey.distances import Distances, Measurement

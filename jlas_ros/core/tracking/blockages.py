@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
-from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges
+from jlas_ros.core.locate.pseudoranges import Pseudoranges
 from jlas_ros.core.tracking.beam import Beam, compared
 from jlas_ros.core.tracking.evident import evident_links
 from jlas_ros.core.tracking.faults import DELAY, EARLY, LATE, STEADY, if_faulty, without_last_delays

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.kalman.locate.transmitters import search_box
+from jlas_ros.core.locate.transmitters import search_box
 from jlas_ros.core.site import Site
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Mask
-from jlas_ros.core.kalman.locate.pseudoranges import Pseudoranges
+from jlas_ros.core.locate.pseudoranges import Pseudoranges
 from jlas_ros.core.tracking.beam import usual_excess_m
 from jlas_ros.core.tracking.faults import if_clear, if_faulty
 from jlas_ros.core.tracking.sighting import CONTRADICTION_SIGMAS, Innovations

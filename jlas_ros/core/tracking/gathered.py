@@ -8,9 +8,9 @@ from itertools import groupby
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.kalman.locate.link_errors import visible_variances_m2
-from jlas_ros.core.kalman.locate.pseudoranges import UNHEARD_M2, Pseudoranges
 from jlas_ros.core.links import Links
+from jlas_ros.core.locate.link_errors import visible_variances_m2
+from jlas_ros.core.locate.pseudoranges import UNHEARD_M2, Pseudoranges
 
 
 class Gathered:

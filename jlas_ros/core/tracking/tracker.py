@@ -20,7 +20,7 @@ from jlas_ros.core.arrays import Ints
 from jlas_ros.core.instant import Instant
 from jlas_ros.core.intake.refusals import EVENT_S
 from jlas_ros.core.links import Links
-from jlas_ros.core.mirror_images import has_mirror_images
+from jlas_ros.core.model.mirror_images import has_mirror_images
 from jlas_ros.core.results import Fix, Level, Notice, Track
 from jlas_ros.core.site import Site
 from jlas_ros.core.tracking.carrier import Carrier

@@ -1,0 +1,1 @@
+"""The batch least-squares problem and its search."""

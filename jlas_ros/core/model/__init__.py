@@ -1,0 +1,1 @@
+"""The measurement equation, the link likelihood, and the table of priors."""
