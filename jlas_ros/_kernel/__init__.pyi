@@ -1,0 +1,1 @@
+"""The compiled kernel. Its sources, with the equations, are in cpp/."""
