@@ -19,7 +19,7 @@ import checkout
 
 from jlas_ros.io.log_file import LOG_HEADER, format_reports
 from jlas_ros.io.site_file import site_to_yaml
-from jlas_ros.io.truth_file import TruePaths
+from jlas_ros.io.trajectories.truth_file import TruePaths
 from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.simulation import simulate
 

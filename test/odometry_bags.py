@@ -5,7 +5,7 @@ import math
 import numpy as np
 from rosbags import rosbag2
 
-from jlas_ros.io.bag_types import typestore
+from jlas_ros.io.bags.message_types import typestore
 
 
 def new(name, *values):

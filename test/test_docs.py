@@ -14,9 +14,9 @@ from jlas_ros.core.intake import limits
 from jlas_ros.core.settings import SETTING_SPECS
 from jlas_ros.core.site import Body, ClockSpec, Site
 from jlas_ros.io.log_file import LOG_HEADER
-from jlas_ros.io.odometry_file import ODOMETRY_HEADER
 from jlas_ros.io.result_files import CLOCKS_HEADER, POSES_HEADER, TRACKS_HEADER
 from jlas_ros.io.site_file import load_site
+from jlas_ros.io.trajectories.odometry_file import ODOMETRY_HEADER
 from jlas_ros.io.wire import FORMATS
 from jlas_ros.nodes import launch_plan
 from jlas_ros.sim import parts, robot_parts

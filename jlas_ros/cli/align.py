@@ -13,11 +13,11 @@ from jlas_ros.cli.replay_calibration import read_calibration
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError
-from jlas_ros.io.alignment_file import ALIGNMENT_NAME, format_alignment
-from jlas_ros.io.logs import Logs
+from jlas_ros.io.logs.merging import Logs
 from jlas_ros.io.numbers import parse_number
 from jlas_ros.io.output_folder import draft_folder
 from jlas_ros.io.site_file import load_site
+from jlas_ros.io.sites.alignment_file import ALIGNMENT_NAME, format_alignment
 from jlas_ros.tuning import collect_garbage_rarely
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     # These bring in scipy, which is slow to import.
     from jlas_ros.core.align.method import align
-    from jlas_ros.io.trajectories import load_trajectory
+    from jlas_ros.io.trajectories.loading import load_trajectory
 
     from_s, until_s = arguments.between
     if not from_s < until_s:

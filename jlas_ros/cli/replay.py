@@ -12,11 +12,11 @@ from jlas_ros.cli.replay_calibration import read_calibration, write_calibration
 from jlas_ros.cli.replay_odometry import OdometryFeed
 from jlas_ros.cli.replay_outputs import Outputs, csv_names, earlier_outputs
 from jlas_ros.core.engine import Engine
+from jlas_ros.core.intake.timeline import Report
 from jlas_ros.core.settings import SETTING_SPECS, Settings
 from jlas_ros.errors import JlasError
 from jlas_ros.io.calibration_file import CALIBRATION_NAME
-from jlas_ros.io.log_file import Report
-from jlas_ros.io.logs import Logs
+from jlas_ros.io.logs.merging import Logs
 from jlas_ros.io.output_folder import draft_folder, text_files
 from jlas_ros.io.site_file import load_site
 from jlas_ros.tuning import collect_garbage_rarely

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from jlas_ros.core.engine import Engine
+from jlas_ros.core.intake.timeline import Report
 from jlas_ros.errors import JlasError
-from jlas_ros.io.bag_reader import is_bag
-from jlas_ros.io.log_file import Report
-from jlas_ros.io.odometry_bag import OdometryBagReader
-from jlas_ros.io.odometry_file import OdometryReader
-from jlas_ros.io.odometry_store import OdometryStore
+from jlas_ros.io.bags.reader import is_bag
+from jlas_ros.io.trajectories.odometry_bag import OdometryBagReader
+from jlas_ros.io.trajectories.odometry_file import OdometryReader
+from jlas_ros.io.trajectories.odometry_store import OdometryStore
 
 _WITNESSES = 3  # anchors that must agree before a leap of the log's time is believed
 _NEAR_S = 1.0

@@ -14,7 +14,7 @@ from jlas_ros.core.engine import Engine
 from jlas_ros.core.health.notice_feed import NoticeFeed
 from jlas_ros.core.results import Fix, Track
 from jlas_ros.errors import require_module
-from jlas_ros.io.bag_writer import BagWriter
+from jlas_ros.io.bags.writer import BagWriter
 from jlas_ros.io.result_files import (
     CLOCKS_HEADER,
     POSES_HEADER,
@@ -23,8 +23,8 @@ from jlas_ros.io.result_files import (
     format_fixes,
     format_tracks,
 )
-from jlas_ros.io.truth_file import TruePaths
-from jlas_ros.io.tum_files import TumWriter
+from jlas_ros.io.trajectories.truth_file import TruePaths
+from jlas_ros.io.trajectories.tum_files import TumWriter
 from jlas_ros.report.record import Record
 from jlas_ros.report.summary import Summary
 

@@ -11,10 +11,10 @@ from typing import Any
 from jlas_ros.cli.console import progress_bar, say
 from jlas_ros.errors import JlasError
 from jlas_ros.io.log_file import LOG_HEADER, format_reports
-from jlas_ros.io.odometry_file import ODOMETRY_HEADER, format_odometry
 from jlas_ros.io.output_folder import draft_folder, text_files
 from jlas_ros.io.site_file import load_site, site_to_yaml
-from jlas_ros.io.table import inert, quoted
+from jlas_ros.io.tables.table import inert, quoted
+from jlas_ros.io.trajectories.odometry_file import ODOMETRY_HEADER, format_odometry
 from jlas_ros.sim.by_hand import measured, sketched
 from jlas_ros.sim.fleet import BodyTruth
 from jlas_ros.sim.scenario import BUILT_IN, load_scenario

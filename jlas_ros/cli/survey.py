@@ -23,12 +23,12 @@ from jlas_ros.core.survey.listener import Listener
 from jlas_ros.core.survey.survey import Survey, survey
 from jlas_ros.errors import JlasError, require_module
 from jlas_ros.io.calibration_file import CALIBRATION_NAME, set_aside
-from jlas_ros.io.logs import Logs
+from jlas_ros.io.logs.merging import Logs
 from jlas_ros.io.output_folder import draft_folder
-from jlas_ros.io.ranges_file import load_ranges
-from jlas_ros.io.site_edit import with_places
 from jlas_ros.io.site_file import load_site
-from jlas_ros.io.table import inert, quoted
+from jlas_ros.io.sites.editing import with_places
+from jlas_ros.io.sites.ranges_file import load_ranges
+from jlas_ros.io.tables.table import inert, quoted
 from jlas_ros.tuning import collect_garbage_rarely
 
 _OUTPUTS = "anchors.csv", "site.yaml", "survey.png"

@@ -5,21 +5,17 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import chain
 
+from jlas_ros.core.intake.timeline import Report
 from jlas_ros.core.site import ClockSpec
-from jlas_ros.io.log_layout import NEEDED_COLUMNS, OTHER_NAMES, LogLayout
-from jlas_ros.io.log_order import TimeOrder
-from jlas_ros.io.log_rows import MOST_REMEMBERED_IDS, RowParser
-from jlas_ros.io.losses import DamagedRows, Losses, Warn
-from jlas_ros.io.table import find_header, quoted
-from jlas_ros.io.text import LONGEST_LINE, StrPath, TextFile, open_text, split_lines, unreadable
+from jlas_ros.io.logs.reader import LOG_HEADER, LogReader
+from jlas_ros.io.logs.rows import MOST_REMEMBERED_IDS
+from jlas_ros.io.losses import Warn
+from jlas_ros.io.tables.table import quoted
+from jlas_ros.io.text import StrPath
 
-Report = tuple[float, str, str, int, int]
-LOG_HEADER = "host_time_s,anchor_id,agent_id,seq,ticks\n"
+__all__ = ["LOG_HEADER", "Report", "format_reports", "read_log"]
 
-_BLOCK_CHARACTERS = 40_000  # about a thousand rows; the units are worked out from the first block
-_FEWEST_PLAIN_ROWS = 32  # fewer are read faster one by one
 _USUAL_CLOCK = ClockSpec()
 _logger = logging.getLogger(__name__)
 _quoted_id = lru_cache(maxsize=MOST_REMEMBERED_IDS)(quoted)
@@ -41,68 +37,3 @@ def format_reports(reports: Iterable[Report]) -> str:
         f"{time_s:.6f},{_quoted_id(anchor)},{_quoted_id(agent)},{seq},{ticks}\n"
         for time_s, anchor, agent, seq, ticks in reports
     )
-
-
-class LogReader:
-    """Iterates over a log in constant memory. A damaged row is counted and costs only itself."""
-
-    def __init__(
-        self, path: StrPath, clock: ClockSpec, warn: Warn, note: Warn, anchor_id: str = ""
-    ) -> None:
-        """`note` gets what was worked out. `anchor_id` is the anchor that the file's name gives."""
-        self.losses = Losses()
-        self._path, self._clock, self._anchor_id = path, clock, anchor_id
-        self._warn, self._note = warn, note
-        self._damaged = DamagedRows(path, warn, self.losses)
-        self._file: TextFile | None = None
-        self._order = TimeOrder(
-            chain.from_iterable(self._blocks()),
-            lambda order: note(f"{path}: {order}, so its rows are merged by host time"),
-        )
-
-    def share_read(self) -> float:
-        return self._file.share_read() * self._order.share_given if self._file else 0.0
-
-    def __iter__(self) -> Iterator[Report]:
-        return iter(self._order)
-
-    def _blocks(self) -> Iterator[list[Report]]:
-        with open_text(self._path) as self._file:
-            file = self._file
-            header = find_header(
-                self._path, file.stream, NEEDED_COLUMNS, OTHER_NAMES, LOG_HEADER.strip()
-            )
-            block, failure = file.take(_BLOCK_CHARACTERS)
-            if failure and not block:
-                raise unreadable(self._path, failure)
-            layout = LogLayout(self._path, header, split_lines(block), self._clock, self._anchor_id)
-            for text in layout.notes:
-                self._note(text)
-            for text in layout.warnings:
-                self._warn(text)
-            parser, number = RowParser(layout), header.line + 1
-            while block:
-                yield self._parse(parser, number, block)
-                number += block.count("\n")
-                block, failure = ("", failure) if failure else file.take(_BLOCK_CHARACTERS)
-            if failure:
-                self._damaged.skip_the_rest(number, failure)
-
-    def _parse(self, parser: RowParser, number: int, block: str) -> list[Report]:
-        """Plain rows are read together, which is much faster. Halving finds the others."""
-        if len(block) <= LONGEST_LINE and (reports := parser.parse_plain(block)) is not None:
-            return reports
-        lines = split_lines(block)
-        if len(lines) < 2 * _FEWEST_PLAIN_ROWS:
-            each = (self._parse_or_count(parser, *row) for row in enumerate(lines, number))
-            return list(filter(None, each))
-        half = len(lines) // 2
-        first = self._parse(parser, number, "".join(lines[:half]))
-        return first + self._parse(parser, number + half, "".join(lines[half:]))
-
-    def _parse_or_count(self, parser: RowParser, number: int, line: str) -> Report | None:
-        try:
-            return parser.parse(line)
-        except ValueError as error:
-            self._damaged.skip(number, error)
-            return None

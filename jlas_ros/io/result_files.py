@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from jlas_ros.core.results import Clock, Fix, Track
-from jlas_ros.io.table import inert
+from jlas_ros.io.tables.table import inert
 
 POSES_HEADER = "time_s,agent_id,seq,x,y,z,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,nlos\n"
 CLOCKS_HEADER = "time_s,anchor_id,offset_ns,skew_ppm,offset_std_ns,state\n"

@@ -12,7 +12,7 @@ from rclpy.node import Node
 from jlas_ros.core.intake.timeline import Report
 from jlas_ros.core.settings import SettingSpec
 from jlas_ros.errors import JlasError
-from jlas_ros.io.logs import Logs
+from jlas_ros.io.logs.merging import Logs
 from jlas_ros.io.site_file import load_site
 from jlas_ros.msg import ToaBatch
 from jlas_ros.nodes.messages import LARGEST_BATCH, batch_message, fits_message

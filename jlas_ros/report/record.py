@@ -11,7 +11,7 @@ import numpy as np
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.results import Clock, Fix, Health, Track
 from jlas_ros.core.site import Site
-from jlas_ros.io.truth_file import TruePaths
+from jlas_ros.io.trajectories.truth_file import TruePaths
 
 _MOST_DRAWN = 100
 

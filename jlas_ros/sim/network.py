@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jlas_ros.core.arrays import Mask, Ticks
-from jlas_ros.io.log_file import Report
+from jlas_ros.core.intake.timeline import Report
 from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.schedule import Stretch
 

@@ -10,9 +10,9 @@ from itertools import compress
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.intake.timeline import Report
 from jlas_ros.errors import JlasError
-from jlas_ros.io.log_file import Report
-from jlas_ros.io.odometry_file import OdometrySample
+from jlas_ros.io.trajectories.odometry_file import OdometrySample
 from jlas_ros.sim.clocks import AnchorClocks
 from jlas_ros.sim.fleet import BodyTruth, Fleet
 from jlas_ros.sim.motion import Motion

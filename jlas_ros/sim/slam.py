@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from jlas_ros.io.odometry_file import OdometrySample
+from jlas_ros.io.trajectories.odometry_file import OdometrySample
 from jlas_ros.sim.drive import wrapped
 from jlas_ros.sim.fleet import BodyTruth
 from jlas_ros.sim.robot_parts import Trajectory

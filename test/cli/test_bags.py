@@ -9,7 +9,7 @@ from odometry_bags import header
 from rosbags import rosbag2
 from rosbags.typesys import get_types_from_msg
 
-from jlas_ros.io.bag_types import typestore
+from jlas_ros.io.bags.message_types import typestore
 from jlas_ros.io.log_file import LOG_HEADER, read_log
 
 TYPES = typestore().types

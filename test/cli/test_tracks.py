@@ -8,8 +8,8 @@ import pytest
 
 from jlas_ros.cli.main import main
 from jlas_ros.io.log_file import LOG_HEADER, format_reports, read_log
-from jlas_ros.io.odometry_file import ODOMETRY_HEADER, OdometryReader, format_odometry
-from jlas_ros.io.truth_file import TruePaths
+from jlas_ros.io.trajectories.odometry_file import ODOMETRY_HEADER, OdometryReader, format_odometry
+from jlas_ros.io.trajectories.truth_file import TruePaths
 
 # Every anchor falls silent for a second, so that the log itself has a gap.
 SCENARIO = """

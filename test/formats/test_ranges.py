@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from jlas_ros.io.ranges_file import load_ranges
+from jlas_ros.io.sites.ranges_file import load_ranges
 
 
 def test_the_ranges():

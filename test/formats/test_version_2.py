@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from jlas_ros.core.site import Body
-from jlas_ros.io.odometry_file import OdometryReader
 from jlas_ros.io.site_file import load_site
-from jlas_ros.io.truth_file import TruePaths
+from jlas_ros.io.trajectories.odometry_file import OdometryReader
+from jlas_ros.io.trajectories.truth_file import TruePaths
 from jlas_ros.sim.scenario import load_scenario
 from jlas_ros.sim.simulation import record_robots
 

@@ -13,8 +13,8 @@ from odometry_bags import header
 from rosbags import rosbag2
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.bag_reader import BagReader
-from jlas_ros.io.bag_types import typestore
+from jlas_ros.io.bags.message_types import typestore
+from jlas_ros.io.bags.reader import BagReader
 
 REPORTS = [(1.0 + n, f"a{n % 8}", "tag", n % 256, 2**39 + n**3) for n in range(6000)]
 

@@ -11,8 +11,8 @@ import pytest
 from jlas_ros.core.site import ClockSpec, Site
 from jlas_ros.errors import JlasError
 from jlas_ros.io.log_file import LOG_HEADER, format_reports, read_log
-from jlas_ros.io.log_names import anchors_by_name
-from jlas_ros.io.logs import Logs
+from jlas_ros.io.logs.merging import Logs
+from jlas_ros.io.logs.names import anchors_by_name
 
 TICK_HZ = 63_897_600_000
 SITE = Site({f"a{m}": (m, m * m, m % 2) for m in range(4)})

@@ -8,7 +8,7 @@ from odometry_bags import odometry_message, write_topics
 
 from jlas_ros.core.site import Body
 from jlas_ros.errors import JlasError
-from jlas_ros.io.odometry_bag import OdometryBagReader
+from jlas_ros.io.trajectories.odometry_bag import OdometryBagReader
 
 OURS = ["/hall/bodies/robot/odometry", "/agents/tag_t/track"]
 

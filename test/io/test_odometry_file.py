@@ -5,9 +5,9 @@ from contextlib import closing
 import pytest
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.odometry_file import ODOMETRY_HEADER, OdometryReader, format_odometry
-from jlas_ros.io.odometry_store import OdometryStore
-from jlas_ros.io.truth_file import TruePaths
+from jlas_ros.io.trajectories.odometry_file import ODOMETRY_HEADER, OdometryReader, format_odometry
+from jlas_ros.io.trajectories.odometry_store import OdometryStore
+from jlas_ros.io.trajectories.truth_file import TruePaths
 
 SAMPLE = (1.5, "robot", 2.25, -3.0, math.pi / 2)
 

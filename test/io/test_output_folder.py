@@ -2,7 +2,7 @@ import pytest
 
 from jlas_ros.errors import JlasError
 from jlas_ros.io.output_folder import draft_folder
-from jlas_ros.io.table import inert
+from jlas_ros.io.tables.table import inert
 
 
 def test_an_interrupted_run_leaves_the_earlier_files(tmp_path):

@@ -1,7 +1,7 @@
 import pytest
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.ranges_file import load_ranges
+from jlas_ros.io.sites.ranges_file import load_ranges
 
 IDS = ["a0", "Tür", "CEB8"]
 HEADER = "anchor_a,anchor_b,range_m\n"

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from jlas_ros.io.site_edit import with_places
 from jlas_ros.io.site_file import load_site
+from jlas_ros.io.sites.editing import with_places
 
 SKETCH = """\
 # Halle Süd 🏭

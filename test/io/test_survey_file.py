@@ -2,7 +2,7 @@ import pytest
 
 from jlas_ros.errors import JlasError
 from jlas_ros.io.site_file import load_site
-from jlas_ros.io.truth_file import TruePaths
+from jlas_ros.io.trajectories.truth_file import TruePaths
 
 TEXT = "id,x,y,z\n0010,0,0,2.5\nTür,8.25,0,2.5\n#3,8.25,-6,2.5\n"
 PLACES = {"0010": (0, 0, 2.5), "Tür": (8.25, 0, 2.5), "#3": (8.25, -6, 2.5)}

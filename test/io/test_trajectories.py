@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.trajectories import load_trajectory
+from jlas_ros.io.trajectories.loading import load_trajectory
 
 START_S = 1700000000
 POSES = [(START_S + n / 4, 1.5 * n, -2.25, 0.5, 0.4 * n - 1) for n in range(8)]

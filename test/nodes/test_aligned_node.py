@@ -12,7 +12,7 @@ from system_checks import xyz
 from test_localizer_node import PLACE, blink_until
 
 from jlas_ros.core.align.method import align
-from jlas_ros.io.alignment_file import format_alignment
+from jlas_ros.io.sites.alignment_file import format_alignment
 from jlas_ros.nodes.launch_plan import ANCHORS_ARGUMENTS, plan_anchors
 from jlas_ros.nodes.localizer_node import Localizer
 from jlas_ros.nodes.overrides import write_overrides

@@ -10,7 +10,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from rosbags import rosbag2
 
 from jlas_ros.cli.main import main
-from jlas_ros.io.bag_types import typestore
+from jlas_ros.io.bags.message_types import typestore
 from jlas_ros.msg import ClockOffsets
 from jlas_ros.nodes.messages import batch_message
 

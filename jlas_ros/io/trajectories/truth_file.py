@@ -11,12 +11,12 @@ from functools import partial
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.io.lengths import LENGTH_HEADERS, Lengths
 from jlas_ros.io.losses import DamagedRows, Losses, Warn
-from jlas_ros.io.pose_cells import NO_NUMBER
-from jlas_ros.io.table import Header, open_table
+from jlas_ros.io.tables.lengths import LENGTH_HEADERS, Lengths
+from jlas_ros.io.tables.table import Header, open_table
+from jlas_ros.io.tables.times import TIME_HEADERS, time_in
 from jlas_ros.io.text import StrPath
-from jlas_ros.io.times import TIME_HEADERS, time_in
+from jlas_ros.io.trajectories.pose_cells import NO_NUMBER
 
 _COLUMNS = ("agent_id", "time_s", "x", "y", "z")
 _OTHER_NAMES = {"agent_id": ("body", "tag_id", "tag"), "time_s": TIME_HEADERS, **LENGTH_HEADERS}

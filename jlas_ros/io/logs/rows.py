@@ -10,12 +10,12 @@ from typing import TypeVar
 
 from jlas_ros.core.intake.limits import MAX_ID_LENGTH
 from jlas_ros.core.intake.timeline import Report
-from jlas_ros.io.log_columns import Columns
-from jlas_ros.io.log_layout import BARE_HEX, LogLayout, whole_number
-from jlas_ros.io.table import column_key, is_comment, split_cells
+from jlas_ros.io.logs.columns import Columns
+from jlas_ros.io.logs.layout import BARE_HEX, LogLayout, whole_number
+from jlas_ros.io.tables.table import column_key, is_comment, split_cells
+from jlas_ros.io.tables.times import is_date, parse_date
+from jlas_ros.io.tables.units import scaled
 from jlas_ros.io.text import split_lines
-from jlas_ros.io.times import is_date, parse_date
-from jlas_ros.io.units import scaled
 
 T = TypeVar("T")
 

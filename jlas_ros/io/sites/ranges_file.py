@@ -13,9 +13,9 @@ from jlas_ros.core.survey.distances import Measurement
 from jlas_ros.errors import JlasError
 from jlas_ros.io.losses import DamagedRows, Losses, Warn
 from jlas_ros.io.numbers import MAY_BE_THOUSANDS
-from jlas_ros.io.table import Table, column_key, open_table
+from jlas_ros.io.tables.table import Table, column_key, open_table
+from jlas_ros.io.tables.units import LENGTHS, symbol, unit_in, with_units
 from jlas_ros.io.text import StrPath, excerpt
-from jlas_ros.io.units import LENGTHS, symbol, unit_in, with_units
 
 _COLUMNS = ("anchor_a", "anchor_b", "range_m")
 _ENDS = (

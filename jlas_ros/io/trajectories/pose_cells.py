@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.table import Header, Table, column_key
+from jlas_ros.io.tables.table import Header, Table, column_key
+from jlas_ros.io.tables.times import TIME_HEADERS
 from jlas_ros.io.text import StrPath
-from jlas_ros.io.times import TIME_HEADERS
 
 _IN_RADIANS = ("yaw_rad", "yaw_radians", "theta_rad")
 _IN_DEGREES = ("yaw_deg", "yaw_degrees", "theta_deg")

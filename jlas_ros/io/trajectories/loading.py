@@ -11,11 +11,11 @@ import numpy as np
 from jlas_ros.core.align.trajectory import Trajectory
 from jlas_ros.core.wording import listed
 from jlas_ros.errors import JlasError
-from jlas_ros.io.bag_reader import is_bag
+from jlas_ros.io.bags.reader import is_bag
 from jlas_ros.io.losses import Warn
 from jlas_ros.io.text import excerpt
-from jlas_ros.io.trajectory_bag import is_odom_frame, read_bag
-from jlas_ros.io.trajectory_file import Labelled, read_table
+from jlas_ros.io.trajectories.trajectory_bag import is_odom_frame, read_bag
+from jlas_ros.io.trajectories.trajectory_file import Labelled, read_table
 
 _FARTHEST_M = 1e9
 _STRAY_SHARE = 0.05  # of the commonest name's rows, below which a name is a slip

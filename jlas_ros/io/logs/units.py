@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from jlas_ros.io.units import TIMES
+from jlas_ros.io.tables.units import TIMES
 
 Row = tuple[float, str, str, float]  # host time, anchor, tag and stamp, each as the file has it
 

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 from jlas_ros.core.intake.timeline import Report, batch_times_s
 from jlas_ros.errors import JlasError
-from jlas_ros.io.bag_parts import PART_ENDINGS, list_parts, open_part
-from jlas_ros.io.bag_types import typestore
+from jlas_ros.io.bags.message_types import typestore
+from jlas_ros.io.bags.parts import PART_ENDINGS, list_parts, open_part
+from jlas_ros.io.bags.unpacking import ZSTD_MAGIC, unpacked
 from jlas_ros.io.losses import FIRST_WARNINGS, Losses, Warn
-from jlas_ros.io.unpacking import ZSTD_MAGIC, unpacked
 
 T = TypeVar("T")
 

@@ -12,9 +12,9 @@ from pathlib import Path
 
 from jlas_ros.core.intake.timeline import Report
 from jlas_ros.core.site import ClockSpec, Site
-from jlas_ros.io.bag_reader import BagReader, is_bag
-from jlas_ros.io.log_file import LogReader
-from jlas_ros.io.log_names import anchors_by_name
+from jlas_ros.io.bags.reader import BagReader, is_bag
+from jlas_ros.io.logs.names import anchors_by_name
+from jlas_ros.io.logs.reader import LogReader
 from jlas_ros.io.losses import Warn
 
 _JUMP_S = 2.0  # a smaller step back is disorder

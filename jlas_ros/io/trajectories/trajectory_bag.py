@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.bag_reader import Bag, stamp_s
+from jlas_ros.io.bags.reader import Bag, stamp_s
 from jlas_ros.io.losses import Warn
-from jlas_ros.io.odometry_bag import ODOMETRY, absolute, is_our_output, topics_called
-from jlas_ros.io.pose_cells import yaw_of
-from jlas_ros.io.trajectory_file import Labelled
+from jlas_ros.io.trajectories.odometry_bag import ODOMETRY, absolute, is_our_output, topics_called
+from jlas_ros.io.trajectories.pose_cells import yaw_of
+from jlas_ros.io.trajectories.trajectory_file import Labelled
 
 _KINDS = ("geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped", ODOMETRY)
 _COMMANDS = re.compile(r".*/(initialpose|goal|goal_pose|goal_update)")  # as rviz and Nav2 have them

@@ -13,11 +13,11 @@ from typing import Any, Protocol
 import yaml
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.cut_db3 import CutDb3
-from jlas_ros.io.cut_mcap import CutMcap
+from jlas_ros.io.bags.cut_db3 import CutDb3
+from jlas_ros.io.bags.cut_mcap import CutMcap
+from jlas_ros.io.bags.unpacking import unpacked
 from jlas_ros.io.losses import Warn
 from jlas_ros.io.text import read_text, unreadable
-from jlas_ros.io.unpacking import unpacked
 
 PART_ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 

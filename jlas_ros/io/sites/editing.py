@@ -14,7 +14,7 @@ import yaml
 
 from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError
-from jlas_ros.io.site_file import load_site, site_to_yaml
+from jlas_ros.io.sites.site_yaml import load_site, site_to_yaml
 from jlas_ros.io.text import StrPath, open_text
 
 _Places = Mapping[str, Sequence[float]]

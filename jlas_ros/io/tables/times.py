@@ -8,9 +8,9 @@ from datetime import date
 from fractions import Fraction
 from functools import cache
 
-from jlas_ros.io.table import Header
+from jlas_ros.io.tables.table import Header
+from jlas_ros.io.tables.units import TIMES, unit_in, with_units
 from jlas_ros.io.text import excerpt
-from jlas_ros.io.units import TIMES, unit_in, with_units
 
 _NAMES = ("hosttime", "hosttimestamp", "time", "timestamp", "datetime", "unixtime", "epoch")
 _NAMES_OF_DATES = ("hosttimeiso", "hosttimeutc", "timeiso", "timeutc", "timestamputc", "date")

@@ -7,7 +7,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.odometry_file import OdometrySample
+from jlas_ros.io.trajectories.odometry_file import OdometrySample
 
 _JUMP_S = 2.0  # a smaller step back is disorder, as it is in a log
 _WITNESSES = 3  # samples on each side of a jump, so that a stray stamp is none

@@ -14,7 +14,7 @@ from itertools import chain, islice, pairwise
 
 from jlas_ros.core.intake.timeline import Report
 from jlas_ros.errors import JlasError
-from jlas_ros.io.log_rows import MOST_REMEMBERED_IDS
+from jlas_ros.io.logs.rows import MOST_REMEMBERED_IDS
 
 _FIRST_ROWS = 4096  # that are held in memory, to see whether ids take turns
 _FEWEST_ROWS = 3  # an id with fewer may be a garbled one

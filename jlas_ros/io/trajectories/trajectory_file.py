@@ -9,9 +9,12 @@ from dataclasses import replace
 from itertools import chain, islice
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.lengths import LENGTH_HEADERS, Lengths
 from jlas_ros.io.losses import DamagedRows, Losses, Warn
-from jlas_ros.io.pose_cells import (
+from jlas_ros.io.tables.lengths import LENGTH_HEADERS, Lengths
+from jlas_ros.io.tables.table import Header, Table, column_key, find_header, split_cells
+from jlas_ros.io.tables.times import named_time_unit, time_in
+from jlas_ros.io.text import READ_ERRORS, StrPath, open_text, unreadable
+from jlas_ros.io.trajectories.pose_cells import (
     BODY_KEYS,
     NO_NUMBER,
     STAMP_HEADERS,
@@ -20,9 +23,6 @@ from jlas_ros.io.pose_cells import (
     YawColumn,
     yaw_of,
 )
-from jlas_ros.io.table import Header, Table, column_key, find_header, split_cells
-from jlas_ros.io.text import READ_ERRORS, StrPath, open_text, unreadable
-from jlas_ros.io.times import named_time_unit, time_in
 
 Row = tuple[float, float, float, float, float]  # time_s, x, y, z, and a yaw that may be NaN
 Labelled = tuple[str, str, Row]  # with the robot's name and the map's frame, which may be empty

@@ -10,9 +10,9 @@ from typing import Any
 
 from jlas_ros.core.site import Body
 from jlas_ros.errors import JlasError
-from jlas_ros.io.bag_reader import Bag, stamp_s
-from jlas_ros.io.odometry_file import OdometrySample
-from jlas_ros.io.pose_cells import yaw_of
+from jlas_ros.io.bags.reader import Bag, stamp_s
+from jlas_ros.io.trajectories.odometry_file import OdometrySample
+from jlas_ros.io.trajectories.pose_cells import yaw_of
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 _OUR_OUTPUT = re.compile(r".*/(bodies/\w+/odometry|agents/tag_\w+/(track|pose|pose_cov))")

@@ -5,12 +5,18 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.lengths import LENGTH_HEADERS, Lengths
 from jlas_ros.io.losses import DamagedRows, Losses, Warn
-from jlas_ros.io.pose_cells import BODY_KEYS, STAMP_HEADERS, YAW_HEADERS, CutCheck, YawColumn
-from jlas_ros.io.table import Table, open_table
+from jlas_ros.io.tables.lengths import LENGTH_HEADERS, Lengths
+from jlas_ros.io.tables.table import Table, open_table
+from jlas_ros.io.tables.times import time_in
 from jlas_ros.io.text import StrPath, excerpt
-from jlas_ros.io.times import time_in
+from jlas_ros.io.trajectories.pose_cells import (
+    BODY_KEYS,
+    STAMP_HEADERS,
+    YAW_HEADERS,
+    CutCheck,
+    YawColumn,
+)
 
 OdometrySample = tuple[float, str, float, float, float]  # time_s, body, x, y, yaw
 ODOMETRY_HEADER = "time_s,body,x,y,yaw\n"

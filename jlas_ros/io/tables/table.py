@@ -15,8 +15,8 @@ from typing import TypeVar
 from jlas_ros.errors import JlasError
 from jlas_ros.io.losses import DamagedRows
 from jlas_ros.io.numbers import MAY_BE_THOUSANDS, parse_number
+from jlas_ros.io.tables.units import scaled
 from jlas_ros.io.text import LONGEST_LINE, READ_ERRORS, StrPath, excerpt, open_text, unreadable
-from jlas_ros.io.units import scaled
 
 T = TypeVar("T")
 OtherNames = Mapping[str, Sequence[str]]

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.lengths import LENGTH_HEADERS, Lengths
 from jlas_ros.io.numbers import MAY_BE_THOUSANDS
-from jlas_ros.io.table import inert, open_table, quoted
+from jlas_ros.io.tables.lengths import LENGTH_HEADERS, Lengths
+from jlas_ros.io.tables.table import inert, open_table, quoted
+from jlas_ros.io.tables.units import LENGTHS
 from jlas_ros.io.text import StrPath
-from jlas_ros.io.units import LENGTHS
 
 _COLUMNS = ("id", "x", "y", "z")
 _OTHER_NAMES = {"id": ("anchor_id", "anchor", "name", "label", "point"), **LENGTH_HEADERS}

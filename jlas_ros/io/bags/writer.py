@@ -12,7 +12,7 @@ import numpy as np
 
 from jlas_ros.core.results import ORIENTATION_VARIANCE, Clock, Fix, Health, Track
 from jlas_ros.core.site import Site
-from jlas_ros.io.bag_types import typestore
+from jlas_ros.io.bags.message_types import typestore
 from jlas_ros.names import tag_name
 from jlas_ros.scene import Scene, Shape
 from jlas_ros.track_messages import odometry_fields, track_topic, usual_frames

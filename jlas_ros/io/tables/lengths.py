@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from fractions import Fraction
 
-from jlas_ros.io.table import Header, column_key
+from jlas_ros.io.tables.table import Header, column_key
+from jlas_ros.io.tables.units import LENGTHS, symbol, unit_in, with_units
 from jlas_ros.io.text import excerpt
-from jlas_ros.io.units import LENGTHS, symbol, unit_in, with_units
 
 LENGTH_HEADERS = {axis: with_units([axis], LENGTHS) for axis in "xyz"}
 

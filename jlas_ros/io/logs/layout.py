@@ -12,12 +12,12 @@ from functools import partial
 
 from jlas_ros.core.site import ClockSpec
 from jlas_ros.errors import JlasError
-from jlas_ros.io.log_units import SECOND, Pace, Row
+from jlas_ros.io.logs.units import SECOND, Pace, Row
 from jlas_ros.io.numbers import parse_exactly, parse_number, parse_whole_number
-from jlas_ros.io.table import Header, missing_columns, split_cells
+from jlas_ros.io.tables.table import Header, missing_columns, split_cells
+from jlas_ros.io.tables.times import TIME_HEADERS, is_date, named_time_unit, parse_date
+from jlas_ros.io.tables.units import TIMES, scaled, symbol, unit_in, with_units
 from jlas_ros.io.text import StrPath
-from jlas_ros.io.times import TIME_HEADERS, is_date, named_time_unit, parse_date
-from jlas_ros.io.units import TIMES, scaled, symbol, unit_in, with_units
 
 _STAMPS = ("ticks", "toa", "stamp", "rxstamp", "rxtimestamp", "rxtime", "arrivaltime", "timestamp")
 NEEDED_COLUMNS = ("host_time_s", "agent_id", "ticks")

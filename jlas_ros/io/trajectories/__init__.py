@@ -1,0 +1,1 @@
+"""Poses over time: odometry, a robot's path in its map, and ground truth."""
