@@ -30,7 +30,6 @@ from jlas_ros.core.site import Site
 from jlas_ros.core.tracking.tracker import Tracker
 
 _DEFAULTS = Settings()
-_AHEAD_S = 0.2  # more than passes between two instants of a site that minds its latency
 _REWOUND = Notice(
     "time_jump", "", Level.WARN, "Host time jumped backwards, so the localizer started afresh."
 )
@@ -65,6 +64,7 @@ class Engine:
         self._refusals = Refusals(site.anchor_ids)
         self._timeline = Timeline(self._refusals)
         self._behind = self._shedding = False
+        self._waits_for_jobs = True
         self._tracker = Tracker(site)
         self._start_afresh()
 
@@ -80,7 +80,7 @@ class Engine:
 
     def add_many(self, reports: Iterable[Report]) -> list[Fix]:
         """Takes reports in order of arrival, and returns the fixes that they complete."""
-        return self._take(reports, may_rewind=True) or self._work()
+        return self._take(reports, may_rewind=True)
 
     def add_batch(
         self,
@@ -124,7 +124,7 @@ class Engine:
         """Lets time pass with no report."""
         self._timeline.advance(now_s)
         self._bundler.advance(self.now_s)
-        return self._solve() or self._work()
+        return self._solve()
 
     def flush(self) -> list[Fix]:
         """Solves whatever still waits, at the end of the input."""
@@ -154,15 +154,15 @@ class Engine:
         """
         self._behind, self._shedding = behind, shed
         self._bundler.expect_more(behind)
-        if isinstance(self._method, KalmanMethod):
-            self._method.behind = behind
 
-    def work_ahead(self) -> bool:
-        """Internal, for the node: spends a little idle time, and says whether there was work.
+    def never_wait(self) -> None:
+        """Internal, for the node: a background job's result is used whenever it is ready.
 
-        That is work on an acquisition or a calibration, for which a later pose would have waited.
+        Otherwise the engine waits for it at a fixed time of the reports, so that runs repeat.
         """
-        return not self._bundler.has_poses_under_way() and self._method.work(_AHEAD_S)
+        self._waits_for_jobs = False
+        if isinstance(self._method, KalmanMethod):
+            self._method.waits_for_jobs = False
 
     def reset(self) -> None:
         """Forgets the clocks, the calibration, the tags and the time. The counts go on."""
@@ -220,15 +220,12 @@ class Engine:
 
     def _new_method(self) -> Method:
         if self.settings.method == "kalman":
-            return KalmanMethod(self.site, self._earlier if self._recalls else None)
+            method = KalmanMethod(self.site, self._earlier if self._recalls else None)
+            method.waits_for_jobs = self._waits_for_jobs
+            return method
         from jlas_ros.core.brmp.method import BrmpMethod  # it brings in scipy, which is slow
 
         return BrmpMethod(self.site, self.settings)
-
-    def _work(self) -> list[Fix]:
-        """A call that has no fix to give takes a little of the long jobs off the next that has."""
-        self._method.work()
-        return []
 
     def _take(self, reports: Iterable[Report], may_rewind: bool) -> list[Fix]:
         """Most reports only add a stamp to an open blink. The others take the long way."""

@@ -70,9 +70,6 @@ class Method(Protocol):
 
     def step(self, instant: Instant) -> Solution: ...
 
-    def work(self, ahead_s: float = 0.0) -> bool:
-        """Do a little of what the steps up to so far ahead would. False if there is none."""
-
     def links(self, instant: Instant, rows: Ints) -> Links:
         """These tags' blinks of the last step, on the present clocks. It changes nothing."""
 

@@ -40,7 +40,6 @@ from jlas_ros.nodes.tracks import TrackPublisher
 from jlas_ros.scene import Scene
 
 _QUIET_POLL_S = 0.003  # the wait for a lost report ends up to two of these late
-_WORK_AHEAD_S = 0.002  # of a poll; a report that comes meanwhile waits for it
 _MOST_SINGLES = 200
 _CLOCKS_PERIOD_S = 0.1
 _DEMAND_PERIOD_S = 0.2
@@ -63,6 +62,7 @@ class Localizer:
             self._bodies = Bodies(node, site, self._frame, ahead_s, self._on_odometry)
         except JlasError as error:
             raise JlasError(f"{site_path}: {error}") from None
+        self._engine.never_wait()
         self._singles: list[Report] = []
         self._first_single_s = 0.0
         self._backpressure = Backpressure()
@@ -141,9 +141,6 @@ class Localizer:
         if time_s > self._engine.now_s:
             self._publish(self._engine.advance(time_s))
         self._publish_tracks_if_due()
-        until_s = time.monotonic() + _WORK_AHEAD_S
-        while self._engine.work_ahead() and time.monotonic() < until_s:
-            pass
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._publish_tracks()

@@ -74,6 +74,15 @@ def test_reset_forgets_the_clocks():
     assert all(np.isnan(clock.offset_ns) for clock in engine.clocks())
 
 
+def test_an_engine_that_never_waits_keeps_to_that_after_a_restart():
+    engine = Engine(HALL.site)
+    assert engine._method.waits_for_jobs
+    engine.never_wait()
+    assert not engine._method.waits_for_jobs
+    engine.reset()
+    assert not engine._method.waits_for_jobs
+
+
 def test_the_anchors_stated_error_widens_the_poses_and_moves_none():
     scenario = replace(HALL, seconds=2)
     plain, rough = (run(scenario, site=replace(HALL.site, anchor_std_m=s)) for s in (0, 0.2))

@@ -11,7 +11,7 @@ from jlas_ros.core.engine import Engine
 from jlas_ros.core.kalman import method
 from jlas_ros.core.site import Site
 from jlas_ros.core.slices import Worker
-from jlas_ros.sim.parts import Channel, Tag
+from jlas_ros.sim.parts import Tag
 from jlas_ros.sim.simulation import record
 
 
@@ -47,52 +47,6 @@ def test_work_that_is_done_ahead_is_bounded_and_spares_the_next_calls():
     worker.job = (1e4 for _ in range(100))
     assert spend(worker, 0.0, ahead_s=0.2) == 20
     assert [spend(worker, now_s) for now_s in (0.125, 0.25)] == [0, 5]
-
-
-def test_calls_share_the_slices_out_and_that_changes_no_pose(monkeypatch):
-    reports, _ = record(replace(HALL, seconds=2.5, in_step=True, channel=Channel()))
-    at_once = Engine(HALL.site).add_many(reports)
-    slices, run_slice = [], Worker._run_slice
-
-    def counted(worker):
-        slices[-1] += (ran := run_slice(worker))
-        return ran
-
-    monkeypatch.setattr(Worker, "_run_slice", counted)
-    engine, fixes = Engine(HALL.site), []
-    for event in sorted(reports + [(k / 500,) for k in range(1250)], key=lambda each: each[0]):
-        slices.append(0)
-        fixes += engine.add(*event) if len(event) > 1 else engine.advance(*event)
-    assert sum(slices) > 100 and max(slices) <= 5
-    assert len(at_once) > 15
-    assert all((a.position == b.position).all() for a, b in zip(at_once, fixes, strict=False))
-
-
-def test_idle_time_brings_the_first_pose_forward_but_never_delays_a_blink():
-    reports, _ = record(replace(HALL, seconds=1.6))
-
-    def first_pose_s(idles):
-        engine = Engine(HALL.site)
-        for report in reports:
-            if fixes := engine.add(*report):
-                return fixes[0].time_s
-            opens = report[1:3] == ("a0", "t0") and report[0] > 0.6
-            if opens and engine._bundler.blinks[report[2:4]].open:
-                assert not engine.work_ahead()
-            while idles and engine.work_ahead():
-                pass
-
-    assert first_pose_s(idles=True) < first_pose_s(idles=False)
-
-
-def test_a_caller_that_is_behind_is_spared_most_of_the_slices(monkeypatch):
-    reports, _ = record(replace(HALL, seconds=2.5))
-    engine, earned = Engine(HALL.site), []
-    assert engine.add_many(reports[:-300])
-    monkeypatch.setattr(Worker, "earn", lambda _, now_s, haste: earned.append(haste))
-    engine.keep_up(behind=True, shed=False)
-    engine.add_many(reports[-300:])
-    assert earned and max(earned) < 1
 
 
 def test_clocks_that_took_seconds_to_acquire_catch_up(monkeypatch):

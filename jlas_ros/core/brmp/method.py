@@ -63,9 +63,6 @@ class BrmpMethod:
             self._solve(blinks.take(rows), rows, solution)
         return solution
 
-    def work(self, ahead_s: float = 0.0) -> bool:
-        return False
-
     def links(self, instant: Instant, rows: Ints) -> Links:
         links = Links.none(len(rows), self._distances)
         if not math.isnan(noise_ns := self.noise_ns()):

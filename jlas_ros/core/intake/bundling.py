@@ -129,9 +129,6 @@ class Bundler:
         self._tidy_s = now_s + _TIDY_S
         self._set_due()
 
-    def has_poses_under_way(self) -> bool:
-        return self._pace.open > 0 or self._gatherer.holds_poses()
-
     def expect_more(self, in_hand: bool) -> None:
         """Whether more reports have come already."""
         self._gatherer.more_in_hand = in_hand
@@ -240,7 +237,6 @@ class Bundler:
     def _shut(self, blink: PendingBlink) -> None:
         blink.open, blink.room = False, 0
         self._open_count -= 1
-        self._pace.open -= blink.sender.is_tag
         blink.sender.burst.finished += 1
 
     def _drop(self, blink: PendingBlink, lateness_s: float) -> None:

@@ -22,7 +22,6 @@ class Burst:
 
 class Pace:
     def __init__(self, instant_s: float) -> None:
-        self.open = 0  # tags' blinks whose reports are coming in
         self._instant_s = instant_s
         self._burst = Burst(-math.inf)
         self._rate_hz = 0.0  # of the tags' blinks
@@ -34,7 +33,6 @@ class Pace:
             self._burst = Burst(now_s)
         self._burst.size += 1
         self._rate_hz += is_tag / _RATE_MEMORY_S
-        self.open += is_tag
         return self._burst
 
     def patience_s(self) -> float:

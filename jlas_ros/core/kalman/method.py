@@ -31,7 +31,6 @@ from jlas_ros.core.slices import Sliced, Worker
 
 _REVIEW_S = {True: 0.2, False: 0.55}  # by whether anything seems amiss
 _SEARCH_LINKS_PER_S = 1.5e6  # about two thirds of a core, while there is a search to do
-_SHARE_WHEN_BEHIND = 0.15  # of the long jobs' usual pay, if poses would wait for them
 _FIXED_WAIT_S = 0.2  # a clock keeps to a line for so long
 _LEAPING = 5.0  # times the noise of the fixes
 
@@ -40,7 +39,7 @@ class KalmanMethod:
     """Hands each blink to the cluster of the site that heard it best, and acquires new clusters."""
 
     def __init__(self, site: Site, saved: SavedCalibration | None = None) -> None:
-        self.behind = False  # the caller cannot keep up with its reports
+        self.waits_for_jobs = True
         self._site, self._saved = site, saved
         self._start_afresh()
         self._diagnosis = Diagnosis(self._state.geometry)
@@ -60,7 +59,7 @@ class KalmanMethod:
         else:
             solution = self._solve(instant)
             self._calibrate()
-        self._searcher.earn(self._now_s, self._pay())
+        self._searcher.earn(self._now_s)
         self._searcher.job = self._searcher.job or self._search(self._now_s)
         if objection := self._diagnosis.objection(self._now_s):
             solution.withhold(range(len(instant.seqs)), objection)
@@ -169,10 +168,6 @@ class KalmanMethod:
         settled = bool(clusters) and not self._membership.unsettled()
         return settled and not gathers(clusters[0].ensemble)
 
-    def _pay(self) -> float:
-        poses_wait = self.behind and not all(c.obstacle for c in self._membership.clusters)
-        return _SHARE_WHEN_BEHIND if poses_wait else 1.0
-
     def _stamps(self, instant: Instant) -> Stamps:
         transmitters, heard = self._state.transmitters, instant.heard
         tags = transmitters.rows(instant.agent_ids)
@@ -251,7 +246,7 @@ class KalmanMethod:
         ensemble, model = clusters[0].ensemble, clusters[0].model
         lasting_share = self._state.lasting_share(model.noise_m)
         calibrator = self._state.calibrator
-        calibrator.worker.earn(self._now_s, self._pay() * calibrator.schedule.haste(self._now_s))
+        calibrator.worker.earn(self._now_s, calibrator.schedule.haste(self._now_s))
         calibrator.step(self._now_s, ensemble, model, lasting_share, self._correct)
 
     def _correct(self, correction: Correction) -> None:

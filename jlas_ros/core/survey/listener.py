@@ -76,9 +76,6 @@ class _Windows:
         stamps = np.max(fixed or list(self._stamps.values()), axis=0)  # of each one's best sender
         return bool(np.quantile(stamps[stamps >= min(stamps.max(), 1)], 0.25) >= FEWEST_STAMPS)
 
-    def work(self, ahead_s: float = 0.0) -> bool:
-        return False
-
     def links(self, instant: Instant, rows: Ints) -> Links:
         raise NotImplementedError("a listener keeps no tracks")
 
