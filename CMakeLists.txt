@@ -13,14 +13,24 @@ find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
+option(JLAS_BUILD_KERNEL "Off for pip and the scripts, which build cpp/ by itself" ON)
+if(JLAS_BUILD_KERNEL)
+  add_subdirectory(cpp)
+  set_target_properties(_kernel PROPERTIES UNITY_BUILD ON)
+endif()
+
 file(GLOB messages RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 include(cmake/ros_wheels.cmake)
 
-# rosidl has already registered the Python package; our modules go beside its msg/.
+# rosidl has already registered the Python package; our modules go beside its msg/. A kernel that
+# the scripts have left among them may be out of date, or for another Python.
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}
-  PATTERN __pycache__ EXCLUDE PATTERN *.pyc EXCLUDE)
+  PATTERN __pycache__ EXCLUDE PATTERN *.pyc EXCLUDE PATTERN *.so EXCLUDE)
+if(JLAS_BUILD_KERNEL)
+  install(TARGETS _kernel DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
+endif()
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
   PATTERN __pycache__ EXCLUDE PATTERN *.pyc EXCLUDE)
 

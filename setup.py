@@ -1,7 +1,8 @@
 """The part of `pip install` that depends on the machine. colcon never runs this file.
 
-With the ROS wheels it generates the messages, through the same CMakeLists.txt as colcon. Beside a
-sourced ROS 2, or where there are no wheels, it installs the core and the `jlas` command alone.
+It compiles the kernel. With the ROS wheels it also generates the messages, through the same
+CMakeLists.txt as colcon. Beside a sourced ROS 2, or where there are no wheels, it installs the core
+and the `jlas` command alone.
 """
 
 import os
@@ -9,7 +10,6 @@ import runpy
 import shutil
 import subprocess
 import sys
-import sysconfig
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -18,6 +18,8 @@ from setuptools.command.build import build
 from setuptools.command.build_ext import build_ext
 
 HERE = Path(__file__).resolve().parent
+build_kernel = runpy.run_path(str(HERE / "scripts" / "build_kernel.py"))["build_kernel"]
+ros_source = runpy.run_path(str(HERE / "scripts" / "ros_source.py"))["ros_source"]
 
 
 def requirements(*names: str) -> list[str]:
@@ -37,11 +39,21 @@ class FreshBuild(build):
         super().run()
 
 
-class BuildMessages(build_ext):
+class BuildKernel(build_ext):
+    def build_extension(self, extension: Extension) -> None:
+        module = build_kernel(Path(self.build_temp) / "kernel")
+        destination = Path(self.get_ext_fullpath(extension.name))
+        destination.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(module, destination)
+
+
+class BuildKernelAndMessages(BuildKernel):
     """Installs the ROS packages into a scratch prefix, and puts that prefix into the wheel."""
 
     def run(self) -> None:
-        self.check_tools()
+        if self.editable_mode:
+            sys.exit("jlas_ros: an editable install cannot hold the messages; see docs/install.md")
+        super().run()
         prefix = Path(self.build_temp).resolve() / "prefix"
         self.install_with_cmake(HERE / "standalone" / "tf2_msgs", prefix)
         self.install_with_cmake(HERE, prefix)
@@ -57,16 +69,6 @@ class BuildMessages(build_ext):
             if path.is_file()
         ]
 
-    def check_tools(self) -> None:
-        if self.editable_mode:
-            sys.exit("jlas_ros: an editable install cannot hold the messages; see docs/install.md")
-        compiler = os.environ.get("CXX") or shutil.which("c++")
-        if not compiler or not Path(sysconfig.get_path("include"), "Python.h").exists():
-            sys.exit(
-                "jlas_ros: the messages need a C++ compiler and Python's headers (apt install g++ "
-                "python3-dev); or set JLAS_CORE_ONLY=1 to install without the nodes"
-            )
-
     def install_with_cmake(self, source: Path, prefix: Path) -> None:
         # The wheels are in <ros>/lib/pythonX.Y/site-packages of pip's build environment.
         ros = Path(str(distribution("ros-ament-cmake").locate_file(""))).resolve().parents[2]
@@ -79,33 +81,33 @@ class BuildMessages(build_ext):
             "-DCMAKE_BUILD_TYPE=Release",
             f"-DCMAKE_INSTALL_PREFIX={prefix}",
             "-DENTRY_POINT_TEMPLATE=cmake/relocatable_entry_point.in",
+            "-DJLAS_BUILD_KERNEL=OFF",
             f"-DPython3_EXECUTABLE={sys.executable}",
         ]
         subprocess.run(["cmake", "-S", source, "-B", folder, *options], env=env, check=True)
         subprocess.run(["cmake", "--build", folder, "--target", "install"], env=env, check=True)
 
-    def get_outputs(self) -> list[str]:
-        return []
 
-
-ros_source = runpy.run_path(str(HERE / "scripts" / "ros_source.py"))["ros_source"]
 extras = {"all": requirements("optional")}
+kernel = Extension("jlas_ros._kernel", sources=[])  # CMake finds them
 
 if ros_source() == "wheels":
     setup(
-        setup_requires=requirements("ros-run", "ros-build"),
+        setup_requires=requirements("kernel", "ros-run", "ros-build"),
         install_requires=requirements("core", "ros-run"),
         extras_require=extras,
-        ext_modules=[Extension("jlas_ros.msg", [])],  # marks the wheel as one for this platform
-        cmdclass={"build": FreshBuild, "build_ext": BuildMessages},
+        ext_modules=[kernel],
+        cmdclass={"build": FreshBuild, "build_ext": BuildKernelAndMessages},
         data_files=[("share/ament_index/resource_index/packages", ["resource/jlas_ros"])],
     )
 else:
     print("jlas_ros: installing the core alone; docs/install.md says what the nodes need")
     configs = sorted(f"config/{path.name}" for path in (HERE / "config").glob("*.*"))
     setup(
+        setup_requires=requirements("kernel"),
         install_requires=requirements("core"),
         extras_require=extras,
-        cmdclass={"build": FreshBuild},
+        ext_modules=[kernel],
+        cmdclass={"build": FreshBuild, "build_ext": BuildKernel},
         data_files=[("share/jlas_ros/config", configs)],
     )

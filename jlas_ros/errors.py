@@ -1,5 +1,7 @@
 """The one exception that users are meant to see."""
 
+import sys
+from importlib import import_module
 from importlib.util import find_spec
 
 
@@ -12,3 +14,19 @@ def require_module(module: str, purpose: str) -> None:
     if find_spec(module) is None:
         package = "pyserial" if module == "serial" else module
         raise JlasError(f"{purpose} needs {package}: pip install {package}, or jlas_ros[all]")
+
+
+def require_kernel() -> None:
+    try:
+        kernel = import_module("jlas_ros._kernel")
+    except ImportError as error:
+        cause = f"cannot be loaded ({error})"
+    else:
+        # Without the compiled module, Python takes the folder of its stubs for an empty package.
+        if kernel.__file__ is not None:
+            return
+        cause = "is not built for Python {}.{}".format(*sys.version_info)
+    raise JlasError(
+        f"the C++ kernel {cause}: build it with colcon or pip, or in a checkout with "
+        "`source scripts/environment.sh`"
+    )

@@ -1,6 +1,7 @@
 # Sourced (by bash) from scripts/demo, scripts/test and .ci/run. It installs what is missing into a
-# virtual environment in the checkout, builds the messages, and leaves the shell running the
-# checkout's source. PYTHON chooses the interpreter. Sets jlas_root and jlas_ros_source.
+# virtual environment in the checkout, builds the kernel and the messages, and leaves the shell
+# running the checkout's source. PYTHON chooses the interpreter.
+# Sets jlas_venv, jlas_root and jlas_ros_source.
 
 jlas_root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
@@ -39,13 +40,14 @@ jlas_install() {
     python -m pip install --disable-pip-version-check "${options[@]}"
 }
 
-# jlas_colcon_build FOLDER [OPTION...]: builds from nothing into FOLDER/install.
+# jlas_colcon_build FOLDER [OPTION...]: builds from nothing into FOLDER/install. The options are
+# CMake's, and then colcon's.
 jlas_colcon_build() {
   local packages=("$jlas_root")
   [[ $jlas_ros_source == wheels ]] && packages+=("$jlas_root/standalone/tf2_msgs")
   rm -rf "$1" && mkdir -p "$1" && (
-    cd "$1" && python -m colcon build --paths "${packages[@]}" "${@:2}" \
-      --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$jlas_venv/bin/python"
+    cd "$1" && python -m colcon build --paths "${packages[@]}" \
+      --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$jlas_venv/bin/python" "${@:2}"
   )
 }
 
@@ -61,6 +63,8 @@ jlas_activate_venv() {
   local python=${PYTHON:-python3} options=(--clear) origin
   "$python" -c 'import sys; sys.exit(sys.version_info < (3, 10))' ||
     jlas_fail "$python is not Python 3.10 or later; set PYTHON to one that is" || return
+  PYTHONPATH=$jlas_root/scripts "$python" -c 'import build_kernel as b; b.require_compiler()' ||
+    return
   jlas_ros_source=$("$python" "$jlas_root/scripts/ros_source.py")
   jlas_venv=$jlas_root/.venv-$jlas_ros_source
   if [[ $jlas_ros_source == stock ]]; then
@@ -81,9 +85,21 @@ jlas_activate_venv() {
   jlas_source "$jlas_venv/bin/activate"
 }
 
+# Builds the kernel if its sources have changed, and puts it beside the checkout's modules.
+jlas_activate_kernel() {
+  local inputs built
+  inputs=$(
+    cd "$jlas_root" &&
+      find cpp scripts/build_kernel.py requirements/kernel.txt -type f -exec cksum {} + | sort
+  )
+  jlas_step kernel "$inputs" python "$jlas_root/scripts/build_kernel.py" "$jlas_venv/kernel" ||
+    return
+  built=$(echo "$jlas_venv"/kernel/_kernel*.so)
+  # Unlike cp, install makes a new file, so a running node keeps the one that it has loaded.
+  cmp -s "$built" "$jlas_root/jlas_ros/${built##*/}" || install "$built" "$jlas_root/jlas_ros"
+}
+
 jlas_activate_messages() {
-  command -v "${CXX:-c++}" >/dev/null ||
-    jlas_fail "the messages need a C++ compiler (apt install g++ python3-dev)" || return
   # Files under config/ and launch/ are linked into the build, so only their names matter.
   local inputs
   inputs=$(
@@ -91,20 +107,22 @@ jlas_activate_messages() {
       tail -n +1 CMakeLists.txt package.xml cmake/* msg/* requirements/ros-* \
         standalone/*/*.* standalone/*/msg/*
   )
-  jlas_step messages "$inputs" jlas_colcon_build "$jlas_venv/colcon" --symlink-install || return
+  jlas_step messages "$inputs" jlas_colcon_build "$jlas_venv/colcon" \
+    --no-warn-unused-cli -DJLAS_BUILD_KERNEL=OFF --symlink-install || return
   jlas_source "$jlas_venv/colcon/install/local_setup.bash"
 }
 
 jlas_activate() {
   jlas_activate_venv || return
   case $jlas_ros_source in
-    none) jlas_install core optional ;;
-    stock) jlas_install core optional colcon && jlas_activate_messages ;;
+    none) jlas_install core optional kernel ;;
+    stock) jlas_install core optional kernel colcon && jlas_activate_messages ;;
     wheels)
       export AMENT_PREFIX_PATH=$jlas_venv CMAKE_GENERATOR=Ninja
-      jlas_install core optional colcon ros-run ros-build && jlas_activate_messages
+      jlas_install core optional kernel colcon ros-run ros-build && jlas_activate_messages
       ;;
   esac || return
+  jlas_activate_kernel || return
   export PYTHONPATH=$jlas_root${PYTHONPATH:+:$PYTHONPATH}
 
   # Simulated poses must not reach a robot: stay on loopback, and out of the user's own domain.

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from jlas_ros import __version__
-from jlas_ros.errors import JlasError
+from jlas_ros.errors import JlasError, require_kernel
 from jlas_ros.tuning import use_one_blas_thread
 
 _COMMANDS = "replay", "check-site", "survey", "align", "simulate", "demo", "play"
@@ -17,6 +17,10 @@ _COMMANDS = "replay", "check-site", "survey", "align", "simulate", "demo", "play
 
 def main(argv: Sequence[str] | None = None) -> int:
     use_one_blas_thread()
+    try:
+        require_kernel()
+    except JlasError as error:
+        sys.exit(f"jlas: {error}")
     argv = sys.argv[1:] if argv is None else argv
     parser = argparse.ArgumentParser(
         prog="jlas", description="Locate UWB tags with anchors whose clocks are not synchronized."

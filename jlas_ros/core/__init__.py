@@ -4,3 +4,7 @@
 
 Imports point one way: `engine` uses the folders, and they use the files beside it.
 """
+
+from jlas_ros.errors import require_kernel
+
+require_kernel()
