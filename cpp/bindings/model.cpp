@@ -34,6 +34,12 @@ void bind_range_model(py::module_& module) {
   py::class_<RangeModel, std::shared_ptr<RangeModel>>(module, "RangeModel")
       .def(py::init<Vector, Index, const Indices&, Matrix>())
       .def_static("geometric", &RangeModel::geometric)
+      .def_property_readonly("anchor_count", &RangeModel::anchor_count)
+      .def("anchor",
+           [](const RangeModel& model, Index m) {
+             require(m >= 0 && m < model.anchor_count(), "there is no such anchor");
+             return model.anchor(m);
+           })
       .def("jacobian", &RangeModel::jacobian)
       .def("position_covariance", &RangeModel::position_covariance)
       .def("ranges_m", [](const RangeModel& model, const Table& positions) {

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from jlas_ros._kernel.model import RangeModel
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.brmp.lockout import Lockout
 from jlas_ros.core.brmp.noise import LinkNoise
@@ -16,7 +17,7 @@ from jlas_ros.core.brmp.selection import fewest_links, trimmed_fit
 from jlas_ros.core.brmp.uncertainty import Geometry, OffsetErrors, position_covariances
 from jlas_ros.core.instant import Instant, Solution
 from jlas_ros.core.intake.counters import shared_counter_ns
-from jlas_ros.core.links import Distances, Links
+from jlas_ros.core.links import Links
 from jlas_ros.core.results import Clock, ClockState, Level, Notice
 from jlas_ros.core.settings import Settings
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
@@ -43,7 +44,7 @@ class BrmpMethod:
         self._errors = OffsetErrors(len(site.anchors))
         self._noise = LinkNoise()
         self._lockout = Lockout(len(site.anchors))
-        self._distances = Distances(site.anchor_positions.T)
+        self._range_model = RangeModel.geometric(site.anchor_positions)
         self._instants = 0
 
     @property
@@ -64,13 +65,13 @@ class BrmpMethod:
         return solution
 
     def links(self, instant: Instant, rows: Ints) -> Links:
-        links = Links.none(len(rows), self._distances)
+        links = Links.none(len(rows), self._range_model)
         if not math.isnan(noise_ns := self.noise_ns()):
             blinks = self._blinks(instant).take(rows)
             links.usable = blinks.heard & self._known_clocks()[0]
             links.ranges_m = np.where(links.usable, blinks.ranges_m, 0.0)
             links.noise_m2 *= (noise_ns * LIGHT_M_PER_NS) ** 2
-            links.offsets_m2 = links.lasting_m2 = self._errors.covariance_m2
+            links.offsets_m2 = links.systematic_m2 = self._errors.covariance_m2
         return links
 
     def clocks(self) -> list[Clock]:

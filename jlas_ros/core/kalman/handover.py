@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from jlas_ros._kernel.model import POINT_UNKNOWNS, SHARED_UNKNOWNS, RangeModel
 from jlas_ros.core.arrays import Ints, Mask
+from jlas_ros.core.calibration.calibration import Calibration
 from jlas_ros.core.instant import Instant
 from jlas_ros.core.kalman.cluster import Cluster
 from jlas_ros.core.kalman.site_state import SiteState
@@ -17,8 +19,8 @@ from jlas_ros.core.locate.covariance import clock_caution
 def links_of(instant: Instant, rows: Ints, clusters: list[Cluster], site: SiteState) -> Links:
     """Each blink is read by the cluster that heard it best."""
     calibration, memory = site.calibrator.calibration, site.transmitters.links
-    links = Links.none(len(rows), calibration)
-    links.levels_m = site.calibrator.corrected_m
+    links = Links.none(len(rows), _range_model(calibration))
+    links.corrections_m = site.calibrator.corrected_m
     if not (clusters := [cluster for cluster in clusters if not cluster.obstacle]):
         return links
     ticks, heard, times_s = instant.ticks[rows], instant.heard[rows], instant.times_s[rows]
@@ -33,7 +35,7 @@ def links_of(instant: Instant, rows: Ints, clusters: list[Cluster], site: SiteSt
         links.offsets_m2[pairs] = clocks_m2 + errors.doubt_m2
         lasting_share = max(memory.inflation - 1, errors.lasting_share)
         biases_m2 = errors.noise_m**2 * lasting_share + site.paths.doubts_m2[columns]
-        links.lasting_m2[pairs] = clocks_m2 * clock_caution(np.inf, errors) + np.diag(biases_m2)
+        links.systematic_m2[pairs] = clocks_m2 * clock_caution(np.inf, errors) + np.diag(biases_m2)
     places, lifts_m = site.transmitters.places(
         site.transmitters.rows([instant.agent_ids[row] for row in rows.tolist()])
     )
@@ -42,9 +44,29 @@ def links_of(instant: Instant, rows: Ints, clusters: list[Cluster], site: SiteSt
         links.ranges_m += (
             calibration.ranges_m(given) - calibration.ranges_m(places)
         ) * links.usable
-    links.blocked_share, links.delay_m = clusters[0].model.blocked_share, clusters[0].model.delay_m
-    links.persistence = max(memory.persistence, 0.0)
+    links.link_model.nlos_share = clusters[0].model.blocked_share
+    links.link_model.excess_m = clusters[0].model.delay_m
+    links.link_model.persistence = max(memory.persistence, 0.0)
     return links
+
+
+def _range_model(calibration: Calibration) -> RangeModel:
+    """The calibration in the kernel's layout (cpp/model/unknowns.hpp). It is made once."""
+    cache: dict[str, RangeModel] = vars(calibration)
+    if "range_model" not in cache:
+        unknowns, count = calibration.unknowns, calibration.unknowns.anchor_count
+        points = SHARED_UNKNOWNS + POINT_UNKNOWNS * np.arange(count)[:, None]
+        coordinates = points + np.arange(3, 6)
+        indices = np.zeros(unknowns.size, np.int64)
+        indices[unknowns.levels] = points.ravel()
+        indices[unknowns.range] = [1, 2] * unknowns.by_range
+        indices[unknowns.bearing] = (points + 7 + np.arange(2 * unknowns.harmonics)).ravel()
+        indices[unknowns.shifts] = coordinates[list(unknowns.movable)].ravel()
+        values = np.zeros(SHARED_UNKNOWNS + POINT_UNKNOWNS * count)
+        values[indices] = calibration.values
+        values[coordinates] = calibration.anchors.T
+        cache["range_model"] = RangeModel(values, count, indices, calibration.covariance_m2)
+    return cache["range_model"]
 
 
 def _shares(heard: Mask, clusters: list[Cluster]) -> list[Ints | slice]:

@@ -11,8 +11,8 @@ from operator import attrgetter
 
 import numpy as np
 
+from jlas_ros._kernel.model import RangeModel
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.links import RangeModel
 from jlas_ros.core.results import Fix
 from jlas_ros.core.tracking import briskness, motion
 from jlas_ros.core.tracking.carrier import Carrier

@@ -26,9 +26,11 @@ class Gathered:
         self.ranges_m: Floats = np.array([links.ranges_m[row] for links, row in blinks])
         self.usable = np.array([links.usable[row] for links, row in blinks])
         self.noise_m2: Floats = np.array([links.noise_m2[row] for links, row in blinks])
-        blockages = [(links.blocked_share, links.delay_m, links.persistence) for links, _ in blinks]
+        self.anchors = np.array([self.model.anchor(m) for m in range(self.model.anchor_count)]).T
+        models = [links.link_model for links, _ in blinks]
+        blockages = [(m.nlos_share, m.excess_m, m.persistence) for m in models]
         self.blocked_shares, self.delays_m, self.persistences = np.array(blockages).T[..., None]
-        self.blinks = Pseudoranges.of(self.model.anchors, self.ranges_m, self.usable, boxes)
+        self.blinks = Pseudoranges.of(self.anchors, self.ranges_m, self.usable, boxes)
 
     def offsets_m2(self, places: Floats) -> Floats:
         """(N, M) what the clocks' doubt adds to the links' scatter. The rest moves the place."""
@@ -43,5 +45,7 @@ class Gathered:
 
     def lasting_m2(self, gains: Floats) -> Floats:
         """(N, 3, 3) what the errors that last add to places that have (N, 3, M) gains."""
-        shared_m2 = np.concatenate([gains[rows] @ links.lasting_m2 for rows, links in self._parts])
+        shared_m2 = np.concatenate(
+            [gains[rows] @ links.systematic_m2 for rows, links in self._parts]
+        )
         return shared_m2 @ gains.swapaxes(1, 2)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jlas_ros._kernel.model import RangeModel
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.links import Links, RangeModel
+from jlas_ros.core.links import Links
 from jlas_ros.core.tracking import motion
 from jlas_ros.core.tracking.filters import Filter
 from jlas_ros.core.tracking.motion import HEADING, PLACE, WHEEL_ERRORS, Gaussians
@@ -31,13 +32,13 @@ def recalibrate(sightings: Sequence[Sighting]) -> None:
     for sighting in sightings:
         each, links = sighting.filter, sighting.links[0]
         if not each.calibration or each.calibration[0] is not links.model:
-            old, each.calibration = each.calibration, (links.model, links.levels_m)
+            old, each.calibration = each.calibration, (links.model, links.corrections_m)
             if old and each.gains.any():
                 outdated.setdefault(id(old[0]), []).append(_Outdated(each, *old, links))
     for alike in outdated.values():
         places = np.array([one.filter.states.means[0, PLACE] for one in alike])
         changes_m = alike[0].links.model.ranges_m(places) - alike[0].model.ranges_m(places)
-        changes_m += np.array([one.links.levels_m - one.levels_m for one in alike])
+        changes_m += np.array([one.links.corrections_m - one.levels_m for one in alike])
         # A link that was left out has warped nothing.
         says = (np.array([one.filter.gains for one in alike]) ** 2).sum(axis=1)
         says /= says.sum(axis=1, keepdims=True)

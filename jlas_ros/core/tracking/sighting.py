@@ -80,7 +80,7 @@ def innovations(
     moves = np.einsum("nhij,nhj->inh", trust, to_fixes_m)
     pivots = expected.transpose(2, 0, 1) + moves
     slopes = np.ones((4, *expected.shape[:2], links.usable.shape[1]))
-    ways = np.subtract(pivots[..., None], links.model.anchors[:, None, None], out=slopes[:3])
+    ways = np.subtract(pivots[..., None], links.anchors[:, None, None], out=slopes[:3])
     distances_m = np.sqrt(np.einsum("inhm,inhm->nhm", ways, ways) + 1e-6)
     ways /= distances_m
     likeliest = pivots[..., 0].T

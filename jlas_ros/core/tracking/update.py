@@ -143,7 +143,7 @@ def _follow_lasting_errors(
     gains = np.array([each.gains for each in filters])
     gains += news - news @ slopes[:3].transpose(1, 2, 0) @ gains
     biases_m2 = links.lasting_m2(gains) + UNSEEN_BIAS_M**2 * gains @ gains.swapaxes(1, 2)
-    lasting_m2 = biases_m2 + links.model.doubt_m2(places, gains)
+    lasting_m2 = biases_m2 + list(map(links.model.position_covariance, places, gains))
     level_m2 = ((biases_m2[:, 0, 0] + biases_m2[:, 1, 1]) / 2).tolist()
     for n in np.flatnonzero(links.usable.any(axis=1)).tolist():
         each = filters[n]

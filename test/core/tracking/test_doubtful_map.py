@@ -6,19 +6,22 @@ from dataclasses import replace
 import numpy as np
 from worlds import ROOM
 
+from jlas_ros._kernel.model import POINT_UNKNOWNS, SHARED_UNKNOWNS, RangeModel
 from jlas_ros.core.instant import Instant
-from jlas_ros.core.links import Distances, Links
+from jlas_ros.core.links import Links
 from jlas_ros.core.results import Fix
 from jlas_ros.core.site import Body
 from jlas_ros.core.tracking.tracker import Tracker
 
 SITE = replace(ROOM.site, bodies={"robot": Body({"t": (0.0, 0.0, 1.2)})})
-MODEL, HEADING = Distances(SITE.anchor_positions.T), 0.5
+MODEL, HEADING = RangeModel.geometric(SITE.anchor_positions), 0.5
 
 
-class DoubtfulLevels(Distances):
-    def doubt_m2(self, positions, gains):
-        return gains @ gains.swapaxes(1, 2)
+def with_uncertain_biases():
+    biases = SHARED_UNKNOWNS + POINT_UNKNOWNS * np.arange(8)
+    values = np.zeros(SHARED_UNKNOWNS + POINT_UNKNOWNS * 8)
+    values[biases[:, None] + [3, 4, 5]] = SITE.anchor_positions
+    return RangeModel(values, 8, biases, np.eye(8))
 
 
 def driven(seen_m, steps, biased_s=0.0, model=MODEL):
@@ -50,7 +53,7 @@ def test_a_heading_is_found_afresh_after_the_map_has_hidden_the_motion():
 
 def test_a_heading_waits_for_more_travel_than_the_maps_doubt_could_feign():
     # The first metre seems to lead 60 degrees to the left.
-    model = DoubtfulLevels(MODEL.anchors)
+    model = with_uncertain_biases()
     tracker = driven(lambda t: max(t - 1, 0) + cmath.rect(min(t, 1), 1.05), steps=60, model=model)
     yaws = np.array([track.yaw for track in tracker.take()])
     assert abs(yaws[-1] - HEADING) < 0.1 and np.nanmax(np.abs(yaws - HEADING)) < 0.3

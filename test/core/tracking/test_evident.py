@@ -7,7 +7,8 @@ import pytest
 from drives import TWO_TAGS, drive
 from worlds import HALL
 
-from jlas_ros.core.links import Distances, Links
+from jlas_ros._kernel.model import RangeModel
+from jlas_ros.core.links import Links
 from jlas_ros.core.results import Fix
 from jlas_ros.core.site import Body
 from jlas_ros.core.tracking import blockages
@@ -32,7 +33,7 @@ def follow(monkeypatch, anchors, delays_m, last_place=PLACE):
         search(beam, links, doubtful)
 
     monkeypatch.setattr(Beam, "search", watched)
-    model, rng = Distances(anchors), np.random.default_rng(1)
+    model, rng = RangeModel.geometric(anchors.T), np.random.default_rng(1)
     fix = Fix(0.0, "t", 0, PLACE, np.eye(3) * 0.03**2, 16, ())
     each = Filter.started(Carrier.of(HALL.site, "t", False, False), fix)
     for step in range(10):

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from worlds import ROOM
 
-from jlas_ros.core.links import Distances, Links
+from jlas_ros._kernel.model import RangeModel
+from jlas_ros.core.links import Links
 from jlas_ros.core.results import Fix
 from jlas_ros.core.tracking.carrier import Carrier
 from jlas_ros.core.tracking.faults import DELAY, LATE
@@ -15,7 +16,7 @@ from jlas_ros.core.tracking.sighting import Sighting
 from jlas_ros.core.tracking.update import update
 
 ANCHORS, PLACE = ROOM.site.anchor_positions.T, np.array([[4.0, 5.0, 1.2]])
-MODEL, NOISE_M = Distances(ANCHORS), 0.05
+MODEL, NOISE_M = RangeModel.geometric(ANCHORS.T), 0.05
 
 
 def mimic_m(shift_m):
@@ -29,7 +30,8 @@ def watch(errors_m, links_at=lambda step, links: links, steps=80):
     each, places = Filter.started(Carrier.of(ROOM.site, "t", False, False), fix), []
     rng = np.random.default_rng(0)
     for step in range(steps):
-        links = replace(Links.none(1, MODEL), delay_m=2.0, persistence=0.9)
+        links = Links.none(1, MODEL)
+        links.link_model.excess_m, links.link_model.persistence = 2.0, 0.9
         links.ranges_m = MODEL.ranges_m(PLACE) + errors_m(step) + rng.normal(0, NOISE_M, 8)
         links.usable, links.noise_m2 = ~links.usable, links.noise_m2 * NOISE_M**2
         sighting = Sighting(
@@ -58,10 +60,10 @@ def test_three_links_in_a_shadow_leave_the_track_where_it_is():
 
 def test_a_new_calibration_moves_the_track_at_once_and_gives_it_no_speed():
     levels_m = mimic_m(0.6)
-    calibrated = Distances(ANCHORS)
+    calibrated = RangeModel.geometric(ANCHORS.T)
 
     def links_at(step, links):
-        return replace(links, model=calibrated, levels_m=levels_m) if step >= 30 else links
+        return replace(links, model=calibrated, corrections_m=levels_m) if step >= 30 else links
 
     each, places = watch(lambda step: levels_m * (step < 30), links_at, steps=32)
     assert places[29, 0] > 4.5 and np.abs(places[30:] - PLACE).max() < 0.08
