@@ -32,6 +32,7 @@ def build_kernel(folder: Path, *options: str) -> Path:
     defaults = [
         "-GNinja",
         "-DCMAKE_BUILD_TYPE=Release",
+        "-DCMAKE_EXPORT_COMPILE_COMMANDS=ON",
         "-DCMAKE_UNITY_BUILD=ON",
         f"-DPython3_EXECUTABLE={sys.executable}",
     ]
