@@ -1,9 +1,16 @@
-"""Facts that the packaging has to state twice must agree. These tests need no ROS."""
+"""Facts that the packaging has to state twice must agree, and what is missing must be named.
 
+These tests need no ROS.
+"""
+
+import os
 import platform
 import re
 import runpy
+import shutil
+import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -18,6 +25,7 @@ from jlas_ros.nodes.options import OF_THE_LOCALIZER
 ROOT = Path(__file__).parents[1]
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
 ros_source = runpy.run_path(str(ROOT / "scripts" / "ros_source.py"))["ros_source"]
+build_kernel = runpy.run_path(str(ROOT / "scripts" / "build_kernel.py"))["build_kernel"]
 
 
 def test_the_parameter_file_has_every_setting_at_its_default():
@@ -36,6 +44,15 @@ def test_rosdep_and_pip_install_the_same_libraries():
     keys = [element.text for element in MANIFEST.iter("exec_depend")]
     rosdep = {key.removeprefix("python3-") for key in keys if key.startswith("python3-")}
     assert rosdep == {name.replace("pyyaml", "yaml") for name in pip} | {"matplotlib", "serial"}
+
+
+def test_rosdep_and_pip_install_each_library_of_the_kernel():
+    names = {"Eigen3": ("eigen", "cmeel-eigen"), "pybind11": ("pybind11-dev", "pybind11")}
+    cmake = (ROOT / "cpp" / "CMakeLists.txt").read_text()
+    assert set(re.findall(r"find_package\((\w+)", cmake)) == {"Python3", *names}
+    pip = re.findall(r"^[\w-]+", (ROOT / "requirements" / "kernel.txt").read_text(), re.MULTILINE)
+    rosdep = [element.text for element in MANIFEST.iter("build_depend")]
+    assert all(key in rosdep and package in pip for key, package in names.values())
 
 
 def test_the_manifest_has_every_ros_package_that_is_imported_or_launched(tmp_path):
@@ -78,3 +95,40 @@ def test_a_sourced_ros_is_never_mixed_with_the_wheels(machine_with_wheels):
     machine_with_wheels.setenv("ROS_DISTRO", "humble")
     machine_with_wheels.setenv("AMENT_PREFIX_PATH", "/opt/ros/humble")
     assert ros_source() == "stock"
+
+
+def test_a_missing_compiler_is_named(monkeypatch, tmp_path):
+    monkeypatch.setenv("CXX", "absent++ -O1")
+    with pytest.raises(SystemExit, match=r"C\+\+ compiler, and absent\+\+ is missing"):
+        build_kernel(tmp_path)
+
+
+def test_missing_python_headers_are_named(monkeypatch, tmp_path):
+    monkeypatch.setenv("CXX", sys.executable)
+    monkeypatch.setattr(sysconfig, "get_path", lambda _: str(tmp_path))
+    with pytest.raises(SystemExit, match=r"Python\.h is missing \(apt install python3\.\d+-dev"):
+        build_kernel(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("damaged", "cause"), [(False, "is not built"), (True, "cannot be loaded")]
+)
+def test_a_kernel_that_is_missing_or_damaged_gets_one_line(tmp_path, damaged, cause):
+    package = tmp_path / "jlas_ros"
+    shutil.copytree(ROOT / "jlas_ros", package, ignore=shutil.ignore_patterns("*.so", "*.pyc"))
+    if damaged:
+        (package / "_kernel.so").write_text("not a library")
+
+    def complaint(*arguments):
+        # Without site-packages and the environment, no other installation can lend its kernel.
+        command = [sys.executable, "-S", *arguments]
+        environment = {"LD_LIBRARY_PATH": os.environ.get("LD_LIBRARY_PATH", "")}
+        run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert run.returncode == 1
+        return run.stderr.splitlines()
+
+    (line,) = complaint("-m", "jlas_ros.cli", "replay")
+    assert line.startswith(f"jlas: the C++ kernel {cause}")
+    assert (
+        f"JlasError: the C++ kernel {cause}" in complaint("-c", "import jlas_ros.core.engine")[-1]
+    )
