@@ -9,6 +9,7 @@ namespace jlas {
 
 namespace py = pybind11;
 
+void bind_intake(py::module_& module);
 void bind_model(py::module_& module);
 
 }  // namespace jlas

@@ -11,5 +11,6 @@ PYBIND11_MODULE(_kernel, kernel) {
     pybind11::module_ submodule = kernel.def_submodule(name);
     binder(submodule);
   };
+  bind("intake", jlas::bind_intake);
   bind("model", jlas::bind_model);
 }

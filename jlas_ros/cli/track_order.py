@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from heapq import heappop, heappush
 from itertools import count
 
-from jlas_ros.core.intake.delays import LONGEST_WAIT_S
+from jlas_ros._kernel.intake import LONGEST_WAIT_S
 from jlas_ros.core.intake.timeline import LATE_S
 from jlas_ros.core.results import Track
 from jlas_ros.core.settings import Settings
+
+_MOST_HELD = 200_000  # this bounds the memory while host time stands still
 
 
 class TrackOrder:
@@ -42,6 +44,6 @@ class TrackOrder:
 
     def _release(self, until_s: float) -> list[Track]:
         ready = []
-        while self._held and self._held[0][0] <= until_s:
+        while self._held and (self._held[0][0] <= until_s or len(self._held) > _MOST_HELD):
             ready.append(heappop(self._held)[2])
         return ready

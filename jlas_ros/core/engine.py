@@ -9,18 +9,19 @@ from itertools import compress
 
 import numpy as np
 
+from jlas_ros._kernel.intake import FIRST_WAIT_S
 from jlas_ros.core.arrays import Ints
 from jlas_ros.core.calibration.saved import SavedCalibration
 from jlas_ros.core.health.ids import SHARED_ID, shared_id_notices
 from jlas_ros.core.health.monitor import Monitor
 from jlas_ros.core.instant import Instant, Method, Solution
 from jlas_ros.core.intake import limits
-from jlas_ros.core.intake.bundling import Bundler
+from jlas_ros.core.intake.bundling import new_bundler
 from jlas_ros.core.intake.counter_check import WRONG_RATE, CounterCheck
-from jlas_ros.core.intake.delays import FIRST_WAIT_S
+from jlas_ros.core.intake.delays import delay_findings, delay_notices
 from jlas_ros.core.intake.overload import Shedder
 from jlas_ros.core.intake.refusals import EVENT_S, Refusals
-from jlas_ros.core.intake.timeline import Report, Timeline
+from jlas_ros.core.intake.timeline import AHEAD_S, BEHIND_S, Report, Timeline
 from jlas_ros.core.kalman.method import KalmanMethod
 from jlas_ros.core.links import Links
 from jlas_ros.core.model.mirror_images import shape_notices
@@ -107,7 +108,7 @@ class Engine:
         if shedding:
             ours = map(self._anchor_index.__contains__, anchor_ids)
             keys = set(compress(zip(agent_ids, seqs, strict=True), ours))
-            reports = self._shedder.shed(reports, keys, self._bundler.blinks, self.now_s)
+            reports = self._shedder.shed(reports, keys, self._bundler.has_begun, self.now_s)
         else:
             reports = self._shedder.without_stragglers(reports, self.now_s)
         counted = self._counts["reports"] + lengths[0]
@@ -124,13 +125,16 @@ class Engine:
         """Lets time pass with no report."""
         self._timeline.advance(now_s)
         self._bundler.advance(self.now_s)
-        return self._solve()
+        fixes = self._solve()
+        self._forget_departed_tags(self.now_s)
+        return fixes
 
     def flush(self) -> list[Fix]:
         """Solves whatever still waits, at the end of the input."""
         fixes = self._bundle(self._timeline.flush())
         self._bundler.advance(math.inf)
         fixes += self._solve()
+        self._forget_departed_tags(self.now_s)
         self._tracker.advance(math.inf)
         return fixes
 
@@ -146,6 +150,10 @@ class Engine:
         """One for each blink and odometry sample since the last call, in the order of their use."""
         self._tracker.advance(self.now_s)
         return self._tracker.take()
+
+    def deadline_s(self) -> float:
+        """Internal, for the node: the next time at which `advance` may give a fix."""
+        return self._bundler.deadline_s()
 
     def keep_up(self, behind: bool, shed: bool) -> None:
         """Internal, for the node: the instants of `add_batch` grow larger while it is `behind`.
@@ -185,6 +193,7 @@ class Engine:
 
     def health(self) -> Health:
         now_s = self.now_s
+        lags = self._bundler.delays(now_s - EVENT_S), self.site.anchor_ids, self.settings.window_s
         causes = [
             *self._shape_notices,
             *([_NO_CALIBRATION] if self._recalls and self.settings.method == "brmp" else []),
@@ -192,8 +201,8 @@ class Engine:
             *([_REWOUND] if self._rewound and now_s < self._started_s + EVENT_S else []),
             *self._counter_check.stamps.notices(self._monitor.unheard_anchors()),
             *self._refusals.notices(now_s),
-            *self._bundler.delays.notices(now_s),
-            *shared_id_notices(self.site, self._bundler.contested_ids(now_s)),
+            *delay_notices(*lags),
+            *shared_id_notices(self.site, self._bundler.shared_ids(now_s)),
             *self._method.notices(),
         ]
         notices = [*causes, *self._monitor.notices(now_s, causes), *self._tracker.notices(now_s)]
@@ -203,13 +212,12 @@ class Engine:
             tags=self._monitor.tags(now_s),
             counts=self._counts | self._refusals.counts,
             noise_ns=self._method.noise_ns(),
-            findings=(*self._method.findings(), *self._bundler.delays.findings(now_s)),
+            findings=(*self._method.findings(), *delay_findings(*lags)),
         )
 
     def _start_afresh(self, rewound: bool = False) -> None:
         self._method = self._new_method()
-        prompt = isinstance(self._method, KalmanMethod)  # the paper's method counts in instants
-        self._bundler = Bundler(self.site, self.settings, self._refusals, prompt)
+        self._bundler = new_bundler(self.site, self.settings, self._refusals)
         self._shedder = Shedder(self._refusals, self.settings.window_s or FIRST_WAIT_S)
         self._counter_check = CounterCheck(self.site)
         self._monitor = Monitor(self.site, self.settings.stale_s, self._refusals)
@@ -228,19 +236,23 @@ class Engine:
         return BrmpMethod(self.site, self.settings)
 
     def _take(self, reports: Iterable[Report], may_rewind: bool) -> list[Fix]:
-        """Most reports only add a stamp to an open blink. The others take the long way."""
+        """The kernel files the regular reports, and hands back any that needs a decision."""
         fixes: list[Fix] = []
         timeline, rest = self._timeline, iter(reports)
         while True:
-            report, filed, latest_s = self._bundler.fill(
-                rest, timeline.latest_s, timeline.in_line_until_s()
+            # While the timeline holds reports back, it must see every further one.
+            now_s = -math.inf if timeline.holds_reports() else timeline.now_s
+            irregular, count, latest_s = self._bundler.add_regular(
+                rest, timeline.latest_s, now_s, BEHIND_S, AHEAD_S
             )
-            timeline.reach(latest_s)
-            self._counts["reports"] += filed + (report is not None)
-            if report is None:
+            if not count:
                 return fixes
-            if self._is_acceptable(report):
-                fixes += self._bundle(timeline.admit(report, may_rewind))
+            timeline.reach(latest_s)
+            self._counts["reports"] += count
+            if not irregular:
+                fixes += self._solve()
+            elif self._is_acceptable(*irregular):
+                fixes += self._bundle(timeline.admit(*irregular, may_rewind))
 
     def _is_acceptable(self, report: Report) -> bool:
         _, anchor_id, _, _, ticks = report
@@ -257,30 +269,33 @@ class Engine:
 
     def _bundle(self, reports: Iterable[Report | None]) -> list[Fix]:
         fixes: list[Fix] = []
-        timeline, bundler, index = self._timeline, self._bundler, self._anchor_index
         for report in reports:
             if report is None:
-                bundler.advance(math.inf)
+                self._bundler.advance(math.inf)
                 fixes += self._solve()
                 self._counts["resets"] += 1
                 self._earlier = self.calibration()  # it does not depend on the time
                 self._start_afresh(rewound=True)
-                bundler = self._bundler
                 continue
             time_s, anchor_id, agent_id, seq, ticks = report
-            now_s = timeline.latest_s
-            if now_s >= bundler.due_s:
-                bundler.advance(now_s)
-            bundler.add(now_s, time_s, index[anchor_id], agent_id, seq, ticks)
-            if bundler.instants:
-                fixes += self._solve()
+            now_s = self._timeline.latest_s
+            self._bundler.advance(now_s)
+            if not 0 < len(agent_id) <= limits.MAX_ID_LENGTH:
+                self._refusals.count("bad_id", agent_id)
+            elif not 0 <= seq <= limits.LARGEST_SEQ:
+                self._refusals.count("bad_seq", agent_id)
+            else:
+                anchor = self._anchor_index[anchor_id]
+                self._bundler.add(now_s, time_s, anchor, agent_id, int(seq), int(ticks))
+            fixes += self._solve()
         return fixes
 
     def _solve(self) -> list[Fix]:
+        """Solves the instants that are ready."""
         fixes: list[Fix] = []
-        now_s = self.now_s
-        while self._bundler.instants:
-            instant = self._bundler.instants.popleft()
+        now_s = self._timeline.now_s
+        for fields in (ready := self._bundler.take_instants()):
+            instant = Instant(*fields)
             usable = self._screened(instant)
             solution = self._step(usable)
             self._monitor.record(instant, solution, now_s)
@@ -291,23 +306,29 @@ class Engine:
                 self._tracker.advance(now_s)
                 self._tracker.step(usable, found, self._links)
         self._counts["fixes"] += len(fixes)
+        if ready:
+            self._forget_departed_tags(now_s)
+        return fixes
+
+    def _forget_departed_tags(self, now_s: float) -> None:
         if now_s > self._tidied_s + 1.0:
             self._tidied_s = now_s
             for agent_id in self._monitor.drop_departed(now_s):
                 self._bundler.forget(agent_id)
                 self._method.forget(agent_id)
                 self._tracker.forget(agent_id)
-        return fixes
 
     def _screened(self, instant: Instant) -> Instant:
         """Without the stamps of anchors that are at fault."""
         self._counter_check.watch(instant)
         stamps = self._counter_check.stamps
-        stamps.count_second_stamps(self._bundler.second_stamps, self.now_s)
-        if not stamps.useless.any():
+        stamps.count_second_stamps(self._bundler.take_second_stamps(), self.now_s)
+        if not (faulty := stamps.faulty()):
             return instant
-        self._refusals.count("bad_stamps", "", int((instant.heard & stamps.useless).sum()))
-        return replace(instant, heard=instant.heard & ~stamps.useless)
+        self._refusals.count("bad_stamps", "", int(instant.heard[:, faulty].sum()))
+        heard = instant.heard.copy()
+        heard[:, faulty] = False
+        return replace(instant, heard=heard)
 
     def _step(self, instant: Instant) -> Solution:
         if self._counter_check.wrong_rate_hz is not None:
@@ -315,19 +336,20 @@ class Engine:
             solution.withhold(range(len(instant.seqs)), WRONG_RATE)
             return solution
         solution = self._method.step(instant)
-        solution.withhold(map(instant.agent_ids.index, instant.twins), SHARED_ID)
-        if doubt_m2 := self._site_doubt_m2():
-            solution.covariances += doubt_m2 * np.eye(3)
+        if instant.twins:
+            solution.withhold(map(instant.agent_ids.index, instant.twins), SHARED_ID)
+        if variance_m2 := self._site_variance_m2():
+            solution.covariances += variance_m2 * np.eye(3)
         return solution
 
     def _links(self, instant: Instant, rows: Ints) -> Links:
         links = self._method.links(instant, rows)
-        links.widen(self._site_doubt_m2())
+        links.widen(self._site_variance_m2())
         return links
 
-    def _site_doubt_m2(self) -> float:
+    def _site_variance_m2(self) -> float:
         """What the site file's own errors add to a range, and so to a pose along each axis."""
-        return self._counter_check.stretch_m2 + self.site.anchor_std_m**2 / 2
+        return self._counter_check.scale_variance_m2 + self.site.anchor_std_m**2 / 2
 
     def _fixes(self, instant: Instant, solution: Solution) -> list[Fix]:
         if not any(located := solution.located.tolist()):

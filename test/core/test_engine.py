@@ -56,6 +56,11 @@ def test_it_is_causal_and_blind_to_how_reports_are_packed(clean):
     assert np.array_equal(positions(early), clean[: len(early)])
 
 
+def test_lists_and_numpy_numbers_are_reports_too(clean):
+    reports = [[np.float64(t), a, tag, np.int32(k), np.uint64(n)] for t, a, tag, k, n in REPORTS]
+    assert np.array_equal(positions(Engine(HALL.site).add_many(reports)), clean)
+
+
 def test_a_bag_that_loops_starts_afresh(clean):
     engine = Engine(HALL.site)
     engine.add_many(REPORTS)

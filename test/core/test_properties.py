@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from worlds import HALL
 
 from jlas_ros.core.engine import Engine
-from jlas_ros.core.intake.bundling import Bundler
+from jlas_ros.core.instant import Instant
+from jlas_ros.core.intake.bundling import new_bundler
 from jlas_ros.core.intake.counters import elapsed_ns, wrapped_difference
 from jlas_ros.core.intake.refusals import Refusals
 from jlas_ros.core.settings import Settings
@@ -58,14 +59,15 @@ def test_host_time_counts_the_wraps(start, step, host_error_s):
 @given(st.lists(st.tuples(st.integers(0, 15), st.sampled_from("tuv"), st.integers(0, 3))))
 def test_the_bundler_passes_on_each_report_once_or_counts_it(links):
     refusals = Refusals()
-    bundler = Bundler(HALL.site, Settings(), refusals, prompt=True)
+    bundler = new_bundler(HALL.site, Settings(), refusals)
     for step, (anchor, agent_id, seq) in enumerate(links):
         bundler.advance(step * 0.01)
         bundler.add(step * 0.01, step * 0.01, anchor, agent_id, seq, 1000 * seq + anchor)
     bundler.advance(math.inf)
-    passed = sum(instant.heard.sum() for instant in bundler.instants)
+    instants = [Instant(*fields) for fields in bundler.take_instants()]
+    passed = sum(instant.heard.sum() for instant in instants)
     assert passed + sum(refusals.counts.values()) == len(links)
-    assert all(len(set(i.agent_ids)) == len(i.agent_ids) for i in bundler.instants)
+    assert all(len(set(i.agent_ids)) == len(i.agent_ids) for i in instants)
 
 
 def check_finite(engine, reports):

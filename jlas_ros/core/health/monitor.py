@@ -1,4 +1,4 @@
-"""Keeps the books on every anchor and tag, whichever method runs."""
+"""Follows the state of every anchor and tag, whichever method runs."""
 
 from __future__ import annotations
 
@@ -6,9 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from jlas_ros.core.arrays import Floats, Mask
+from jlas_ros.core.health.anchor_statistics import AnchorStatistics
 from jlas_ros.core.health.ids import IdCheck
 from jlas_ros.core.instant import Instant, Solution
 from jlas_ros.core.intake.refusals import GARBLE_CASES, Refusals
@@ -17,10 +15,8 @@ from jlas_ros.core.results import AnchorHealth, Clock, ClockState, Health, Level
 from jlas_ros.core.site import Site
 from jlas_ros.core.wording import listed
 
-_MEMORY_LINKS = 200.0  # an anchor's statistics cover about this many of its links
-_MOST_UNSUMMED = 10  # instants
 _KEPT_STALE_PERIODS = 10
-_NO_POSE_S = 5.0  # a shadow or an acquisition is mostly over by then
+_NO_POSE_S = 5.0  # an NLoS region or an acquisition is mostly over by then
 _START_UP_S = 10.0  # for tags that are switched on with the anchors, and for drivers to connect
 
 _UNLOCATED = "it could not be located"
@@ -48,7 +44,7 @@ class _Tag:
 
 
 def after_silence(health: Health, silent_s: float, stale_s: float) -> Health:
-    """For a caller with a clock: before its first blink, the engine has no time to wait by."""
+    """Marks expected tags as missing. The engine cannot: it has no time before its first blink."""
     if silent_s <= _start_up_s(stale_s):
         return health
     level, text = _NEVER_HEARD
@@ -69,23 +65,16 @@ class Monitor:
     def __init__(self, site: Site, stale_s: float, refusals: Refusals) -> None:
         self._refusals = refusals
         self._ids = IdCheck(site)
-        count = len(site.anchors)
         self._site = site
         self._stale_s = stale_s
         self._expected = {*site.carriers, *site.expected_tags}
         self._tags = {name: _Tag(-math.inf) for name in sorted(self._expected)}
         self._first_s = math.inf
-        self._heard_s = np.full(count, -math.inf)
-        self._reports = np.zeros(count, np.int64)
-        self._sums = np.zeros((4, count))  # links, NLoS links, residuals, squared residuals
-        self._unsummed: list[tuple[Mask, Mask, Floats]] = []
+        self._anchors = AnchorStatistics(len(site.anchors))
 
     def record(self, instant: Instant, solution: Solution, now_s: float) -> None:
         self._first_s = min(self._first_s, now_s)
-        self._heard_s[instant.heard.any(axis=0)] = now_s
-        self._unsummed.append((instant.heard, solution.nlos, solution.residuals_m))
-        if len(self._unsummed) >= _MOST_UNSUMMED:
-            self._sum_up()
+        self._anchors.add(instant, solution, now_s)
         self._ids.record(instant)
         outcomes = zip(instant.agent_ids, solution.located.tolist(), strict=True)
         for row, (agent_id, located) in enumerate(outcomes):
@@ -103,9 +92,9 @@ class Monitor:
                 tag.withheld = solution.withheld.get(row, _UNLOCATED)
 
     def drop_departed(self, now_s: float) -> list[str]:
-        """The tags whose state can now be freed. Expected ones stay on the books, in error."""
+        """The tags whose state can now be freed. Expected ones stay listed, as errors."""
         for name, tag in self._tags.items():
-            if not tag.garbled and self._is_doubtful(name, tag) and self._is_stale(tag, now_s):
+            if not tag.garbled and self._may_be_garbled(name, tag) and self._is_stale(tag, now_s):
                 tag.garbled = True
                 self._refusals.count("garbled_id", name)
         oldest_s = now_s - _KEPT_STALE_PERIODS * self._stale_s
@@ -123,23 +112,19 @@ class Monitor:
 
     def with_silence(self, clocks: list[Clock], now_s: float) -> list[Clock]:
         """The method's clocks, marked where the anchor is unheard or silent."""
-        for m in np.flatnonzero(~(self._heard_s > now_s - self._stale_s)):
-            state = ClockState.SILENT if self._heard_s[m] > -math.inf else ClockState.UNHEARD
-            clocks[m] = replace(clocks[m], state=state)
+        for m, heard_s in enumerate(self._anchors.heard_s()):
+            if not heard_s > now_s - self._stale_s:
+                state = ClockState.SILENT if heard_s > -math.inf else ClockState.UNHEARD
+                clocks[m] = replace(clocks[m], state=state)
         return clocks
 
     def anchors(self, clocks: list[Clock], notices: list[Notice]) -> tuple[AnchorHealth, ...]:
-        self._sum_up()
-        links, nlos, measured, squares = self._sums
-        with np.errstate(invalid="ignore"):
-            shares, residuals_m = nlos / links, np.sqrt(squares / measured)
         about = {n.subject: n for n in sorted(notices, key=lambda n: n.level)}
         health = []
-        for m, clock in enumerate(clocks):
+        for clock, figures in zip(clocks, self._anchors.figures(), strict=True):
             level, text = _ANCHOR_WORDS[clock.state]
             if notice := about.get(clock.anchor_id):
                 level, text = max(level, notice.level), notice.text
-            figures = int(self._reports[m]), float(shares[m]), float(residuals_m[m])
             health.append(AnchorHealth(clock.anchor_id, clock.state, level, text, *figures))
         return tuple(health)
 
@@ -147,31 +132,29 @@ class Monitor:
         return tuple(
             TagHealth(name, *self._verdict(name, tag, now_s), tag.blinks, tag.fixes)
             for name, tag in self._tags.items()
-            if self._site.known_place(name) is None
-            and (not self._is_doubtful(name, tag) or (tag.fixes and not self._is_stale(tag, now_s)))
+            if self._site.known_place(name) is None and self._is_shown(name, tag, now_s)
         )
 
     def unheard_anchors(self) -> list[str]:
-        return [self._site.anchor_ids[m] for m in np.flatnonzero(self._heard_s == -math.inf)]
+        return [name for name, heard_s in self._heard_s().items() if heard_s == -math.inf]
 
     def notices(self, now_s: float, causes: Sequence[Notice] = ()) -> list[Notice]:
-        """What is amiss, but for the mere symptoms of the `causes` that are known already."""
+        """What is wrong, leaving out the symptoms of the `causes` that are known already."""
         started = now_s > self._first_s + _start_up_s(self._stale_s)
         notices = list(self._ids.notices(started))
         recent_s = now_s - self._stale_s
         if not self._first_s < recent_s:
             return notices
-        silent = np.flatnonzero(self._heard_s < recent_s)
-        if len(silent) == len(self._heard_s):
+        silent = {name: heard_s for name, heard_s in self._heard_s().items() if heard_s < recent_s}
+        if len(silent) == len(self._site.anchors):
             return [Notice("no_reports", "", Level.ERROR, "No anchor is reporting.")]
         explained = {cause.subject for cause in causes}
         if not started:
             explained.update(self.unheard_anchors())
         elif any(cause.kind == "anchor_id_shared" for cause in causes):
             explained.update(self.unheard_anchors()[:MOST_SUSPECTS])
-        for m in silent:
-            name = self._site.anchor_ids[m]
-            what = "is silent" if self._heard_s[m] > -math.inf else "has not reported"
+        for name, heard_s in silent.items():
+            what = "is silent" if heard_s > -math.inf else "has not reported"
             text = f"Anchor {name} {what}: it is off, cut off, or out of every tag's range."
             if name not in explained:
                 notices.append(Notice("anchor_silent", name, Level.WARN, text))
@@ -182,7 +165,7 @@ class Monitor:
         misspelt = self._ids.misspelt()
         for name, tag in self._tags.items():
             level, text = self._verdict(name, tag, now_s)
-            if level == Level.OK or name in misspelt or self._is_doubtful(name, tag):
+            if level == Level.OK or name in misspelt or self._may_be_garbled(name, tag):
                 continue
             if level == Level.WARN and any(tag.withheld in cause.text for cause in causes):
                 continue
@@ -202,24 +185,20 @@ class Monitor:
         site = self._site
         return name in self._expected or name in site.agent_heights or name in site.references
 
-    def _is_doubtful(self, name: str, tag: _Tag) -> bool:
-        """Whether its id may be another one, garbled."""
+    def _may_be_garbled(self, name: str, tag: _Tag) -> bool:
+        """Whether its id may be another tag's with a transmission error."""
         seldom = tag.blinks <= GARBLE_CASES
         return seldom and not self._is_listed(name) and name not in self._site.anchors
+
+    def _is_shown(self, name: str, tag: _Tag, now_s: float) -> bool:
+        has_recent_pose = tag.fixes > 0 and not self._is_stale(tag, now_s)
+        return has_recent_pose or not self._may_be_garbled(name, tag)
 
     def _is_stale(self, tag: _Tag, now_s: float) -> bool:
         return tag.heard_s < now_s - self._stale_s
 
-    def _sum_up(self) -> None:
-        if not self._unsummed:
-            return
-        heard, nlos, residuals_m = map(np.concatenate, zip(*self._unsummed, strict=True))
-        self._unsummed.clear()
-        self._reports += heard.sum(axis=0)
-        measured = residuals_m == residuals_m
-        squares = np.where(measured, residuals_m, 0.0) ** 2
-        news = np.array([each.sum(axis=0) for each in (measured | nlos, nlos, measured, squares)])
-        self._sums = self._sums * np.exp(news[0] / -_MEMORY_LINKS) + news
+    def _heard_s(self) -> dict[str, float]:
+        return dict(zip(self._site.anchor_ids, self._anchors.heard_s(), strict=True))
 
     def _verdict(self, name: str, tag: _Tag, now_s: float) -> tuple[Level, str]:
         if not tag.blinks:

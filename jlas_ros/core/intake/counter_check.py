@@ -1,4 +1,4 @@
-"""Holds the anchors' counters against host time, to catch a wrong clock setting."""
+"""Compares the anchors' counters with host time, to catch a wrong clock setting."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections import deque
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Ints
+from jlas_ros.core.arrays import Floats
 from jlas_ros.core.instant import Instant
 from jlas_ros.core.intake.stamp_check import StampCheck
 from jlas_ros.core.results import Level, Notice
@@ -33,47 +33,41 @@ class CounterCheck:
         self.wrong_rate_hz: float | None = None  # while set, no range can be believed
         self.stamps = StampCheck(site.anchor_ids)
         self._clock = site.clock
-        self._stretch = 0.0  # the share by which ranges are off, if the rate is slightly wrong
+        self._scale_error = 0.0  # the share by which ranges are off, if the rate is slightly wrong
         self._spread_m2 = float(site.anchor_positions.var(axis=0).sum())
-        self._ticks = np.zeros(len(site.anchors), np.uint64)
-        self._times_s = np.full(len(site.anchors), -math.inf)
+        self._latest = [(-math.inf, 0)] * len(site.anchors)  # each one's host time and ticks
         self._due_s = -math.inf
-        self._largest = 0
+        self._bits_used = 0  # the OR of the stamps
         self._rates_hz: deque[float] = deque(maxlen=_RATES)
-        self._falls: deque[float] = deque(maxlen=_RATES)  # ticks by which a counter fell short
-        # Host time, and by how much the counters have gained on it since the step before.
-        self._gains_s: deque[tuple[float, float]] = deque(maxlen=_STEPS)
+        self._shortfalls: deque[float] = deque(maxlen=_RATES)  # in ticks, when a counter went back
+        self._times_s: deque[float] = deque(maxlen=_STEPS)
+        self._leads_s: deque[float] = deque(maxlen=_STEPS)  # of the counters over host time
         self._watched_s = -math.inf
 
     @property
-    def stretch_m2(self) -> float:
+    def scale_variance_m2(self) -> float:
         """What a slightly wrong rate adds to a pose's variance: it scales the whole site."""
-        return self._stretch**2 * self._spread_m2
+        return self._scale_error**2 * self._spread_m2
 
     def watch(self, instant: Instant) -> None:
-        if instant.times_s[-1] < self._due_s:
+        now_s = instant.times_s.item(-1)
+        if now_s < self._due_s:
             return
-        # Each anchor's stamp of the fullest blink that it heard.
-        rows = (instant.heard * instant.heard.sum(axis=1, keepdims=True)).argmax(axis=0)
-        every = np.arange(len(rows))
-        times_s, ticks = instant.reported_s[rows], instant.ticks[rows, every]
-        heard, spans_s = instant.heard[rows, every], times_s - self._times_s
-        period_s = _PERIOD_S if len(self._rates_hz) < _RATES else _LATER_PERIOD_S
-        self._due_s = instant.times_s[-1] + period_s
-        self._largest = max(self._largest, int(ticks.max()))
-        paired = heard & (spans_s > _PERIOD_S / 2) & (spans_s < self._clock.wrap_s / 2)
-        steps, spans_s = (ticks - self._ticks).view(np.int64)[paired], spans_s[paired]
-        self._ticks[heard], self._times_s[heard] = ticks[heard], times_s[heard]
-        self._falls.extend((spans_s * self._clock.tick_hz - steps)[steps < 0][:3].tolist())
-        if (steps > 0).any():
-            rates_hz = np.sort(steps / spans_s)
-            self._rates_hz.append(float(rates_hz[(len(steps) + (steps <= 0).sum()) // 2]))
+        self._due_s = now_s + (_PERIOD_S if len(self._rates_hz) < _RATES else _LATER_PERIOD_S)
+        if not (steps := self._steps(instant)):
+            return
+        anchors, times_s, spans_s, ticks = zip(*steps, strict=True)
+        tick_hz, wrap_s = self._clock.tick_hz, self._clock.wrap_s
+        pairs = list(zip(ticks, spans_s, strict=True))
+        self._shortfalls.extend([span_s * tick_hz - n for n, span_s in pairs if n < 0][:3])
+        if rates_hz := [n / span_s for n, span_s in pairs if n > 0]:
+            self._rates_hz.append(sorted(rates_hz)[len(rates_hz) // 2])
             self.wrong_rate_hz = self._steady_other_rate()
-        if len(steps):
-            counted_s = steps / self._clock.tick_hz % self._clock.wrap_s
-            self._follow_gain(times_s[paired], counted_s, spans_s)
-            if not self.wrong_rate_hz and not self._narrower_width():
-                self.stamps.watch(every[paired], counted_s, spans_s)
+        rates = [n / tick_hz % wrap_s / span_s for n, span_s in pairs]
+        median_rate, time_s = sorted(zip(rates, times_s, strict=True))[len(rates) // 2]
+        self._estimate_scale_error(time_s, median_rate)
+        if not self.wrong_rate_hz and not self._narrower_width():
+            self.stamps.watch(anchors, rates)
 
     def notices(self) -> list[Notice]:
         if bits := self._narrower_width():
@@ -84,14 +78,33 @@ class CounterCheck:
             return [Notice("counter_width", "", Level.ERROR, text)]
         if self.wrong_rate_hz:
             return [self._rate_notice(self.wrong_rate_hz, 2, _RATE_TOLERANCE, "")]
-        if self._stretch:
-            cost = f" Ranges are {abs(self._stretch):.1%} off, which the covariances include."
-            rate_hz = self._clock.tick_hz * (1 + self._stretch)
-            return [self._rate_notice(rate_hz, 3, abs(self._stretch) / 3, cost)]
+        if self._scale_error:
+            cost = f" Ranges are {abs(self._scale_error):.1%} off, which the covariances include."
+            rate_hz = self._clock.tick_hz * (1 + self._scale_error)
+            return [self._rate_notice(rate_hz, 3, abs(self._scale_error) / 3, cost)]
         return []
 
-    def _rate_notice(self, rate_hz: float, digits: int, doubt: float, cost: str) -> Notice:
-        usual = abs(rate_hz / _USUAL_HZ - 1) < doubt
+    def _steps(self, instant: Instant) -> list[tuple[int, float, float, int]]:
+        """Each anchor's step since its last stamp: the anchor, host time, seconds and ticks.
+
+        The new stamp is of the fullest blink that the anchor heard.
+        """
+        rows = (instant.heard * instant.heard.sum(axis=1, keepdims=True)).argmax(axis=0)
+        cells = rows, np.arange(len(rows))
+        columns = instant.heard[cells], instant.reported_s[rows], instant.ticks[cells]
+        longest_s, steps = self._clock.wrap_s / 2, []
+        stamps = zip(*(each.tolist() for each in columns), strict=True)
+        for anchor, (heard, time_s, ticks) in enumerate(stamps):
+            if heard:
+                (before_s, before), self._latest[anchor] = self._latest[anchor], (time_s, ticks)
+                self._bits_used |= ticks
+                if _PERIOD_S / 2 < time_s - before_s < longest_s:
+                    signed = (ticks - before + 2**63) % 2**64 - 2**63
+                    steps.append((anchor, time_s, time_s - before_s, signed))
+        return steps
+
+    def _rate_notice(self, rate_hz: float, digits: int, tolerance: float, cost: str) -> Notice:
+        usual = abs(rate_hz / _USUAL_HZ - 1) < tolerance
         text = (
             f"{WRONG_RATE}: clock.tick_hz is {self._clock.tick_hz:.6g}, but they count about"
             f" {rate_hz:.{digits}g} ticks in a second of host time"
@@ -107,41 +120,42 @@ class CounterCheck:
         steady = count >= _FEWEST_RATES and high - low < 0.3 * middle
         return middle if steady and off > _RATE_TOLERANCE else None
 
-    def _follow_gain(self, times_s: Floats, counted_s: Floats, spans_s: Floats) -> None:
-        """Summed up, the steps' jitter cancels, and a slight error of rate stands out.
+    def _estimate_scale_error(self, time_s: float, rate: float) -> None:
+        """It is the slope of the counters' lead over host time, in which jitter averages out.
 
-        It must show in each third of them, since a step of host time is in only one.
+        It must show in each third of the samples, since a step of host time is in only one.
         """
-        middle = np.argsort(counted_s / spans_s)[len(spans_s) // 2]
-        span_s, self._watched_s = times_s[middle] - self._watched_s, times_s[middle]
+        span_s, self._watched_s = time_s - self._watched_s, time_s
         if 0 < span_s < self._clock.wrap_s:
-            self._gains_s.append((times_s[middle], (counted_s / spans_s - 1)[middle] * span_s))
-        if len(self._gains_s) < _FEWEST_STEPS:
+            lead_s = self._leads_s[-1] if self._leads_s else 0.0
+            self._times_s.append(time_s)
+            self._leads_s.append(lead_s + (rate - 1) * span_s)
+        if len(self._leads_s) < _FEWEST_STEPS:
             return
-        host_s, gains_s = np.array(self._gains_s).T
-        gains_s, rows = gains_s.cumsum(), np.arange(len(host_s))
-        stretch, doubt = _slope(host_s, gains_s, rows)
-        thirds = [_slope(host_s, gains_s, third)[0] for third in np.array_split(rows, 3)]
-        steady = all(abs(each - stretch) < abs(stretch) / 2 for each in thirds)
-        if abs(stretch) < _SLIGHT_ERROR:
-            self._stretch = 0.0
-        elif steady and _SIGMAS * doubt < abs(stretch) < 2 * _RATE_TOLERANCE:
-            self._stretch = stretch
+        samples = np.array([self._times_s, self._leads_s])
+        slope, std = _fit_line(samples)
+        if abs(slope) < _SLIGHT_ERROR:
+            self._scale_error = 0.0
+        elif _SIGMAS * std < abs(slope) < 2 * _RATE_TOLERANCE:
+            thirds = (_fit_line(third)[0] for third in np.array_split(samples, 3, axis=1))
+            if all(abs(each - slope) < abs(slope) / 2 for each in thirds):
+                self._scale_error = slope
 
     def _narrower_width(self) -> int | None:
         """The width that the stamps fill, if they fall by whole wraps of it."""
-        bits = self._largest.bit_length()
-        if bits >= self._clock.counter_bits or len(self._falls) < _FEWEST_WRAPS:
+        bits = self._bits_used.bit_length()
+        if bits >= self._clock.counter_bits or len(self._shortfalls) < _FEWEST_WRAPS:
             return None
-        wraps = np.array(self._falls) / 2.0**bits
-        slack = min(0.2, 0.1 * self._clock.tick_hz / 2.0**bits)
-        whole = (np.abs(wraps - np.rint(wraps)) < slack) & (wraps > 0.5)
+        wraps = np.array(self._shortfalls) / 2.0**bits
+        tolerance = min(0.2, 0.1 * self._clock.tick_hz / 2.0**bits)
+        whole = (np.abs(wraps - np.rint(wraps)) < tolerance) & (wraps > 0.5)
         return bits if whole.mean() > 0.8 else None
 
 
-def _slope(times_s: Floats, values: Floats, rows: Ints) -> tuple[float, float]:
-    """Of the line through these rows, and its standard error."""
-    times_s, values = times_s[rows] - times_s[rows].mean(), values[rows] - values[rows].mean()
-    squares = times_s @ times_s + 1e-12
-    slope = float(times_s @ values / squares)
-    return slope, float(np.std(values - slope * times_s) / math.sqrt(squares))
+def _fit_line(samples: Floats) -> tuple[float, float]:
+    """The least-squares slope of (2, N) times and values, and its standard error."""
+    count = samples.shape[1]
+    centred = samples - samples.sum(axis=1, keepdims=True) / count
+    (tt, tv), (_, vv) = (centred @ centred.T).tolist()
+    tt += 1e-12  # the times may all be the same
+    return tv / tt, math.sqrt(max(vv - tv * tv / tt, 0.0) / count / tt)

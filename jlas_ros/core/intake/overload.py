@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from jlas_ros.core.intake import limits
-from jlas_ros.core.intake.bundling import Key
 from jlas_ros.core.intake.refusals import Refusals
 from jlas_ros.core.intake.timeline import Report
+
+Key = tuple[str, int]  # of a blink: its tag and sequence number
 
 _BEHIND_S = 0.008  # any less is the jitter of a node that keeps up
 _FIRST_LAG_S = 1.5  # a single slow step, such as an acquisition, is ridden out
@@ -109,11 +110,15 @@ class Shedder:
         self._turn_s = -math.inf
 
     def shed(
-        self, reports: Iterable[Report], keys: set[Key], begun: Container[Key], now_s: float
+        self,
+        reports: Iterable[Report],
+        keys: set[Key],
+        has_begun: Callable[[str, int], bool],
+        now_s: float,
     ) -> Iterable[Report]:
-        """The reports of the blinks that have `begun`. The batch's other `keys` are dropped."""
+        """The reports of the blinks that have begun. The batch's other `keys` are dropped."""
         self._age(now_s)
-        kept = set(filter(begun.__contains__, keys))
+        kept = {key for key in keys if 0 <= key[1] <= limits.LARGEST_SEQ and has_begun(*key)}
         new = keys - kept - self._newer - self._older
         self._refusals.count("overload", "", len(new))
         self._newer |= new

@@ -12,8 +12,8 @@ from jlas_ros.core.intake.refusals import Refusals
 Report = tuple[float, str, str, int, int]  # host_time_s, anchor_id, agent_id, seq, ticks
 
 LATE_S = 5.0  # a stray stamp within this of the others is still of use
-_AHEAD_S = 0.5
-_BEHIND_S = 2.0
+AHEAD_S = 0.5
+BEHIND_S = 2.0
 _WITNESSES = 3  # anchors that must agree on a jump
 _BACKWARD_SPAN_S = 0.5  # and how long they must keep to it, if it is backwards
 _MOST_HELD = 32768
@@ -44,10 +44,6 @@ class Timeline:
         if math.isfinite(self.latest_s) and self.now_s < now_s < _LARGEST_S:
             self.now_s = now_s
 
-    def in_line_until_s(self) -> float:
-        """Until this time, a report that is not old needs no more than a call of `reach`."""
-        return -math.inf if self._held else self.now_s + _AHEAD_S
-
     def reach(self, time_s: float) -> None:
         if time_s > self.latest_s:
             self.now_s = self.latest_s = time_s
@@ -56,7 +52,7 @@ class Timeline:
         return bool(self._held)
 
     def is_in_line(self, time_s: float) -> bool:
-        return self.latest_s - _BEHIND_S < time_s < self.now_s + _AHEAD_S
+        return self.latest_s - BEHIND_S < time_s < self.now_s + AHEAD_S
 
     def skim(self, times_s: Sequence[float]) -> None:
         """Follow a batch that was thrown away, by a few of its stamps."""

@@ -81,6 +81,7 @@ class Columns:
 
     def _last_bytes(self, at: int, count: int) -> NDArray[np.uint8]:
         """(rows, `count`) up to the end of each cell."""
+        runs: NDArray[np.void]
         runs = np.ndarray(len(self._data) - count + 1, f"V{count}", self._data, strides=(1,))
         return runs[self._ends[at] - count].view(np.uint8).reshape(-1, count)
 

@@ -1,6 +1,6 @@
 import pytest
 
-from jlas_ros.core.intake.sequences import Sequences
+from jlas_ros._kernel.intake import Sequences
 
 
 def follow(blinks):
@@ -8,7 +8,7 @@ def follow(blinks):
     sequences, numbers, contested = Sequences(8), [], False
     for time_s, seq in blinks:
         numbers.append(sequences.follow(seq % 256, time_s))
-        contested |= sequences.is_contested(time_s)
+        contested |= sequences.is_shared(time_s)
     return numbers, contested
 
 
