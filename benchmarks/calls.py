@@ -1,4 +1,4 @@
-"""Feeds a log to an engine report by report, as a live program does, and prints what it saw.
+"""Feeds a log to an engine report by report, at the pace of a live program, and prints what it saw.
 
 It uses the released library alone, so that it runs on any release. See `latency.py`.
 """
@@ -25,12 +25,14 @@ def main() -> None:
     engine, clock_s = Engine(load_site("site.yaml")), reports[0][0]
     last_s: dict[tuple[str, int], float] = {}
     poses: list[tuple[float, float]] = []  # when each was given, and how long it was held back
-    cpu_s: list[float] = []
+    calls_s: list[float] = []
+    origin_s, begun_s = time.perf_counter() - clock_s, time.process_time()
 
     def call(method: Callable[..., list[Any]], time_s: float, *rest: object) -> None:
-        start_s = time.process_time()
+        time.sleep(max(origin_s + time_s - time.perf_counter(), 0.0))
+        start_s = time.perf_counter()  # a call may wait for the background worker
         fixes = method(time_s, *rest)
-        cpu_s.append(time.process_time() - start_s)
+        calls_s.append(time.perf_counter() - start_s)
         poses.extend((time_s, time_s - last_s[fix.agent_id, fix.seq]) for fix in fixes)
 
     for report in reports:
@@ -38,7 +40,8 @@ def main() -> None:
             call(engine.advance, clock_s)
         clock_s = last_s[report[2:4]] = report[0]
         call(engine.add, *report)
-    print(json.dumps({"poses": poses, "longest_s": max(cpu_s), "cpu_s": sum(cpu_s)}))
+    cpu_s = time.process_time() - begun_s
+    print(json.dumps({"poses": poses, "longest_s": max(calls_s), "cpu_s": cpu_s}))
 
 
 if __name__ == "__main__":

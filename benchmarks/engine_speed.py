@@ -1,4 +1,4 @@
-"""The engine's CPU for each fix, beside the first release, GTSAM and SciPy on the same data.
+"""The engine's CPU for each fix, beside the last release, GTSAM and SciPy on the same data.
 
 pip install gtsam && python benchmarks/engine_speed.py
 """
@@ -42,7 +42,7 @@ def compare(tags: int, seconds: float, rounds: int, trees: dict[str, Path], fold
     scenario = crowd(grid_site(5, 5), tags, seconds, in_step=True)
     write_log(folder, scenario)
     site, (reports, truths) = scenario.site, record(scenario)
-    places = {(truth.agent_id, str(truth.seq)): truth.position for truth in truths}
+    positions = {(truth.agent_id, str(truth.seq)): truth.position for truth in truths}
     late = [truth for truth in truths if truth.time_s > _ACQUIRED_S]
     ranges_m = list(corrected_ranges(site, reports, late))
     costs_s: dict[str, list[float]] = {name: [] for name in (*trees, "GTSAM", "SciPy")}
@@ -51,7 +51,7 @@ def compare(tags: int, seconds: float, rounds: int, trees: dict[str, Path], fold
         for name, tree in trees.items():
             took, *fixes = map(str.split, run_python(tree, folder, "-c", _ENGINE).splitlines())
             costs_s[name].append(float(took[0]) / len(fixes))
-            misses_m[name] = [np.array(at, float) - places[tag, seq] for tag, seq, *at in fixes]
+            misses_m[name] = [np.array(at, float) - positions[tag, seq] for tag, seq, *at in fixes]
         for name, solve in (("GTSAM", gtsam_fix), ("SciPy", scipy_fix)):
             cpu_s, found = timed(follow, solve, site, ranges_m, late)
             costs_s[name].append(cpu_s / len(late))

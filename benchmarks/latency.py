@@ -1,4 +1,4 @@
-"""How long the engine holds a pose back, and its longest call, beside the first release's."""
+"""How long the engine holds a pose back, and its longest call, beside the last release's."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from jlas_ros.sim.scenario import Scenario
 
 HALL = crowd(grid_site(8, 8), 24, 25)
 RUNS = {
-    "8 anchors, 4 tags, a reference, 3% loss": room(4, 60),
-    "the same, with the tags in step": replace(room(4, 60), in_step=True),
+    "8 anchors, 4 tags, a reference, 3% loss": room(4, 30),
+    "the same, with the tags in step": replace(room(4, 30), in_step=True),
     "64 anchors, 24 tags": HALL,
     "the same, in step": replace(HALL, in_step=True),
     "250 anchors, 100 tags": warehouse(100, 25),
@@ -34,7 +34,7 @@ def measure(scenario: Scenario, trees: dict[str, Path]) -> None:
             longest_s, cpu_s = seen["longest_s"], seen["cpu_s"]
             print(
                 f"  {name:9}held back {median_ms:.1f} ms (median), {high_ms:.1f} ms (99%); longest"
-                f" call {longest_s * 1e3:.0f} ms, {longest_s / cpu_s:.1%} of {cpu_s:.1f} s;"
+                f" call {longest_s * 1e3:.0f} ms; {cpu_s:.1f} s of CPU;"
                 f" {len(given_s)} poses from {given_s[0]:.1f} s"
             )
 

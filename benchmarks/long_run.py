@@ -92,16 +92,16 @@ def recursions(instants: int, anchors: int = 25, forgetting: float = 0.8) -> Non
     offsets_ns = rng.uniform(-8, 8, anchors)
     forms = {"full": False, "simplified": True}
     solvers = {name: OffsetRecursion(anchors, forgetting, simplify=s) for name, s in forms.items()}
-    normal, pull = np.zeros((anchors, anchors)), np.zeros(anchors)
+    normal, gradient = np.zeros((anchors, anchors)), np.zeros(anchors)
     for _ in range(instants):
         selected = rng.random((4, anchors)).argsort(axis=1) >= 3
         excess_ns = offsets_ns + rng.normal(0, 0.4, selected.shape)
         normal = forgetting**2 * normal + centring_sum(selected, np.ones(4))
-        pull = forgetting**2 * pull + centred(excess_ns, selected).sum(axis=0)
+        gradient = forgetting**2 * gradient + centred(excess_ns, selected).sum(axis=0)
         for solver in solvers.values():
             solver.update(selected, excess_ns)
     for name, solver in solvers.items():
-        gap_ns = np.abs(solver.offsets_ns - np.linalg.pinv(normal, 1e-10) @ pull).max()
+        gap_ns = np.abs(solver.offsets_ns - np.linalg.pinv(normal, 1e-10) @ gradient).max()
         print(f"The {name} recursion after {instants} instants: {gap_ns:.1e} ns from the batch")
 
 

@@ -42,6 +42,7 @@ from jlas_ros.sim.simulation import simulate
 _WARM_UP_S = 10.0  # for acquisition, and for DDS to connect each tag's topic
 _STAMP_ORIGIN_S = 1000.0
 _BATCH_S = 0.005
+_IDLE_S = 20.0
 
 
 def _ring(tags: int, seconds: float, rate_hz: float = 10.0) -> Scenario:
@@ -55,7 +56,7 @@ class Run:
     single: bool = False
     scenario: Callable[[int, float], Scenario] = _ring  # of so many tags and seconds
     warm_up_s: float = _WARM_UP_S
-    rivals: int = 0  # busy processes on the node's core
+    neighbours: int = 0  # busy processes on the node's core
     tracked: int = 0  # tags whose tracks are subscribed to
 
 
@@ -72,7 +73,9 @@ RUNS = {
         30,
         scenario=partial(_ring, rate_hz=20),
     ),
-    "shared": Run([(10, 12), (160, 22), (160, 42), (10, 46), (10, 52)], 10, single=True, rivals=3),
+    "shared": Run(
+        [(10, 12), (160, 22), (160, 42), (10, 46), (10, 52)], 10, single=True, neighbours=3
+    ),
 }
 
 
@@ -114,12 +117,12 @@ class Traffic:
 
 
 @contextmanager
-def localizer(tree: Path, site: Site, core: int, rivals: int) -> Iterator[int]:
+def localizer(tree: Path, site: Site, core: int, neighbours: int) -> Iterator[int]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "site.yaml").write_text(site_to_yaml(site))
         node = [sys.executable, "-m", "jlas_ros.nodes.localizer", "--ros-args"]
         commands = [[*node, "-p", f"site:={folder}/site.yaml"]]
-        commands += [[sys.executable, "-c", "while True: pass"]] * rivals
+        commands += [[sys.executable, "-c", "while True: pass"]] * neighbours
         start = partial(subprocess.Popen, cwd=folder, env=environment_of(tree))
         processes = [start(["taskset", "-c", str(core), *each]) for each in commands]
         try:
@@ -162,7 +165,7 @@ def measure(node: Any, tree: Path, core: int, run: Run, traffic: Traffic) -> Non
     kind, topic = (Toa, "toa") if run.single else (ToaBatch, "toa_batch")
     publisher = reliable_publisher(node, kind, topic, REPORT_QUEUE)
     executor.add_node(node)
-    with localizer(tree, traffic.site, core, run.rivals) as pid:
+    with localizer(tree, traffic.site, core, run.neighbours) as pid:
         give_up_s = time.monotonic() + 30
         while not counts:
             if time.monotonic() > give_up_s:
@@ -196,7 +199,7 @@ def measure(node: Any, tree: Path, core: int, run: Run, traffic: Traffic) -> Non
         span_s, (before, after) = ends_s[i + 1] - ends_s[i], marks[i : i + 2]
         print(
             f"  {tags} tags for {span_s:.0f} s: {after[2] - before[2]} blinks dropped,"
-            f" {(after[0] - before[0]) / span_s:.0%} CPU, {after[1]:.0f} MB"
+            f" {(after[0] - before[0]) / span_s:.1%} CPU, {after[1]:.0f} MB"
         )
         for name, watched, blinks_s, came_s in outputs:
             own = (blinks_s > ends_s[i]) & (blinks_s < ends_s[i + 1])
@@ -209,15 +212,24 @@ def measure(node: Any, tree: Path, core: int, run: Run, traffic: Traffic) -> Non
                 print(f"      from the last report: {_spread(came_s[own] - lasts_s)}")
 
 
+def measure_idle(tree: Path, core: int) -> None:
+    with localizer(tree, room(4, 1).site, core, neighbours=0) as pid:
+        time.sleep(_WARM_UP_S)
+        before_s = usage(pid)[0]
+        time.sleep(_IDLE_S)
+        print(f"  {(usage(pid)[0] - before_s) / _IDLE_S:.1%} CPU")
+
+
 def _spread(latencies_s: Floats) -> str:
     median, high, most = np.percentile(latencies_s, [50, 99, 100]) * 1e3
     return f"{median:.1f} ms (median), {high:.1f} ms (99%), {most:.0f} ms (most)"
 
 
 if __name__ == "__main__":
+    names = ["idle", *RUNS]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("runs", nargs="*", default=list(RUNS), help=", ".join(RUNS))
-    parser.add_argument("--released", action="store_true", help="load the first release too")
+    parser.add_argument("runs", nargs="*", default=names, help=", ".join(names))
+    parser.add_argument("--released", action="store_true", help="load the last release too")
     options = parser.parse_args()
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
@@ -225,8 +237,11 @@ if __name__ == "__main__":
     os.sched_setaffinity(0, others or [own_core])
     with source_trees() as trees:
         for name in options.runs:
-            sent = Traffic(RUNS[name])
+            sent = Traffic(RUNS[name]) if name in RUNS else None
             for version in trees if options.released else ["now"]:
                 print(f"{name}, {version}")
+                if sent is None:
+                    measure_idle(trees[version], own_core)
+                    continue
                 with ros_node("load", []) as sender:
                     measure(sender, trees[version], own_core, RUNS[name], sent)

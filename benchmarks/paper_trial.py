@@ -11,7 +11,6 @@ from paper_estimators import ESTIMATORS, Round
 from processes import timed
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.clocks.synchronize import offset_information
 from jlas_ros.core.instant import Instant
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
 from jlas_ros.sim.scenario import Scenario, load_scenario
@@ -89,15 +88,16 @@ def _bounds(site: Site, data: list[Round], noise_ns: float, rng: np.random.Gener
     count, rows = len(site.anchors), []
     information = np.zeros((count, count))
     for each in data:
-        ways = each.positions[:, :, None] - site.anchor_positions.T
-        slopes = ways / np.linalg.norm(ways, axis=1, keepdims=True)
-        slopes[:, 2] = 1.0  # the height is known, and this is the time of sending
+        lines = each.positions[:, :, None] - site.anchor_positions.T
+        jacobians = lines / np.linalg.norm(lines, axis=1, keepdims=True)
+        jacobians[:, 2] = 1.0  # the height is known, and this is the time of sending
         weights = ~each.blocked / (noise_ns * LIGHT_M_PER_NS) ** 2
-        covariances = np.linalg.inv((slopes * weights[:, None]) @ slopes.transpose(0, 2, 1))
+        weighted = jacobians * weights[:, None]
+        covariances = np.linalg.inv(weighted @ jacobians.transpose(0, 2, 1))
         errors = np.linalg.cholesky(covariances[:, :2, :2]) @ rng.normal(size=(4, 2, _DRAWS))
-        information += offset_information(
-            slopes, covariances @ (slopes * weights[:, None]), weights
-        )
+        # The Schur complement, which takes each blink's own unknowns out.
+        information += np.diag(weights.sum(axis=0))
+        information -= np.einsum("nim,nij,njk->mk", weighted, covariances, weighted)
         precisions = np.linalg.eigvalsh(information)[1:]
         clock_m = math.sqrt(np.sum(1 / precisions) / count) if precisions[0] > 1e-6 else math.nan
         position_m = np.sqrt((errors**2).sum(axis=1).mean(axis=0)).mean()

@@ -36,12 +36,12 @@ def corrected_ranges(
 def follow(
     solve: Solver, site: Site, ranges_m: Sequence[Floats], truths: Sequence[Truth]
 ) -> list[Floats]:
-    """Each fix starts at the tag's last one, and a tag's first at its true place."""
+    """Each fix starts at the tag's last one, and a tag's first at its true position."""
     anchors, last, positions = site.anchor_positions, {}, []
     for ranges, truth in zip(ranges_m, truths, strict=True):
-        place = last.get(truth.agent_id, truth.position)
-        excess_m = ranges - np.sqrt(((anchors - place) ** 2).sum(axis=1))
-        guess = np.append(place, np.sort(excess_m)[len(anchors) // 3])
+        position = last.get(truth.agent_id, truth.position)
+        excess_m = ranges - np.sqrt(((anchors - position) ** 2).sum(axis=1))
+        guess = np.append(position, np.sort(excess_m)[len(anchors) // 3])
         last[truth.agent_id] = solve(anchors, ranges, guess)[:3]
         positions.append(last[truth.agent_id])
     return positions
@@ -84,16 +84,16 @@ def scipy_fix(anchors: Floats, ranges_m: Floats, guess: Floats) -> Floats:
             np.linalg.norm(np.append(state[:2], HEIGHT_M) - anchors, axis=1) + state[2] - ranges_m
         )
 
-    def slopes(state: Floats) -> Floats:
-        ways = np.append(state[:2], HEIGHT_M) - anchors
-        ways /= np.linalg.norm(ways, axis=1, keepdims=True)
-        ways[:, 2] = 1.0
-        return ways
+    def jacobian(state: Floats) -> Floats:
+        lines = np.append(state[:2], HEIGHT_M) - anchors
+        lines /= np.linalg.norm(lines, axis=1, keepdims=True)
+        lines[:, 2] = 1.0
+        return lines
 
     state = guess[[0, 1, 3]]
     for loss, scale in (("huber", 1.345), ("cauchy", 2.385)):
         fit = least_squares(
-            residuals, state, slopes, loss=loss, f_scale=scale * _NOISE_M, ftol=1e-3
+            residuals, state, jacobian, loss=loss, f_scale=scale * _NOISE_M, ftol=1e-3
         )
         state = fit.x
     return np.array([*state[:2], HEIGHT_M, state[2]])

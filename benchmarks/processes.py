@@ -23,7 +23,7 @@ from jlas_ros.io.trajectories.truth_file import TruePaths
 from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.simulation import simulate
 
-_RELEASE = "2312d04"
+_RELEASE = "06ab0fc"
 # The process reports on itself, since a child's peak memory otherwise starts from its parent's.
 _REPLAY = """
 import sys, time
@@ -59,7 +59,7 @@ def write_log(folder: Path, scenario: Scenario) -> None:
 
 @contextmanager
 def source_trees() -> Iterator[dict[str, Path]]:
-    """The first release, from the checkout's history, and the checkout itself."""
+    """The last release, from the checkout's history, and the checkout itself."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=checkout.ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
@@ -94,6 +94,6 @@ def replay(folder: Path, *flags: str, tree: Path = checkout.ROOT) -> Replay:
     if (folder / "truth.csv").exists():
         truth = TruePaths(folder / "truth.csv")
         for pose in poses:
-            place = truth.at(pose["agent_id"], float(pose["time_s"]))
-            errors_m.append(math.dist(place, [float(pose[axis]) for axis in "xyz"]))
+            position = truth.at(pose["agent_id"], float(pose["time_s"]))
+            errors_m.append(math.dist(position, [float(pose[axis]) for axis in "xyz"]))
     return Replay(cpu_s, peak_kb / 1024, len(poses), errors_m)

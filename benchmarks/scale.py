@@ -1,4 +1,4 @@
-"""The CPU and memory of a whole `jlas replay`, beside the first release's. Needs Linux."""
+"""The CPU and memory of a whole `jlas replay`, beside the last release's. Needs Linux."""
 
 from __future__ import annotations
 

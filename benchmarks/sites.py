@@ -19,8 +19,8 @@ HEIGHT_M = 1.5
 
 def grid_site(columns: int, rows: int, free_running: bool = True) -> Site:
     """Anchors 8 m apart and 5 m up."""
-    places = [(8.0 * i, 8.0 * j, 5.0) for i in range(columns) for j in range(rows)]
-    anchors = {f"a{m}": place for m, place in enumerate(places)}
+    positions = [(8.0 * i, 8.0 * j, 5.0) for i in range(columns) for j in range(rows)]
+    anchors = {f"a{m}": position for m, position in enumerate(positions)}
     return Site(anchors, agent_height=HEIGHT_M, clock=ClockSpec(free_running=free_running))
 
 
@@ -60,8 +60,8 @@ def warehouse(tags: int, seconds: float) -> Scenario:
 
 def errors_m(fixes: Iterable[Fix], truths: Iterable[Truth]) -> list[float]:
     """For runs of under 25 s, in which no sequence number comes twice."""
-    places = {(truth.agent_id, truth.seq): truth.position for truth in truths}
-    return [float(np.linalg.norm(f.position - places[f.agent_id, f.seq])) for f in fixes]
+    positions = {(truth.agent_id, truth.seq): truth.position for truth in truths}
+    return [float(np.linalg.norm(f.position - positions[f.agent_id, f.seq])) for f in fixes]
 
 
 def accuracy(errors: Iterable[float]) -> str:

@@ -23,13 +23,13 @@ def measure(seed: int) -> list[tuple[float, float]]:
     sketch, truth = sketched(scenario, scenario.sketch, seed), scenario.site.anchor_positions[:, :2]
     listener = Listener(sketch)
     listener.add_many(record(scenario, seed)[0])
-    glimpses = listener.glimpses()
+    windows = listener.windows()
     ranges = [(*each, None) for each in measured(scenario, scenario.anchor_ranges, seed)]
     figures = []
-    for data in ((glimpses, []), (glimpses, ranges)):
+    for data in ((windows, []), (windows, ranges)):
         found = survey(sketch, *data)
-        places = found.places[:, :2]
-        misses_m = moved(places, *fitted_onto(places, truth, np.ones(len(truth)))) - truth
+        positions = found.positions[:, :2]
+        misses_m = moved(positions, *fitted_onto(positions, truth, np.ones(len(truth)))) - truth
         figures.append((np.sqrt((misses_m**2).sum(axis=1).mean()), found.site.anchor_std_m))
     return figures
 

@@ -7,7 +7,7 @@
     # Required, here or as site:=... A relative path starts at the folder that you launch from.
     site: ""
 
-    # Path of a file that keeps what was learned of detours, delays, biases and constant offsets, so
+    # Path of a file that keeps what was learned of excess paths, delays, biases and constant offsets, so
     # that poses are at their best soon after a restart. It is read at the start if it is there, and
     # written as tags move and at the shutdown. Each localizer needs its own. Empty: nothing is kept.
     calibration: ""

@@ -3,7 +3,7 @@
 # The frame that the coordinates below, and so the poses, are in. Default: map.
 frame_id: map
 
-# Each anchor's id, as its reports spell it, and the place of its antenna: [x, y, z] in metres.
+# Each anchor's id, as its reports spell it, and the position of its antenna: [x, y, z] in metres.
 # Ids are text, so 0010 and 10 are different anchors. 2-D needs 3 anchors and 3-D needs 4, but
 # only spare anchors make it possible to find a blocked link. Surround the area that tags use.
 anchors:
@@ -16,7 +16,7 @@ anchors:
   a6: [0.0, 8.0, 2.8]
   a7: [0.0, 4.0, 0.4]
 
-# Transmitters at surveyed places. They help the clocks and get no pose. An anchor that blinks
+# Transmitters at surveyed positions. They help the clocks and get no pose. An anchor that blinks
 # under its own id is a reference already, and is not listed here. Tags need no listing.
 references:
   ref: [5.5, 4.2, 2.6]
@@ -29,14 +29,14 @@ agent_heights:
   forklift: 2.1
 
 # [lowest, highest] in metres, for the tags that are solved in 3-D. Where the anchors are level, a
-# place above them fits as well as its mirror image below, and this picks the side.
+# position above them fits as well as its mirror image below, and this picks the side.
 height_range: [0.0, 2.5]
 
 # Rigid bodies that stay level, such as robots. Each gets a track on bodies/<name>/odometry. It has
 # a heading if the body has two tags, or one tag and odometry.
 bodies:
   robot:
-    # Each antenna's place in the body's frame: x forward, y left, z up from the floor.
+    # Each antenna's position in the body's frame: x forward, y left, z up from the floor.
     tags:
       front: [0.4, 0.0, 0.8]
       back: [-0.4, 0.0, 0.8]

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <stdexcept>
 
@@ -26,6 +28,23 @@ inline constexpr double kPi = 3.14159265358979323846;
 inline constexpr double kLightSpeed = 299792458.0;  // m/s
 
 constexpr double square(double value) { return value * value; }
+
+// The logarithm of a product of densities, at the cost of few logarithms.
+class LogProduct {
+ public:
+  void multiply(double factor) {
+    product_ *= std::max(factor, 1e-100);
+    if (product_ < 1e-200 || product_ > 1e200) {
+      sum_ += std::log(product_);
+      product_ = 1.0;
+    }
+  }
+  [[nodiscard]] double value() const { return sum_ + std::log(product_); }
+
+ private:
+  double sum_ = 0.0;
+  double product_ = 1.0;
+};
 
 // Python sees a ValueError.
 inline void require(bool condition, const char* complaint) {

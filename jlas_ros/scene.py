@@ -52,7 +52,7 @@ class Shape:
     kind: Kind
     size_m: Place
     color: Color
-    place: Place = (0.0, 0.0, 0.0)
+    position: Place = (0.0, 0.0, 0.0)
     yaw: float = 0.0
     points: Sequence[Place] = ()
     colors: Sequence[Color] = ()
@@ -63,7 +63,7 @@ class Scene:
     """Remembers what is on show."""
 
     def __init__(self, anchors: Mapping[str, Floats]) -> None:
-        self._anchors = {name: list(map(float, place)) for name, place in anchors.items()}
+        self._anchors = {name: list(map(float, position)) for name, position in anchors.items()}
         self._latest: dict[str, Fix] = {}
         self._bodies: dict[str, Track] = {}
         self._trails: dict[str, deque[Place]] = {}
@@ -96,39 +96,39 @@ class Scene:
         cubes.points = [self._anchors[anchor.anchor_id] for anchor in health.anchors]
         cubes.colors = [LEVEL_COLORS[anchor.level] for anchor in health.anchors]
         yield cubes
-        for index, (anchor_id, place) in enumerate(self._anchors.items()):
-            yield _label("anchor_labels", index, anchor_id, place)
+        for index, (anchor_id, position) in enumerate(self._anchors.items()):
+            yield _label("anchor_labels", index, anchor_id, position)
 
     def _draw_tags(self, health: Health) -> Iterator[Shape]:
         stale = {tag.agent_id for tag in health.tags if tag.level in (Level.STALE, Level.ERROR)}
         links: list[Place] = []
         for index, (agent_id, fix) in enumerate(self._latest.items()):
-            place = fix.position.tolist()
+            position = fix.position.tolist()
             color = LEVEL_COLORS[Level.STALE] if agent_id in stale else _TAG_COLOR
-            yield Shape("tags", index, Kind.SPHERE, (0.2,) * 3, color, place)
-            yield _label("tag_labels", index, agent_id, place)
+            yield Shape("tags", index, Kind.SPHERE, (0.2,) * 3, color, position)
+            yield _label("tag_labels", index, agent_id, position)
 
             trail = self._trails.setdefault(agent_id, deque(maxlen=_TRAIL_POINTS))
-            if not trail or trail[-1] != place:
-                trail.append(place)
+            if not trail or trail[-1] != position:
+                trail.append(position)
             if len(trail) > 1:
                 yield Shape("trails", index, Kind.LINE_STRIP, (0.04,) * 3, color, points=[*trail])
 
             if agent_id not in stale:
-                yield _ellipse(index, place, fix.covariance)
+                yield _ellipse(index, position, fix.covariance)
                 for anchor_id in fix.nlos:
-                    links += place, self._anchors[anchor_id]
+                    links += position, self._anchors[anchor_id]
         if links:
             yield Shape("nlos", 0, Kind.LINE_LIST, (0.03,) * 3, _NLOS_COLOR, points=links)
 
     def _draw_bodies(self) -> Iterator[Shape]:
         for index, (name, track) in enumerate(self._bodies.items()):
-            place = track.position.tolist()
-            yield Shape("bodies", index, Kind.CYLINDER, (0.4, 0.4, 0.1), _BODY_COLOR, place)
-            yield _label("body_labels", index, name, place)
+            position = track.position.tolist()
+            yield Shape("bodies", index, Kind.CYLINDER, (0.4, 0.4, 0.1), _BODY_COLOR, position)
+            yield _label("body_labels", index, name, position)
             if math.isfinite(track.yaw):
                 size_m = 1.2, 0.12, 0.12
-                yield Shape("headings", index, Kind.ARROW, size_m, _BODY_COLOR, place, track.yaw)
+                yield Shape("headings", index, Kind.ARROW, size_m, _BODY_COLOR, position, track.yaw)
 
 
 def _ellipse(index: int, centre: Place, covariance: Floats) -> Shape:
@@ -140,5 +140,5 @@ def _ellipse(index: int, centre: Place, covariance: Floats) -> Shape:
 
 
 def _label(layer: str, index: int, text: str, below: Place) -> Shape:
-    place = below[0], below[1], below[2] + _LABEL_ABOVE_M
-    return Shape(layer, index, Kind.TEXT_VIEW_FACING, (0.35,) * 3, _TEXT_COLOR, place, text=text)
+    position = below[0], below[1], below[2] + _LABEL_ABOVE_M
+    return Shape(layer, index, Kind.TEXT_VIEW_FACING, (0.35,) * 3, _TEXT_COLOR, position, text=text)

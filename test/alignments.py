@@ -30,22 +30,22 @@ def in_map(points):
 
 
 def tag_points(way=tour, arm=ARM, noise_m=0.04, seed=0):
-    places, yaws = way(TIMES_S)
+    positions, yaws = way(TIMES_S)
     noise = np.random.default_rng(seed).normal(0, noise_m, (len(TIMES_S), 2)) @ [1, 1j]
-    return places + arm * np.exp(1j * yaws) + noise
+    return positions + arm * np.exp(1j * yaws) + noise
 
 
 def pose_log(stds_m=0.05, heights_m=0.9, **points_by_tag):
     log = PoseLog()
     for tag, points in points_by_tag.items():
         for time_s, point, std_m, z in np.broadcast(TIMES_S, points, stds_m, heights_m):
-            place = np.array([point.real, point.imag, z])
-            log.add([Fix(time_s, tag, 0, place, std_m**2 * np.eye(3), 8, ())])
+            position = np.array([point.real, point.imag, z])
+            log.add([Fix(time_s, tag, 0, position, std_m**2 * np.eye(3), 8, ())])
     return log
 
 
 def trajectory(way=tour, times_s=TIMES_S + 0.07, offset_s=OFFSET_S, moved=0.0, z=0.0, scale=1.0):
-    places, yaws = way(times_s)
-    points = scale * (in_map(places) + moved)
-    places = np.column_stack([points.real, points.imag, z + 0 * times_s])
-    return Trajectory(times_s + offset_s, places, yaws + YAW)
+    positions, yaws = way(times_s)
+    points = scale * (in_map(positions) + moved)
+    positions = np.column_stack([points.real, points.imag, z + 0 * times_s])
+    return Trajectory(times_s + offset_s, positions, yaws + YAW)

@@ -1,6 +1,8 @@
 """Runs simulated robots through the engine, and holds their tracks against the truth."""
 
+from collections import ChainMap
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from worlds import ROOM
@@ -86,3 +88,11 @@ def drive(scenario, seed=0, site=None, lead_s=0.0, yaw_sign=1, **settings):
         yaws / np.sqrt(covariances[:, 3, 3]),
         np.linalg.norm(misses[:, 3:6], axis=1),
     )
+
+
+def drives(scenario, seeds=3):
+    """The rows of several seeds as one drive, so that no test rests on a lucky seed."""
+    results = [drive(scenario, seed) for seed in range(seeds)]
+    tracks, fixes, notices, *arrays = zip(*(vars(each).values() for each in results), strict=True)
+    tracks, fixes = list(chain(*tracks)), list(chain(*fixes))
+    return Drive(tracks, fixes, dict(ChainMap(*notices)), *map(np.hstack, arrays))

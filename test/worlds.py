@@ -146,3 +146,48 @@ def run(scenario, seed=0, site=None, edit=None, calibration=None, **settings):
         chi2 = miss @ np.linalg.solve(fix.covariance, miss) if fix else np.nan
         figures.append((truth.time_s, np.linalg.norm(miss), chi2))
     return Outcome(engine, truths, matched, *np.array(figures).T, notices, clocks)
+
+
+class Runs(list):
+    """The outcomes of one scenario on several seeds, so that no test rests on a lucky one."""
+
+    def median(self, figure, *arguments, **which):
+        """Of a method of the outcomes, or of any function of one."""
+        return np.median([figure(outcome, *arguments, **which) for outcome in self])
+
+    def available(self, *span, **which):
+        return self.median(Outcome.available, *span, **which)
+
+    def rmse_m(self, *span, **which):
+        return self.median(Outcome.rmse_m, *span, **which)
+
+    def worst_m(self, *span, **which):
+        return self.median(Outcome.worst_m, *span, **which)
+
+    def claimed_m(self, *span):
+        return self.median(Outcome.claimed_m, *span)
+
+    def recall(self, from_s):
+        return self.median(Outcome.recall, from_s)
+
+    def misleading_share(self, from_s=0.0):
+        """Of all poses. It is no median, since one bad run must show."""
+        return sum(outcome.misleading(from_s) for outcome in self) / len(self._chi2(from_s))
+
+    def inside_95(self, from_s):
+        return np.mean(self._chi2(from_s) < 5.991)
+
+    def nees(self, from_s):
+        """The median normalized squared error of level poses, over what it should be.
+
+        It is 1 for an honest covariance, and under 1 for one that is too wide.
+        """
+        return np.median(self._chi2(from_s)) / (2 * np.log(2))
+
+    def _chi2(self, from_s):
+        chi2 = np.concatenate([outcome.chi2[outcome.rows(from_s)] for outcome in self])
+        return chi2[np.isfinite(chi2)]
+
+
+def runs(scenario, seeds=3, **given):
+    return Runs(run(scenario, seed, **given) for seed in range(seeds))

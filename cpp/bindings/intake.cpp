@@ -119,7 +119,7 @@ class ReportFiler : public Bundler {
 py::list take_instants(ReportFiler& bundler) {
   py::list instants;
   for (intake::Instant& each : bundler.take_instants()) {
-    py::dict twins;
+    const py::dict twins;
     for (const auto& [tag, label] : each.twins) {
       twins[decoded(tag)] = label;
     }

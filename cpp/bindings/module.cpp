@@ -13,4 +13,8 @@ PYBIND11_MODULE(_kernel, kernel) {
   };
   bind("intake", jlas::bind_intake);
   bind("model", jlas::bind_model);
+  bind("clocks", jlas::bind_clocks);
+  bind("locate", jlas::bind_locate);
+  bind("adjust", jlas::bind_adjust);
+  bind("tracking", jlas::bind_tracking);
 }

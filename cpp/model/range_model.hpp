@@ -17,6 +17,7 @@ class RangeModel {
   static RangeModel geometric(const Table& anchors);
 
   [[nodiscard]] Index anchor_count() const { return anchor_count_; }
+  [[nodiscard]] const Vector& values() const { return values_; }
   [[nodiscard]] Vector3 anchor(Index m) const { return position_of(values_, m); }
 
   // The range bias and the antenna pattern.

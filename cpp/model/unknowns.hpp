@@ -3,7 +3,8 @@
 //   pseudorange = |p - q| + start + clock + range bias(|p - q|) + antenna pattern(bearing)
 //
 // The vector holds the shared unknowns, then those of each point (an anchor or a reference), and
-// then each tag's height. All are in metres, or in metres and seconds.
+// then by how much some groups of tags are higher than the site file says. All are in metres, or in
+// metres and seconds.
 #pragma once
 
 #include <algorithm>

@@ -47,7 +47,7 @@ def _bodies(watcher: Watcher) -> Table:
     for name, body in watcher.bodies.items():
         table.add_row(
             Text(name),
-            *(_number(value, 2) for value in body.place[:2]),
+            *(_number(value, 2) for value in body.position[:2]),
             _number(math.degrees(body.yaw), 0),
             _number(body.speed_m_s, 2),
             _number(statistics.median(body.errors_m or [math.nan]), 3),

@@ -51,7 +51,7 @@ def register(subparsers: Any) -> None:
     outputs.add_argument(
         "--save-calibration",
         action="store_true",
-        help=f"{CALIBRATION_NAME}: the detours, delays, biases and offsets that were learned",
+        help=f"{CALIBRATION_NAME}: the excess paths, delays, biases and offsets that were learned",
     )
     outputs.add_argument(
         "--tracks", action="store_true", help="tracks.csv: the motion of each body and tag"

@@ -1,4 +1,4 @@
-"""`jlas survey`: find the anchors' places from a rough sketch."""
+"""`jlas survey`: find the anchors' positions from a rough sketch."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ _NO_SUCH_OPTION = ", or set other_anchors to ignore."
 def register(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "survey",
-        help="find the anchors' places from a rough sketch",
+        help="find the anchors' positions from a rough sketch",
         description=(
             "Find each anchor's x and y from a sketch, and from a log, measured distances or both."
             " Needs no ROS."
@@ -55,7 +55,7 @@ def register(subparsers: Any) -> None:
         action="append",
         default=[],
         metavar="ID",
-        help="an anchor or reference whose place in the sketch is exact; may be repeated",
+        help="an anchor or reference whose position in the sketch is exact; may be repeated",
     )
     add(
         "--sketch-m",
@@ -93,12 +93,12 @@ def run(arguments: argparse.Namespace) -> None:
         listener = Listener(sketch)
         if logs:
             _play(logs, listener, "listening", warn, note)
-        glimpses = listener.glimpses()
-        if not glimpses and not ranges:
+        windows = listener.windows()
+        if not windows and not ranges:
             raise JlasError(f"{logs[0]}: has no run of blinks that three of the anchors heard")
         with progress_bar("fitting") as show:
             found = survey(
-                sketch, glimpses, ranges, arguments.pin, arguments.sketch_m, earlier, show
+                sketch, windows, ranges, arguments.pin, arguments.sketch_m, earlier, show
             )
         (draft / "anchors.csv").write_text("".join(_rows(found)), encoding="utf-8")
         (draft / "site.yaml").write_text(with_places(arguments.site, found.site), encoding="utf-8")
@@ -159,7 +159,7 @@ def _play(paths: Sequence[Path], engine: Engine, title: str, warn: Once, note: O
 def _rows(found: Survey) -> Iterator[str]:
     yield "id,x,y,z,std_m,state\n"
     for name, (x, y, z), std_m, state in zip(
-        found.site.anchors, found.places, found.stds_m, found.states, strict=False
+        found.site.anchors, found.positions, found.stds_m, found.states, strict=False
     ):
         yield f"{quoted(inert(name))},{x:.3f},{y:.3f},{z:.3f},{std_m:.3f},{state}\n"
 
@@ -168,7 +168,7 @@ def _table(found: Survey) -> Iterator[str]:
     width = max(map(len, found.ids))
     yield f"{'':{width}} {'x':>9} {'y':>9} {'std_m':>6} {'moved_m':>7}"
     for name, (x, y, _), std_m, move_m, state in zip(
-        found.ids, found.places, found.stds_m, found.moves_m, found.states, strict=True
+        found.ids, found.positions, found.stds_m, found.moves_m, found.states, strict=True
     ):
         yield f"{name:{width}} {x:9.2f} {y:9.2f} {std_m:6.2f} {move_m:7.2f}  {state}"
     if (placed := np.array(found.states) == "placed").any():
@@ -187,5 +187,5 @@ def _draw(found: Survey, path: Path, warn: Once) -> None:
     from jlas_ros.report.plots import image
     from jlas_ros.report.survey_plot import survey_picture
 
-    places = found.sketched[:, :2], found.places[:, :2], found.covariances_m2
-    path.write_bytes(image(survey_picture(found.ids, *places, found.states, found.walks)))
+    positions = found.sketched[:, :2], found.positions[:, :2], found.covariances_m2
+    path.write_bytes(image(survey_picture(found.ids, *positions, found.states, found.walks)))

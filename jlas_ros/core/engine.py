@@ -10,7 +10,6 @@ from itertools import compress
 import numpy as np
 
 from jlas_ros._kernel.intake import FIRST_WAIT_S
-from jlas_ros.core.arrays import Ints
 from jlas_ros.core.calibration.saved import SavedCalibration
 from jlas_ros.core.health.ids import SHARED_ID, shared_id_notices
 from jlas_ros.core.health.monitor import Monitor
@@ -152,8 +151,12 @@ class Engine:
         return self._tracker.take()
 
     def deadline_s(self) -> float:
-        """Internal, for the node: the next time at which `advance` may give a fix."""
-        return self._bundler.deadline_s()
+        """Internal, for the node: the next time at which `advance` may give a fix or a track."""
+        return min(self._bundler.deadline_s(), self._tracker.deadline_s())
+
+    def has_tracks(self) -> bool:
+        """Internal, for the node: whether tracks wait to be taken."""
+        return self._tracker.has_tracks()
 
     def keep_up(self, behind: bool, shed: bool) -> None:
         """Internal, for the node: the instants of `add_batch` grow larger while it is `behind`.
@@ -170,7 +173,7 @@ class Engine:
         """
         self._waits_for_jobs = False
         if isinstance(self._method, KalmanMethod):
-            self._method.waits_for_jobs = False
+            self._method.worker.waits = False
 
     def reset(self) -> None:
         """Forgets the clocks, the calibration, the tags and the time. The counts go on."""
@@ -229,7 +232,7 @@ class Engine:
     def _new_method(self) -> Method:
         if self.settings.method == "kalman":
             method = KalmanMethod(self.site, self._earlier if self._recalls else None)
-            method.waits_for_jobs = self._waits_for_jobs
+            method.worker.waits = self._waits_for_jobs
             return method
         from jlas_ros.core.brmp.method import BrmpMethod  # it brings in scipy, which is slow
 
@@ -342,8 +345,8 @@ class Engine:
             solution.covariances += variance_m2 * np.eye(3)
         return solution
 
-    def _links(self, instant: Instant, rows: Ints) -> Links:
-        links = self._method.links(instant, rows)
+    def _links(self, instant: Instant) -> Links:
+        links = self._method.links(instant)
         links.widen(self._site_variance_m2())
         return links
 

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Ints, Mask, Ticks
+from jlas_ros.core.arrays import Floats, Mask, Ticks
 from jlas_ros.core.links import Links
 from jlas_ros.core.results import Clock, Notice
 
@@ -70,8 +70,8 @@ class Method(Protocol):
 
     def step(self, instant: Instant) -> Solution: ...
 
-    def links(self, instant: Instant, rows: Ints) -> Links:
-        """These tags' blinks of the last step, on the present clocks. It changes nothing."""
+    def links(self, instant: Instant) -> Links:
+        """The blinks of the last step, on the present clocks. It changes nothing."""
 
     def clocks(self) -> list[Clock]:
         """One for each anchor. The engine overrides the state of unheard and silent anchors."""
@@ -81,7 +81,7 @@ class Method(Protocol):
     def notices(self) -> list[Notice]: ...
 
     def findings(self) -> list[Notice]:
-        """The lasting errors that it has learned, and allows for."""
+        """The systematic errors that it has learned, and allows for."""
 
     def forget(self, agent_id: str) -> None:
         """Free whatever is kept about a tag."""

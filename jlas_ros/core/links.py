@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlas_ros._kernel.model import LinkModel, RangeModel
-from jlas_ros.core.arrays import Floats, Mask
+from jlas_ros.core.arrays import Floats
 from jlas_ros.core.model import priors
 
 
@@ -19,8 +19,7 @@ class Links:
     until the calibration changes.
     """
 
-    ranges_m: Floats  # (B, M) 0 where not `usable`
-    usable: Mask  # (B, M)
+    ranges_m: Floats  # (B, M) NaN where there is no usable stamp
     noise_m2: Floats  # (B, M)
     model: RangeModel
     offsets_m2: Floats  # (M, M) covariance of the errors of the clocks and of the model
@@ -33,7 +32,7 @@ class Links:
         """With no usable link, and the priors for a link model."""
         count = model.anchor_count
         shape = blink_count, count
-        unheard = np.zeros(shape), np.zeros(shape, bool), np.ones(shape)
+        unheard = np.full(shape, np.nan), np.ones(shape)
         offsets_m2, systematic_m2 = np.zeros((2, count, count))
         link_model = priors.link_model(noise_m=1.0)
         return cls(*unheard, model, offsets_m2, systematic_m2, np.zeros(count), link_model)

@@ -117,4 +117,4 @@ class Health:
     tags: tuple[TagHealth, ...]  # a tag leaves this list when its state is freed
     counts: Mapping[str, int]  # since the start: reports, blinks, fixes, and each kind of refusal
     noise_ns: float  # the learned standard deviation of an arrival time; NaN while unknown
-    findings: tuple[Notice, ...] = ()  # lasting errors that are allowed for; none is a warning
+    findings: tuple[Notice, ...] = ()  # systematic errors that are allowed for; none is a warning

@@ -44,7 +44,7 @@ class ClockSpec:
 class Body:
     """A rigid body that stays level. The keys after `tags` are for the localizer node."""
 
-    tags: Mapping[str, Sequence[float]]  # each antenna's place in the body's frame, x forward
+    tags: Mapping[str, Sequence[float]]  # each antenna's position in the body's frame, x forward
     odometry_topic: str = ""
     publish_tf: bool = False
     tf_topic: str = "/tf"
@@ -55,11 +55,11 @@ class Body:
         if not self.tags:
             raise JlasError("tags: is empty; list at least one as id: [x, y, z]")
         _check_places("tags", self.tags)
-        for tag, place in self.tags.items():
-            if (arm_m := math.hypot(*place)) > _LONGEST_ARM_M:
+        for tag, position in self.tags.items():
+            if (arm_m := math.hypot(*position)) > _LONGEST_ARM_M:
                 raise JlasError(
                     f"tags.{tag}: is {arm_m:.0f} m from the body's origin, and the limit is"
-                    f" {_LONGEST_ARM_M:.0f} m; give its place on the body, in metres"
+                    f" {_LONGEST_ARM_M:.0f} m; give its position on the body, in metres"
                 )
 
 
@@ -77,7 +77,7 @@ class Site:
     clock: ClockSpec = field(default_factory=ClockSpec)
     bodies: Mapping[str, Body] = field(default_factory=dict)
     expected_tags: Sequence[str] = ()
-    anchor_std_m: float = 0.0  # the horizontal RMS error of the anchors' places
+    anchor_std_m: float = 0.0  # the horizontal RMS error of the anchors' positions
 
     def __post_init__(self) -> None:
         self._check_places()
@@ -165,10 +165,10 @@ class Site:
                     raise JlasError(f"{key}: is in agent_heights too; the body gives its height")
 
 
-def _check_places(section: str, places: Mapping[str, Sequence[float]]) -> None:
-    for name, place in places.items():
+def _check_places(section: str, positions: Mapping[str, Sequence[float]]) -> None:
+    for name, position in positions.items():
         _check_id(section, name)
-        if len(place) != 3 or not all(abs(v) < _MAX_COORDINATE_M for v in place):
+        if len(position) != 3 or not all(abs(v) < _MAX_COORDINATE_M for v in position):
             raise JlasError(f"{section}.{name}: must be [x, y, z], three finite metres")
 
 

@@ -100,23 +100,23 @@ def _encoded(calibration: SavedCalibration) -> dict[str, Any]:
     anchors = [
         {
             "id": name,
-            "place": [float(each) for each in place],
+            "place": [float(each) for each in position],
             "group": int(calibration.groups[m]),
             "bearing_bias_m": _rounded(calibration.bearing_bias_m[m]),
         }
-        for m, (name, place) in enumerate(calibration.anchors.items())
+        for m, (name, position) in enumerate(calibration.anchors.items())
     ]
     return {
         "format": _FORMAT,
         "version": _VERSION,
-        "places": round(calibration.places, 2),
+        "places": round(calibration.positions, 2),
         "noise_m": float(calibration.noise_m),
         "bias_sizes": asdict(calibration.sizes),
         "range_bias_m": _rounded(calibration.range_bias_m),
         "anchors": anchors,
         "transmitters": [
-            {"id": name, "place": [float(each) for each in place], "detours_m": _rounded(row)}
-            for (name, place), row in zip(transmitters, calibration.detours_m, strict=True)
+            {"id": name, "place": [float(each) for each in position], "detours_m": _rounded(row)}
+            for (name, position), row in zip(transmitters, calibration.excess_m, strict=True)
         ],
         "offsets": offsets
         and {
@@ -147,7 +147,7 @@ def _decoded(content: dict[str, Any]) -> SavedCalibration:
         anchors=_places(anchors),
         transmitters=_places(transmitters),
         groups=np.array([_group(each) for each in anchors]),
-        detours_m=np.array(
+        excess_m=np.array(
             [_numbers(each, "detours_m", count, gaps=True) for each in transmitters]
         ).reshape(-1, count),
         offsets=None if content["offsets"] is None else _offsets(content, count),
@@ -156,7 +156,7 @@ def _decoded(content: dict[str, Any]) -> SavedCalibration:
         covariance_m2=_covariance_m2(_typed(content, "covariance_m2", list), count, terms),
         sizes=BiasSizes(*(_positive(sizes, field.name) for field in fields(BiasSizes))),
         noise_m=_positive(content, "noise_m"),
-        places=_positive(content, "places"),
+        positions=_positive(content, "places"),
     )
 
 
@@ -224,7 +224,7 @@ def _covariance_m2(rows: list[Any], count: int, terms: int) -> Floats:
     covariance_m2 = np.zeros((size, size))
     covariance_m2[np.tril_indices(size)] = np.concatenate(lower)
     covariance_m2 += np.tril(covariance_m2, -1).T
-    try:  # the levels count from their mean, which has no variance
+    try:  # the clock biases count from their mean, which has no variance
         np.linalg.cholesky(covariance_m2 + np.diag(_ROUNDING_M2 * (np.arange(size) < count)))
     except np.linalg.LinAlgError:
         raise ValueError(f"{key} is not positive definite") from None

@@ -153,20 +153,20 @@ class _Transform:
         self.has_heading = False
         self.tracked_s = self.sent_s = -math.inf  # the latest row's time, and the last one sent
 
-    def send_ahead(self, child: str, place: Floats, orientation: Floats) -> None:
+    def send_ahead(self, child: str, position: Floats, orientation: Floats) -> None:
         """For an odom frame. It only drifts, so its present place holds for a while."""
-        # tf2 interpolates across any gap, here from a place that may no longer hold.
+        # tf2 interpolates across any gap, here from a position that may no longer hold.
         if self._ahead_s and self.sent_s + self._ahead_s < self.tracked_s:
-            self.send(child, place, orientation)
-        self.send(child, place, orientation, self._ahead_s)
+            self.send(child, position, orientation)
+        self.send(child, position, orientation, self._ahead_s)
 
-    def send(self, child: str, place: Floats, orientation: Floats, ahead_s: float = 0.0) -> None:
+    def send(self, child: str, position: Floats, orientation: Floats, ahead_s: float = 0.0) -> None:
         self.sent_s = self.tracked_s
         if self._publisher.get_subscription_count():
             (stamped,) = self._message.transforms
             stamped.child_frame_id = child
             set_stamp(stamped.header.stamp, self.tracked_s + ahead_s)
-            set_vector(stamped.transform.translation, place)
+            set_vector(stamped.transform.translation, position)
             set_quaternion(stamped.transform.rotation, orientation)
             self._publisher.publish(self._message)
 

@@ -69,7 +69,7 @@ def tf_faults(parent: str, links: Mapping[str, tuple[str, str]]) -> dict[str, st
 def odom_origin(
     track: Track, odometry: tuple[float, float, float], height_m: float
 ) -> tuple[Floats, float]:
-    """The odom frame's place and yaw in the site: the track's pose times the odometry's inverse."""
+    """The odom frame's pose in the site: the track's pose times the odometry's inverse."""
     x, y, odometry_yaw = odometry
     yaw = track.yaw - odometry_yaw
     cos, sin = math.cos(yaw), math.sin(yaw)

@@ -90,7 +90,7 @@ def _tags(health: Health) -> DiagnosticStatus:
 
 def _calibration(health: Health) -> DiagnosticStatus:
     values = [(f"{each.kind} {each.subject}".rstrip(), each.text) for each in health.findings]
-    text = health.findings[0].text if values else "no lasting error stands out"
+    text = health.findings[0].text if values else "no systematic error stands out"
     return status("calibration", Level.OK, text, values)
 
 

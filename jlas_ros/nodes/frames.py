@@ -28,7 +28,7 @@ class OutputFrame:
         self._origin = np.array(xyz, dtype=float)
         self._rotation: Floats = euler2mat(*rpy, axes="sxyz")
         self._quaternion: Floats = euler2quat(*rpy, axes="sxyz")
-        self._both_rotations = np.kron(np.eye(2), self._rotation)  # of a place and of angles
+        self._both_rotations = np.kron(np.eye(2), self._rotation)  # of a position and of angles
 
     def points(self, in_site: Floats) -> Floats:
         """(..., 3) metres."""
@@ -46,7 +46,7 @@ class OutputFrame:
         ]
 
     def pose(self, position: Floats, yaw: float) -> tuple[Floats, Floats]:
-        """The place and the quaternion (w, x, y, z) of something that is level in the site."""
+        """The position and the quaternion (w, x, y, z) of something that is level in the site."""
         turn = np.array([math.cos(yaw / 2), 0.0, 0.0, math.sin(yaw / 2)])
         if not self.moves:
             return position, turn
@@ -68,7 +68,7 @@ class OutputFrame:
         return fields, orientation
 
     def as_drawn(self, track: Track) -> Track:
-        """With the place and the heading, seen from above, in this frame. The rest is not moved."""
+        """With the position and the heading, seen from above, in this frame. The rest stays."""
         if not self.moves:
             return track
         x, y, _ = self._rotation @ (math.cos(track.yaw), math.sin(track.yaw), 0.0)

@@ -34,16 +34,15 @@ from jlas_ros.nodes.parameters import declare, declare_path, declare_settings, d
 from jlas_ros.nodes.poses import PosePublisher
 from jlas_ros.nodes.qos import REPORTS_IN, SINGLE_REPORTS_IN, reliable_publisher
 from jlas_ros.nodes.quiet_time import QuietTime
-from jlas_ros.nodes.spinning import every, now_s
+from jlas_ros.nodes.spinning import Alarm, every, now_s
 from jlas_ros.nodes.track_pace import TrackPace
 from jlas_ros.nodes.tracks import TrackPublisher
 from jlas_ros.scene import Scene
 
-_QUIET_POLL_S = 0.003  # the wait for a lost report ends up to two of these late
-_MOST_SINGLES = 200
+_QUEUE_TURN_S = 0.001  # the wait for a lost report ends this late
+_SINGLES_WAIT_S, _MOST_SINGLES = 0.002, 200
 _CLOCKS_PERIOD_S = 0.1
-_DEMAND_PERIOD_S = 0.2
-_MARKERS_PERIOD_S = 0.2
+_SUBSCRIBERS_PERIOD_S = 0.2
 _HEALTH_PERIOD_S = 1.0
 
 
@@ -67,14 +66,15 @@ class Localizer:
         self._first_single_s = 0.0
         self._backpressure = Backpressure()
         self._stalls = StallWatch()
-        self._quiet = QuietTime(_QUIET_POLL_S)
+        self._quiet = QuietTime(_QUEUE_TURN_S)
+        self._alarm = Alarm(node, self._catch_up)
         self._health = self._engine.health()
         self._silent_since_s = 0.0  # on the node's clock; 0 while reports come
         self._viewers = 0
         self._latest_s = -math.inf  # of the engine's times
 
-        places = self._frame.points(site.anchor_positions)
-        self._scene = Scene(dict(zip(site.anchor_ids, places, strict=True)))
+        positions = self._frame.points(site.anchor_positions)
+        self._scene = Scene(dict(zip(site.anchor_ids, positions, strict=True)))
         publish_tf = declare(node, options.PUBLISH_TF)
         prefix = declare(node, options.TAG_FRAME_PREFIX)
         self._poses = PosePublisher(node, self._frame.name, publish_tf, prefix)
@@ -87,10 +87,8 @@ class Localizer:
         node.create_subscription(Toa, "toa", self._on_toa, SINGLE_REPORTS_IN, raw=True)
         node.create_subscription(ToaBatch, "toa_batch", self._on_batch, REPORTS_IN)
         node.create_service(Trigger, "~/reset", self._on_reset)
-        every(node, _QUIET_POLL_S, self._poll)
-        every(node, _DEMAND_PERIOD_S, self._track_on_demand)
         every(node, _CLOCKS_PERIOD_S, self._publish_clocks)
-        every(node, _MARKERS_PERIOD_S, self._publish_markers)
+        every(node, _SUBSCRIBERS_PERIOD_S, self._serve_subscribers)
         every(node, _HEALTH_PERIOD_S, self._publish_health)
         node.get_logger().info(
             f"ready: {len(site.anchors)} anchors, method {settings.method}, "
@@ -103,12 +101,13 @@ class Localizer:
             self._diagnostics.log(self._keeper.notices(time.monotonic()), self._keeper.findings)
 
     def _on_toa(self, data: bytes) -> None:
-        """Single reports wait for the next poll, since the engine is cheaper with many."""
+        """Single reports wait for each other, since the engine is cheaper with many."""
         report = decode_toa(data)
         if not self._singles:
             self._first_single_s = time.monotonic()
+            self._alarm.set(_SINGLES_WAIT_S)
         self._singles.append(report if report[0] else (now_s(self._node), *report[1:]))
-        if len(self._singles) >= _MOST_SINGLES:  # so many between two polls were waiting
+        if len(self._singles) >= _MOST_SINGLES:  # so many at once were waiting in the queue
             self._backpressure.add_work(time.monotonic() - self._first_single_s)
             self._feed_singles()
 
@@ -122,7 +121,8 @@ class Localizer:
 
     def _on_odometry(self, time_s: float, body: str, x: float, y: float, yaw: float) -> None:
         self._engine.add_odometry(time_s, body, x, y, yaw)
-        self._publish_tracks_if_due()
+        self._publish([])
+        self._sleep()
 
     def _feed(self, *columns: Sequence[Any]) -> None:
         start_s, taken_s, before_s = time.monotonic(), now_s(self._node), self._engine.now_s
@@ -132,15 +132,20 @@ class Localizer:
         self._backpressure.add_work(time.monotonic() - start_s)
         if self._engine.now_s != before_s:  # refused reports must not hold time still
             self._quiet.restart(self._engine.now_s, taken_s)
+        self._sleep()
 
-    def _poll(self) -> None:
-        self._stalls.tick(time.monotonic(), time.process_time())
+    def _catch_up(self) -> None:
+        """Gives what has become due while no report came."""
         if self._singles:
             self._feed_singles()
         time_s = self._quiet.poll(now_s(self._node))
-        if time_s > self._engine.now_s:
-            self._publish(self._engine.advance(time_s))
-        self._publish_tracks_if_due()
+        self._publish(self._engine.advance(time_s) if time_s > self._engine.now_s else [])
+        self._sleep()
+
+    def _sleep(self) -> None:
+        """Until the engine's next deadline, unless a message comes first."""
+        if (deadline_s := self._engine.deadline_s()) < math.inf:
+            self._alarm.set(self._quiet.wait_s(deadline_s, now_s(self._node)))
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._publish_tracks()
@@ -159,11 +164,10 @@ class Localizer:
             fixes = self._frame.fixes(fixes)
             self._poses.publish(fixes)
             self._scene.add(fixes)
-        self._publish_tracks_if_due()
-
-    def _publish_tracks_if_due(self) -> None:
-        if self._track_pace.is_due(time.monotonic()):
+        if self._track_pace.is_due(steady_s := time.monotonic()):
             self._publish_tracks()
+        elif self._engine.has_tracks():
+            self._alarm.set(self._track_pace.wait_s(steady_s))
 
     def _publish_tracks(self) -> None:
         tracks, time_s = self._engine.take_tracks(), self._engine.now_s
@@ -180,13 +184,17 @@ class Localizer:
             self._tracks.publish(tracks)
             self._scene.add_tracks(self._frame.as_drawn(t) for t in tracks if t.is_body)
 
-    def _track_on_demand(self) -> None:
+    def _serve_subscribers(self) -> None:
+        """Markers are drawn, and tracks are kept, only while something subscribes to them."""
+        self._publish_markers()
         drawn = self._engine.site.bodies if self._viewers else ()
         names = {*self._tracks.subscribed(), *self._bodies.on_tf, *drawn}
         self._engine.keep_tracks(names)
         self._track_pace.kept = len(names)
 
     def _publish_clocks(self) -> None:
+        self._stalls.tick(time.monotonic(), time.process_time())
+        self._catch_up()
         if self._clocks.get_subscription_count():
             time_s = self._engine.now_s if math.isfinite(self._engine.now_s) else now_s(self._node)
             self._clocks.publish(clocks_message(self._engine.clocks(), time_s))

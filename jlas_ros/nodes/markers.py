@@ -28,10 +28,10 @@ def draw_markers(scene: Scene, health: Health, frame_id: str, afresh: bool = Fal
 def _marker(shape: Shape) -> Marker:
     marker = Marker(ns=shape.layer, id=shape.index, type=int(shape.kind), text=shape.text)
     marker.lifetime.sec = _LIFETIME_S
-    color, scale, place = marker.color, marker.scale, marker.pose.position
+    color, scale, position = marker.color, marker.scale, marker.pose.position
     color.r, color.g, color.b, color.a = shape.color
     scale.x, scale.y, scale.z = shape.size_m
-    place.x, place.y, place.z = shape.place
+    position.x, position.y, position.z = shape.position
     turn = marker.pose.orientation
     turn.z, turn.w = math.sin(shape.yaw / 2), math.cos(shape.yaw / 2)
     marker.points = [Point(x=x, y=y, z=z) for x, y, z in shape.points]

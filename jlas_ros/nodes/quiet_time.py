@@ -14,8 +14,8 @@ class QuietTime:
     been delivered since.
     """
 
-    def __init__(self, poll_s: float) -> None:
-        self._poll_s = poll_s
+    def __init__(self, gap_s: float) -> None:
+        self._gap_s = gap_s  # between two polls, for the queue to have its turn
         self._report_s = -math.inf
         self._since_s = self._polled_s = 0.0  # node times of that report, and of the last poll
 
@@ -29,7 +29,11 @@ class QuietTime:
         if not (0 < self._since_s <= node_s and self._polled_s <= node_s):
             self._since_s = self._polled_s = node_s
             return -math.inf
-        if node_s - self._polled_s < self._poll_s / 2:  # polls that piled up prove nothing
+        if node_s - self._polled_s < self._gap_s / 2:  # polls that piled up prove nothing
             return -math.inf
         quiet_s, self._polled_s = self._polled_s - self._since_s, node_s
         return self._report_s + quiet_s if quiet_s >= 0 else -math.inf
+
+    def wait_s(self, deadline_s: float, node_s: float) -> float:
+        """For how long to sleep before a poll, so as to reach this time of the reports."""
+        return max(deadline_s - (self._report_s + node_s - self._since_s), self._gap_s)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from threading import Event, Thread
@@ -77,7 +79,32 @@ def spin(node: Node, until: Callable[[], bool]) -> None:
 
 def every(node: Node, period_s: float, callback: Callable[[], None]) -> None:
     """A timer on the steady clock: it goes on while simulated time stands still or jumps."""
-    node.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+    node.create_timer(period_s, callback, clock=_steady_clock())
+
+
+class Alarm:
+    """Calls back once, at the earliest time that it was set for. It is on the steady clock."""
+
+    def __init__(self, node: Node, callback: Callable[[], None]) -> None:
+        self._callback = callback
+        self._due_s = math.inf
+        self._timer = node.create_timer(1.0, self._ring, clock=_steady_clock())
+        self._timer.cancel()
+
+    def set(self, wait_s: float) -> None:
+        if (due_s := time.monotonic() + wait_s) < self._due_s:
+            self._due_s = due_s
+            self._timer.timer_period_ns = int(1e9 * min(wait_s, _SPIN_S))
+            self._timer.reset()
+
+    def _ring(self) -> None:
+        self._timer.cancel()
+        self._due_s = math.inf
+        self._callback()
+
+
+def _steady_clock() -> Clock:
+    return Clock(clock_type=ClockType.STEADY_TIME)
 
 
 def now_s(node: Node) -> float:

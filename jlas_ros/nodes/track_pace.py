@@ -17,9 +17,13 @@ class TrackPace:
         self.kept = 0  # tracks
         self._taken_s = -math.inf
 
+    def wait_s(self, now_s: float) -> float:
+        """Until the next update. `now_s` is on a steady clock."""
+        return self._taken_s + min((self.kept - 1) * _WAIT_FOR_EACH_S, _LONGEST_WAIT_S) - now_s
+
     def is_due(self, now_s: float) -> bool:
-        """`now_s` is on a steady clock. A yes starts the next wait."""
-        if now_s < self._taken_s + min((self.kept - 1) * _WAIT_FOR_EACH_S, _LONGEST_WAIT_S):
+        """A yes starts the next wait."""
+        if self.wait_s(now_s) > 0:
             return False
         self._taken_s = now_s
         return True

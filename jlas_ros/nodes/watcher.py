@@ -46,7 +46,7 @@ class WatchedTag:
 
 class WatchedBody:
     def __init__(self) -> None:
-        self.place = math.nan, math.nan, math.nan
+        self.position = math.nan, math.nan, math.nan
         self.yaw = self.speed_m_s = math.nan
         self.errors_m: deque[float] = deque(maxlen=_SCORED_FIXES)
         self.yaw_errors: deque[float] = deque(maxlen=_SCORED_FIXES)
@@ -58,10 +58,10 @@ class WatchedBody:
     def add(self, track: Odometry) -> None:
         pose, velocity = track.pose.pose, track.twist.twist.linear
         has_heading = track.pose.covariance[-1] < ORIENTATION_VARIANCE
-        self.place, self.speed_m_s = _place(pose), math.hypot(velocity.x, velocity.y)
+        self.position, self.speed_m_s = _place(pose), math.hypot(velocity.x, velocity.y)
         self.yaw = yaw_of(pose.orientation) if has_heading else math.nan
         if truth := _truth_at(self._truths, stamp_s(track.header.stamp)):
-            self.errors_m.append(math.dist(self.place, _place(truth.pose)))
+            self.errors_m.append(math.dist(self.position, _place(truth.pose)))
             if has_heading:
                 miss = self.yaw - yaw_of(truth.pose.orientation)
                 self.yaw_errors.append(abs(math.remainder(miss, math.tau)))

@@ -47,7 +47,7 @@ def _sections(record: Record, summary: Summary, health: Health) -> Iterator[str]
         yield "<h2>How the input was read</h2>"
         yield _list(summary.notes, "")
     yield "<h2>Learned</h2>"
-    yield _list((finding.text for finding in summary.findings()), "No lasting error stands out.")
+    yield _list((finding.text for finding in summary.findings()), "No systematic error stands out.")
     yield "<h2>Floor plan</h2><p>Anchors are green if they ended well, and grey if silent.</p>"
     yield _picture(plots.floor_plan(record), "The anchors and each tag's poses")
     if record.truth:

@@ -43,11 +43,12 @@ def floor_plan(record: Record) -> Figure:
     figure = Figure((WIDTH, 6))
     axes = figure.subplots()
     lines = [
-        axes.plot(*places.table().T, ".", markersize=2.5)[0] for places in record.places.values()
+        axes.plot(*positions.table().T, ".", markersize=2.5)[0]
+        for positions in record.positions.values()
     ]
     levels = [anchor.level for anchor in record.health.anchors] if record.health else None
     _draw_site(axes, record.site, levels)
-    _legend(axes, lines, list(record.places))
+    _legend(axes, lines, list(record.positions))
     return figure
 
 
@@ -171,15 +172,17 @@ def _draw_site(axes: Axes, site: Site, levels: list[Level] | None) -> None:
     colors = [LEVEL_COLORS[levels[m]] for m in order] if levels else "white"
     x, y, _ = site.anchor_positions[order].T
     axes.scatter(x, y, 60, colors, marker="^", edgecolors="black", zorder=3)
-    for place in site.references.values():
-        axes.scatter(place[0], place[1], 90, "white", marker="*", edgecolors="black", zorder=3)
+    for position in site.references.values():
+        axes.scatter(
+            position[0], position[1], 90, "white", marker="*", edgecolors="black", zorder=3
+        )
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     if len(site.anchors) <= _MOST_LABELS:
-        places = {**site.anchors, **site.references}
-        label_places(axes, dict(islice(places.items(), 2 * _MOST_LABELS)))
+        positions = {**site.anchors, **site.references}
+        label_places(axes, dict(islice(positions.items(), 2 * _MOST_LABELS)))
 
 
-def label_places(axes: Axes, places: Mapping[str, Sequence[float]]) -> None:
+def label_places(axes: Axes, positions: Mapping[str, Sequence[float]]) -> None:
     """A label that would overprint another goes a line up, so stacked anchors read as they hang."""
     renderer = FigureCanvasAgg(axes.figure).get_renderer()
     axes.autoscale_view()
@@ -187,7 +190,7 @@ def label_places(axes: Axes, places: Mapping[str, Sequence[float]]) -> None:
     taken: list[Any] = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # as in `image`
-        for name, (x, y, *_) in sorted(places.items(), key=lambda item: tuple(item[1][1:])):
+        for name, (x, y, *_) in sorted(positions.items(), key=lambda item: tuple(item[1][1:])):
             label = axes.annotate(
                 _literal(name), (x, y), (5, 4), textcoords="offset points", size=8
             )

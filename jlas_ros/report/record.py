@@ -53,7 +53,7 @@ class Record:
         self.site = site
         self.truth = truth
         self.health: Health | None = None
-        self.places: dict[str, Sample] = {}  # x, y
+        self.positions: dict[str, Sample] = {}  # x, y
         self.tracks: dict[tuple[str, bool], Sample] = {}  # TrackRow, by name and is_body
         self.skews = Sample(600)  # time, then each anchor's skew
         self.offsets = Sample(600)
@@ -62,14 +62,14 @@ class Record:
 
     def add(self, fixes: Iterable[Fix]) -> None:
         for fix in fixes:
-            if fix.agent_id not in self.places and len(self.places) < _MOST_DRAWN:
-                self.places[fix.agent_id] = Sample(2000)
-            if places := self.places.get(fix.agent_id):
-                places.add(fix.position[:2].tolist())
-            place = self.truth.at(fix.agent_id, fix.time_s) if self.truth else None
-            if place is not None:
+            if fix.agent_id not in self.positions and len(self.positions) < _MOST_DRAWN:
+                self.positions[fix.agent_id] = Sample(2000)
+            if positions := self.positions.get(fix.agent_id):
+                positions.add(fix.position[:2].tolist())
+            position = self.truth.at(fix.agent_id, fix.time_s) if self.truth else None
+            if position is not None:
                 axes = 3 if self.site.height_of(fix.agent_id) is None else 2
-                error_m = math.dist(place[:axes], fix.position[:axes])
+                error_m = math.dist(position[:axes], fix.position[:axes])
                 self.errors.add([error_m])
                 self._squared_errors_m2 += error_m**2
 
@@ -95,7 +95,7 @@ class Record:
         return math.sqrt(self._squared_errors_m2 / self.errors.seen)
 
     def _errors(self, track: Track) -> tuple[float, float]:
-        """Of the place in metres, and of the heading in degrees."""
+        """Of the position in metres, and of the heading in degrees."""
         if self.truth is None:
             return math.nan, math.nan
         true = (self.truth.body_at if track.is_body else self.truth.at)(track.name, track.time_s)

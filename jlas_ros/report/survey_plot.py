@@ -48,8 +48,8 @@ def survey_picture(
     axes.add_collection(moves)
     axes.scatter(*sketched.T, 16, "white", edgecolors="0.3", zorder=2.5, label="sketched")
     for state, (label, marker, color) in _STATES.items():
-        if len(places := found[state_of == state]):
-            axes.scatter(*places.T, 36, color, marker=marker, ec="black", zorder=3, label=label)
+        if len(positions := found[state_of == state]):
+            axes.scatter(*positions.T, 36, color, marker=marker, ec="black", zorder=3, label=label)
     handles = axes.get_legend_handles_labels()[0]
     drawn = (state_of == "placed") & np.isfinite(covariances_m2).all(axis=(1, 2))
     if drawn.any():
@@ -76,16 +76,16 @@ def _draw_walks(axes: Axes, walks: Floats, anchors: Floats, size_m: float) -> No
         axes.plot(*dots, ".", color="tab:blue", markersize=3, alpha=0.4, zorder=1, label="tags")
 
 
-def _draw_ellipses(axes: Axes, places: Floats, covariances_m2: Floats, size_m: float) -> Line2D:
+def _draw_ellipses(axes: Axes, positions: Floats, covariances_m2: Floats, size_m: float) -> Line2D:
     """Returns their entry in the legend."""
     variances, directions = np.linalg.eigh(covariances_m2)
     half_axes_m = _SIGMAS_95 * np.sqrt(np.maximum(variances, 0))
     factor = _magnification(half_axes_m[:, 1] / size_m)
-    for place, (minor, major), (x, y) in zip(
-        places, 2 * factor * half_axes_m, directions[:, :, 1], strict=True
+    for position, (minor, major), (x, y) in zip(
+        positions, 2 * factor * half_axes_m, directions[:, :, 1], strict=True
     ):
         angle = math.degrees(math.atan2(y, x))
-        axes.add_patch(Ellipse(place, major, minor, angle=angle, **_ELLIPSE_STYLE))
+        axes.add_patch(Ellipse(position, major, minor, angle=angle, **_ELLIPSE_STYLE))
     label = "95% ellipse, " + (f"magnified {factor} times" if factor > 1 else "to scale")
     colors = {"mfc": _ELLIPSE_STYLE["facecolor"], "mec": _ELLIPSE_STYLE["edgecolor"]}
     return Line2D([], [], linestyle="", marker="o", markersize=12, label=label, **colors)

@@ -24,11 +24,11 @@ class Biases:
             antennas.transmit_delay_ns, antennas.transmit_spread_ns, anchor_count
         )
 
-    def received_m(self, ways: Floats) -> Floats:
+    def received_m(self, lines: Floats) -> Floats:
         """(B, M) for (B, M, 3) ways from the anchors."""
-        ranges_m = np.clip(np.linalg.norm(ways, axis=2), *_BIASED_RANGES_M)
-        lobe, past = np.divmod(np.arctan2(ways[..., 1], ways[..., 0]) / (2 * np.pi) * _LOBES, 1)
-        anchors, blend = np.arange(ways.shape[1]), np.sin(past * np.pi / 2) ** 2
+        ranges_m = np.clip(np.linalg.norm(lines, axis=2), *_BIASED_RANGES_M)
+        lobe, past = np.divmod(np.arctan2(lines[..., 1], lines[..., 0]) / (2 * np.pi) * _LOBES, 1)
+        anchors, blend = np.arange(lines.shape[1]), np.sin(past * np.pi / 2) ** 2
         before_m, after_m = (
             self._lobes_m[anchors, (lobe.astype(int) + i) % _LOBES] for i in (0, 1)
         )

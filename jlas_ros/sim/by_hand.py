@@ -11,7 +11,7 @@ import numpy as np
 from jlas_ros.core.site import Site
 from jlas_ros.sim.antennas import Biases
 from jlas_ros.sim.faults import true_place
-from jlas_ros.sim.obstacles import Shadows
+from jlas_ros.sim.obstacles import NlosRegions
 from jlas_ros.sim.parts import AnchorRanges, Sketch
 from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.streams import Stream, stream
@@ -22,12 +22,12 @@ def sketched(scenario: Scenario, sketch: Sketch, seed: int) -> Site:
     rng, site = stream(seed, Stream.SKETCH), scenario.site
 
     def roughly(names: Iterable[str]) -> dict[str, list[float]]:
-        places = {}
+        positions = {}
         for name in names:
             x, y, z = true_place(scenario, name)
             dx, dy = rng.uniform(-sketch.error_m, sketch.error_m, 2)
-            places[name] = [round(x + dx, 2), round(y + dy, 2), z]
-        return places
+            positions[name] = [round(x + dx, 2), round(y + dy, 2), z]
+        return positions
 
     return replace(site, anchors=roughly(site.anchors), references=roughly(site.references))
 
@@ -35,14 +35,14 @@ def sketched(scenario: Scenario, sketch: Sketch, seed: int) -> Site:
 def measured(scenario: Scenario, ranges: AnchorRanges, seed: int) -> list[tuple[str, str, float]]:
     """One distance for each pair of anchors that can be measured."""
     ids, rng = scenario.site.anchor_ids, stream(seed, Stream.RANGES)
-    places = np.array([true_place(scenario, name) for name in ids])
-    ways = places[:, None] - places
-    true_m = np.linalg.norm(ways, axis=2)
+    positions = np.array([true_place(scenario, name) for name in ids])
+    lines = positions[:, None] - positions
+    true_m = np.linalg.norm(lines, axis=2)
     # Drawn as `Radio` draws them, so that these are the antennas of the log.
-    lasting_rng = stream(seed, Stream.LASTING)
-    shadows = Shadows(scenario.obstacles, places, lasting_rng)
-    biases_m = Biases(scenario.antennas, len(ids), lasting_rng).received_m(ways)
-    detours_m = shadows.detours_m(np.zeros(len(ids)), places)
+    systematic_rng = stream(seed, Stream.SYSTEMATIC)
+    regions = NlosRegions(scenario.obstacles, positions, systematic_rng)
+    biases_m = Biases(scenario.antennas, len(ids), systematic_rng).received_m(lines)
+    detours_m = regions.detours_m(np.zeros(len(ids)), positions)
     read_m = true_m + rng.normal(0, ranges.noise_m, true_m.shape)
     measurable = true_m <= ranges.longest_m
     if ranges.method == "radio":

@@ -63,10 +63,10 @@ class Drive:
 
     def _steer(self) -> tuple[float, float]:
         """The speed and the turn rate that it would like."""
-        robot, place = self._robot, self.pose[:2]
-        if math.dist(place, self._goal) < _REACHED_M:
+        robot, position = self._robot, self.pose[:2]
+        if math.dist(position, self._goal) < _REACHED_M:
             self._goal, self._goal_after = self._goal_after, next(self._goals)
-        distance_m, bearing = math.dist(place, self._goal), _bearing(place, self._goal)
+        distance_m, bearing = math.dist(position, self._goal), _bearing(position, self._goal)
         if distance_m < _REACHED_M:
             return 0.0, 0.0
         error = wrapped(bearing - self.pose[2])

@@ -31,9 +31,9 @@ class Motion:
         self._size = high - self._low
         # A walker moves freely here; folding its path into the box makes it bounce off the walls.
         self._unfolded = self._low + rng.random(self._low.shape) * self._size
-        for place, tag in zip(self._unfolded, tags, strict=True):
+        for position, tag in zip(self._unfolded, tags, strict=True):
             if tag.start is not None:
-                place[: len(tag.start)] = tag.start
+                position[: len(tag.start)] = tag.start
         self._angles = rng.uniform(0, 2 * np.pi, (len(tags), 2))  # heading, and phase of the climb
         self._speed_m_s = np.array([tag.speed_m_s * (tag.motion == "walk") for tag in tags])
         self._from_s = np.array([tag.from_s for tag in tags])

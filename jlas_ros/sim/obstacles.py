@@ -1,4 +1,4 @@
-"""Pillars and people. A link that passes through one takes a detour for as long as it does."""
+"""Pillars and people. A link that passes through one has an excess path for as long as it does."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from jlas_ros.sim.parts import Obstacles
 _PERSON_RADIUS_M, _PERSON_HEIGHT_M, _WALKING_M_S = 0.25, 1.8, 1.1
 
 
-class Shadows:
+class NlosRegions:
     """Each obstacle is an upright cylinder on the floor at z = 0."""
 
     def __init__(self, obstacles: Obstacles, anchors: Floats, rng: np.random.Generator) -> None:
@@ -29,15 +29,15 @@ class Shadows:
 
     def detours_m(self, times_s: Floats, positions: Floats) -> Floats:
         """(B, M) for blinks from (B, 3) places. Of several obstacles, the worst counts."""
-        ways = self._anchors - positions[:, None]
-        lengths_m2 = (ways[..., :2] ** 2).sum(axis=2) + 1e-12
+        lines = self._anchors - positions[:, None]
+        lengths_m2 = (lines[..., :2] ** 2).sum(axis=2) + 1e-12
         detours_m = np.zeros(lengths_m2.shape)
         for i, centres in enumerate(self._centres(times_s)):
             to_centre = (centres - positions[:, :2])[:, None]
-            along = (ways[..., :2] * to_centre).sum(axis=2) / lengths_m2
+            along = (lines[..., :2] * to_centre).sum(axis=2) / lengths_m2
             aside_m2 = (to_centre**2).sum(axis=2) - along**2 * lengths_m2
             through = (along > 0) & (along < 1) & (aside_m2 < self._radii_m[i] ** 2)
-            through &= positions[:, 2:] + along * ways[..., 2] < self._heights_m[i]
+            through &= positions[:, 2:] + along * lines[..., 2] < self._heights_m[i]
             detours_m = np.maximum(detours_m, through * self._detours_m[i])
         return detours_m
 

@@ -39,7 +39,7 @@ class Tag:
     def _check_places(self) -> None:
         if (self.motion == "waypoints") != bool(len(self.waypoints)):
             raise JlasError("waypoints: go together with 'motion: waypoints'")
-        if any(len(place) not in (2, 3) for place in self.waypoints):
+        if any(len(position) not in (2, 3) for position in self.waypoints):
             raise JlasError("waypoints: each must be [x, y] or [x, y, z]")
         if self.height_range is not None:
             _require_range(self, "height_range", lowest=-math.inf)
@@ -102,7 +102,7 @@ class Channel:
 
 @dataclass(frozen=True, kw_only=True)
 class Antennas:
-    """The lasting errors of real radios."""
+    """The systematic errors of real radios."""
 
     range_bias_m: float = 0.0  # how much longer a link reads at ten times the range
     bearing_bias_m: float = 0.0  # RMS of each anchor's own pattern
@@ -205,7 +205,7 @@ class Faults:
     outages: Sequence[Outage] = ()
     reboots: Sequence[Reboot] = ()
     blocked_links: Sequence[BlockedLink] = ()
-    # An anchor's or a reference's true place, less its place in the site file.
+    # An anchor's or a reference's true position, less its position in the site file.
     survey_errors: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.sim.antennas import Biases
 from jlas_ros.sim.faults import anchors_down, blocked_link_delays_ns, silenced, true_place
-from jlas_ros.sim.obstacles import Shadows
+from jlas_ros.sim.obstacles import NlosRegions
 from jlas_ros.sim.parts import Channel
 from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.schedule import Stretch
@@ -28,7 +28,7 @@ class Links:
 
 class Radio:
     def __init__(
-        self, scenario: Scenario, rng: np.random.Generator, lasting_rng: np.random.Generator
+        self, scenario: Scenario, rng: np.random.Generator, systematic_rng: np.random.Generator
     ) -> None:
         anchor_ids, senders = scenario.site.anchor_ids, scenario.transmitter_ids
         self._scenario = scenario
@@ -37,14 +37,14 @@ class Radio:
         self._is_own = np.array(senders, dtype=str)[:, None] == np.array(anchor_ids)
         blockage_rng = np.random.default_rng(rng.integers(1 << 63))
         self._blockages = _Blockages(scenario.channel, self._is_own.shape, blockage_rng)
-        self._shadows = Shadows(scenario.obstacles, self._anchors, lasting_rng)
-        self._biases = Biases(scenario.antennas, len(anchor_ids), lasting_rng)
+        self._regions = NlosRegions(scenario.obstacles, self._anchors, systematic_rng)
+        self._biases = Biases(scenario.antennas, len(anchor_ids), systematic_rng)
 
     def links(self, stretch: Stretch, positions: Floats) -> Links:
         """`positions` is (B, 3) metres. Call it once for each stretch, in order."""
         channel = self._scenario.channel
-        ways = positions[:, None] - self._anchors
-        distance_m = np.linalg.norm(ways, axis=-1)
+        lines = positions[:, None] - self._anchors
+        distance_m = np.linalg.norm(lines, axis=-1)
         # A beacon's own report is its transmit stamp: no flight, no noise and no obstacle.
         own = self._is_own[stretch.sender]
         down = anchors_down(self._scenario, stretch)
@@ -57,10 +57,10 @@ class Radio:
             delay_ns[stretch.sender >= len(self._scenario.each_tag)] = 0.0
         delay_ns = np.maximum(delay_ns, blocked_link_delays_ns(self._scenario, stretch))
         delay_ns = np.maximum(
-            delay_ns, self._shadows.detours_m(stretch.time_s, positions) * _NS_PER_M
+            delay_ns, self._regions.detours_m(stretch.time_s, positions) * _NS_PER_M
         )
         noise_ns = self._rng.normal(0, channel.noise_ns, heard.shape)
-        flight_ns = (distance_m + self._biases.received_m(ways)) * _NS_PER_M + delay_ns + noise_ns
+        flight_ns = (distance_m + self._biases.received_m(lines)) * _NS_PER_M + delay_ns + noise_ns
         flight_ns = np.where(own, self._biases.sent_ns(len(own)), flight_ns)
         return Links(heard, heard & ~own & (delay_ns > 0), flight_ns)
 

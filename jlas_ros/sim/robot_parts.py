@@ -97,7 +97,7 @@ class Trajectory:
 class Robot:
     """How one of the site's bodies drives."""
 
-    motion: str = "walk"  # to one random place in the area after another
+    motion: str = "walk"  # to one random position in the area after another
     start: tuple[float, float] | None = None  # by default the first waypoint, or anywhere
     heading_deg: float | None = None  # at the start; by default any
     area: tuple[float, float, float, float] | None = None  # x and y from, x and y to

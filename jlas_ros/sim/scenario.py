@@ -66,7 +66,9 @@ class Scenario:
             if link.agent is not None:
                 _require_known(f"{key}.agent", [link.agent], transmitters, "a transmitter")
         surveyed = {*anchors, *self.site.references}
-        _require_known("faults.survey_errors", faults.survey_errors, surveyed, "a surveyed place")
+        _require_known(
+            "faults.survey_errors", faults.survey_errors, surveyed, "a surveyed position"
+        )
 
     @cached_property
     def each_tag(self) -> Mapping[str, Tag]:

@@ -98,7 +98,7 @@ class _World:
         self._motion = Motion(scenario, rng(Stream.MOTION))
         self._clocks = AnchorClocks(scenario, rng(Stream.CLOCKS))
         self.network = Network(scenario, rng(Stream.NETWORK))
-        self._radio = Radio(scenario, rng(Stream.RADIO), rng(Stream.LASTING))
+        self._radio = Radio(scenario, rng(Stream.RADIO), rng(Stream.SYSTEMATIC))
         self._fleet = Fleet(scenario, rng(Stream.FLEET))
         slam_rng = rng(Stream.TRAJECTORIES)
         self._slams = {

@@ -30,7 +30,9 @@ class Slam:
         kept = math.exp(-1 / (trajectory.rate_hz * trajectory.lasts_s))
         self._errors = kept * self._errors + math.sqrt(1 - kept**2) * self._rng.normal(size=3)
         turn = math.radians(trajectory.site_yaw_deg)
-        place = complex(*trajectory.site_xy) + cmath.rect(1, turn) * complex(*body.position[:2])
-        place += trajectory.noise_m * complex(*self._errors[:2])
+        position = complex(*trajectory.site_xy) + cmath.rect(1, turn) * complex(*body.position[:2])
+        position += trajectory.noise_m * complex(*self._errors[:2])
         yaw = wrapped(body.yaw + turn + math.radians(trajectory.noise_deg) * self._errors.item(2))
-        return [(body.time_s + trajectory.time_offset_s, body.name, place.real, place.imag, yaw)]
+        return [
+            (body.time_s + trajectory.time_offset_s, body.name, position.real, position.imag, yaw)
+        ]

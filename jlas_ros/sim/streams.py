@@ -15,7 +15,7 @@ class Stream(IntEnum):
     RADIO = 2
     CLOCKS = 3
     NETWORK = 4
-    LASTING = 5
+    SYSTEMATIC = 5
     FLEET = 6
     SKETCH = 7
     RANGES = 8

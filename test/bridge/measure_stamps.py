@@ -25,8 +25,8 @@ def decoded(key, reports):
 
 
 def print_row(key, counter_bits, name):
-    world, place, tag = SCENES[name]
-    site = replace(world.site, references={REFERENCE: place})
+    world, position, tag = SCENES[name]
+    site = replace(world.site, references={REFERENCE: position})
     scenario = replace(world, site=site, tags={TAG: tag}, beacons=[], seconds=40)
     told = replace(site, clock=ClockSpec(counter_bits=counter_bits))
     outcomes = [run(scenario, seed, told, partial(decoded, key)) for seed in range(5)]

@@ -26,7 +26,7 @@ def test_it_writes_poses_clocks_and_a_summary(replay, recording, tmp_path):
     assert len(poses) > 170 and errors_m[len(poses) // 2] < 0.12
     assert f"fixes {len(poses)}" in said
     assert rows(tmp_path / "out" / "clocks.csv")[-1]["state"] == "synchronized"
-    assert load_calibration(tmp_path / "out" / "calibration.json").levelled.all()
+    assert load_calibration(tmp_path / "out" / "calibration.json").calibrated.all()
 
 
 def test_a_log_with_no_pose_gives_both_files_and_the_reason(replay, tmp_path):

@@ -64,7 +64,7 @@ def test_check_site_draws_a_sound_layout(recording, tmp_path, capsys):
     [
         ("a,0,0,3 b,9,0,3 c,9,9,3 d,0,9,3", ["one plane", "0 spare"]),
         ("a,0,0,3 b,9,0,0 c,18,0,3 d,27,0,0", ["in a line", "geometry is weak"]),
-        ("a,0,0,3 b,9,0,0 c,9,9,3 d,0,9,0 e,0,9,0", ["d and e are at the same place"]),
+        ("a,0,0,3 b,9,0,0 c,9,9,3 d,0,9,0 e,0,9,0", ["d and e are at the same position"]),
         ("a,0,0,3000 b,9000,0,0 c,9000,9000,3000 d,0,9000,0", ["in metres?"]),
     ],
 )
@@ -103,8 +103,8 @@ def test_refusals_without_a_notice_count_once_they_are_common(late, lost):
 
 
 def test_the_labels_of_stacked_anchors_do_not_overprint():
-    places = {f"corner{n}": (9 * (n % 2), 9 * (n // 2 % 2) + n / 200, n // 4) for n in range(12)}
-    figure = floor_plan(Record(Site(places), None))
+    positions = {f"corner{n}": (9 * (n % 2), 9 * (n // 2 % 2) + n / 200, n // 4) for n in range(12)}
+    figure = floor_plan(Record(Site(positions), None))
     figure.canvas.draw()
     boxes = [label.get_window_extent() for label in figure.axes[0].texts]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 12

@@ -38,7 +38,7 @@ def survey(tmp_path, monkeypatch, capsys):
 
 def test_a_tape_alone_gives_a_site_that_keeps_the_rest_of_the_sketch(survey, tmp_path):
     code, said = survey("--ranges ranges.csv --out out --pin door")
-    assert code == 0 and "attic" in said and "Anchor store keeps its sketched place" in said
+    assert code == 0 and "attic" in said and "Anchor store keeps its sketched position" in said
     site = load_site("out/site.yaml")
     assert site.anchors["door"] == (0, 0, 2) and site.anchors["store"] == (9, 9, 2)
     assert abs(complex(*site.anchors["far"][:2])) == pytest.approx(5, abs=0.02)

@@ -81,11 +81,11 @@ def test_reset_forgets_the_clocks():
 
 def test_an_engine_that_never_waits_keeps_to_that_after_a_restart():
     engine = Engine(HALL.site)
-    assert engine._method.waits_for_jobs
+    assert engine._method.worker.waits
     engine.never_wait()
-    assert not engine._method.waits_for_jobs
+    assert not engine._method.worker.waits
     engine.reset()
-    assert not engine._method.waits_for_jobs
+    assert not engine._method.worker.waits
 
 
 def test_the_anchors_stated_error_widens_the_poses_and_moves_none():

@@ -1,4 +1,4 @@
-"""A pose is held back only where that pays, and no call does much of a long job."""
+"""A pose is held back only where that pays."""
 
 from dataclasses import replace
 
@@ -8,9 +8,7 @@ from worlds import HALL, REFERENCED, grid, run, walkers
 
 from jlas_ros.core.acquisition import buffer
 from jlas_ros.core.engine import Engine
-from jlas_ros.core.kalman import method
 from jlas_ros.core.site import Site
-from jlas_ros.core.slices import Worker
 from jlas_ros.sim.parts import Tag
 from jlas_ros.sim.simulation import record
 
@@ -28,33 +26,6 @@ def test_a_quiet_site_gets_each_pose_at_once(in_step):
         held_s += [event[0] - last_s[fix.agent_id, fix.seq] for fix in fixes]
     assert len(held_s) > 90
     assert np.median(held_s) <= 0.005 and np.percentile(held_s, 99) < 0.025
-
-
-def spend(worker, now_s, ahead_s=0.0):
-    worker.earn(now_s)
-    return sum(iter(lambda: worker.work(ahead_s), False))
-
-
-def test_time_pays_for_slices_and_idle_time_is_not_saved_up():
-    worker = Worker(links_per_s=1e5)
-    assert spend(worker, 0.0) == spend(worker, 60.0) == 0
-    worker.job = (1e4 for _ in range(100))
-    assert [spend(worker, now_s) for now_s in (60.25, 59.0, 60.25, 60.5)] == [3, 0, 0, 2]
-
-
-def test_work_that_is_done_ahead_is_bounded_and_spares_the_next_calls():
-    worker = Worker(links_per_s=1e6)
-    worker.job = (1e4 for _ in range(100))
-    assert spend(worker, 0.0, ahead_s=0.2) == 20
-    assert [spend(worker, now_s) for now_s in (0.125, 0.25)] == [0, 5]
-
-
-def test_clocks_that_took_seconds_to_acquire_catch_up(monkeypatch):
-    monkeypatch.setattr(method, "_SEARCH_LINKS_PER_S", 1.2e5)
-    outcome = run(replace(HALL, seconds=6))
-    first_s = outcome.times_s[np.isfinite(outcome.errors_m)][0]
-    assert 3 < first_s < 5.5
-    assert outcome.available(first_s + 0.1) == 1 and outcome.worst_m() < 0.25
 
 
 def test_a_large_site_is_acquired_in_parts_which_then_join(monkeypatch):

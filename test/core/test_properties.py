@@ -83,8 +83,8 @@ def check_finite(engine, reports):
 @given(st.lists(st.tuples(st.integers(0, len(REPORTS)), any_report), max_size=80))
 def test_any_reports_among_good_ones_give_finite_output(intruders):
     reports = list(REPORTS)
-    for place, report in intruders:
-        reports.insert(place, report)
+    for position, report in intruders:
+        reports.insert(position, report)
     check_finite(Engine(HALL.site), reports)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from worlds import KIT, run
+from worlds import KIT, runs
 
 from jlas_ros.core.site import ClockSpec
 from jlas_ros.io.calibration_file import load_calibration
@@ -15,14 +15,14 @@ SAMPLE = Path(__file__).parent / "v3" / "calibration.json"
 
 def test_its_values():
     saved = load_calibration(SAMPLE)
-    assert saved.detours_m.tolist() == [pytest.approx([-0.622, 1.704, 2.019, 0.039], abs=1e-3)]
+    assert saved.excess_m.tolist() == [pytest.approx([-0.622, 1.704, 2.019, 0.039], abs=1e-3)]
     assert saved.range_bias_m == pytest.approx([0.129, -0.002], abs=1e-3)
     assert saved.bearing_bias_m[2, 4] == -0.0049933832
     assert saved.covariance_m2[1, 2] == saved.covariance_m2[2, 1] == -0.0034812544
     assert saved.offsets.ticks[3] == 2**64 - 534
 
 
-def test_it_still_places_a_parked_tag_behind_its_detours():
+def test_it_still_places_a_parked_tag_behind_its_nlos_paths():
     links = [BlockedLink(agent="a0", anchor=a, delay_ns=ns) for a, ns in (("a1", 5), ("a2", 6.67))]
     scenario = replace(
         KIT,
@@ -32,5 +32,6 @@ def test_it_still_places_a_parked_tag_behind_its_detours():
         antennas=Antennas(transmit_delay_ns=-3),
         seconds=1.5,
     )
-    outcome = run(scenario, calibration=load_calibration(SAMPLE))
-    assert outcome.rmse_m() < 0.35 and not outcome.notices
+    helped = runs(scenario, calibration=load_calibration(SAMPLE))
+    assert helped.rmse_m() < 0.35 and not any(outcome.notices for outcome in helped)
+    assert runs(scenario).rmse_m() > 0.7

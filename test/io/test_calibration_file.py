@@ -26,7 +26,7 @@ def test_another_layout_is_no_edit(encoding, tmp_path):
     text = json.dumps(json.loads(SAMPLE.read_text()), indent=4, sort_keys=True)
     (tmp_path / "c.json").write_bytes(text.replace(".0,\n", ",\r\n").encode(encoding))
     found, sample = load_calibration(tmp_path / "c.json"), load_calibration(SAMPLE)
-    assert (found.detours_m == sample.detours_m).all()
+    assert (found.excess_m == sample.excess_m).all()
 
 
 @pytest.mark.parametrize(

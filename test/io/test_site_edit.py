@@ -26,9 +26,9 @@ def surveyed(tmp_path, text, name="sketch.yaml", encoding="utf-8"):
     (tmp_path / name).write_bytes(text.encode(encoding))
     sketch = load_site(tmp_path / name)
 
-    def moved(places):
+    def moved(positions):
         step = np.array([0.2501, -0.0001, 0])
-        return {name: place + step * (name != "pinned") for name, place in places.items()}
+        return {name: position + step * (name != "pinned") for name, position in positions.items()}
 
     site = replace(sketch, anchors=moved(sketch.anchors), references=moved(sketch.references))
     (result := tmp_path / "out" / "site.yaml").parent.mkdir()

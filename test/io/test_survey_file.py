@@ -61,8 +61,8 @@ def test_damage_is_named(tmp_path, old, new, words):
 )
 def test_a_unit_is_converted(tmp_path, text):
     header, row = text.split("\n")
-    places = load(tmp_path, "\n".join([header, *map(row.format, "abc")]).encode())
-    assert places["c"] == pytest.approx((3.048, -0.6096, 1.524), abs=1e-12)
+    positions = load(tmp_path, "\n".join([header, *map(row.format, "abc")]).encode())
+    assert positions["c"] == pytest.approx((3.048, -0.6096, 1.524), abs=1e-12)
 
 
 def test_each_row_may_have_its_own_unit(tmp_path):

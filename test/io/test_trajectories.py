@@ -39,7 +39,7 @@ def load(tmp_path):
 def assert_is_the_drive(trajectory, z=0.5):
     expected = np.array(POSES)
     assert trajectory.times_s - START_S == pytest.approx(expected[:, 0] - START_S, abs=1e-5)
-    assert np.allclose(trajectory.places, expected[:, 1:4] * [1, 1, 2 * z])
+    assert np.allclose(trajectory.positions, expected[:, 1:4] * [1, 1, 2 * z])
     assert np.allclose(trajectory.yaws, expected[:, 4])
 
 

@@ -209,9 +209,9 @@ def check_transforms_place_the_robot(probe, tf_topic="/tf", name="robot", prefix
 
     misses = []
     for truth in (truth for truth in truths if start_s < seconds(truth) < start_s + 3):
-        place, yaw = history.compose(["map", odom, base], seconds(truth))
+        position, yaw = history.compose(["map", odom, base], seconds(truth))
         turn = math.remainder(yaw - yaw_of(truth.pose.orientation), math.tau)
-        misses.append((np.linalg.norm(place - xyz(truth.pose.position)), abs(turn)))
+        misses.append((np.linalg.norm(position - xyz(truth.pose.position)), abs(turn)))
     assert len(misses) > 10
     assert (np.median(misses, axis=0) < (0.4, 0.25)).all(), misses
     # On a busy machine the localizer falls behind now and then.

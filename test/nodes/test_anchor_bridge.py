@@ -23,7 +23,9 @@ from jlas_ros.nodes.messages import fixes_of
 from jlas_ros.sim.parts import Tag
 from jlas_ros.sim.simulation import simulate
 
-PLACES = {f"{n:016x}": place for n, place in enumerate([(4, 5), (20, 3), (19, 21), (5, 18)], 1)}
+PLACES = {
+    f"{n:016x}": position for n, position in enumerate([(4, 5), (20, 3), (19, 21), (5, 18)], 1)
+}
 SCENARIO = replace(HALL, tags={k: Tag(motion="still", start=p) for k, p in PLACES.items()})
 
 

@@ -11,7 +11,7 @@ from jlas_ros.nodes.calibration_keeper import CalibrationKeeper
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "v3" / "calibration.json"
 TEXT = SAMPLE.read_text()
-LEARNED = replace(load_calibration(SAMPLE), places=50.0)
+LEARNED = replace(load_calibration(SAMPLE), positions=50.0)
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def test_a_first_run_makes_the_file_and_its_folder_without_a_warning(path):
     keeper.save_if_due(lambda: LEARNED, 2.0)
     keeper.save_if_due(pytest.fail, 3.0)
     keeper.close(None)
-    assert load_calibration(path / "in.json").places == 50 and not said(keeper)
+    assert load_calibration(path / "in.json").positions == 50 and not said(keeper)
 
 
 @pytest.mark.parametrize("learns", [False, True])
@@ -37,7 +37,7 @@ def test_the_shutdown_writes_only_what_is_new(learns, path):
     path.write_text(TEXT + "\n")
     keeper = CalibrationKeeper(str(path), KIT.site, 0.0)
     keeper.close(LEARNED if learns else keeper.loaded)
-    assert load_calibration(path).places == (50 if learns else 8.17)
+    assert load_calibration(path).positions == (50 if learns else 8.17)
     assert (path.read_text() != TEXT + "\n") == learns
     assert not said(keeper) and list(path.parent.iterdir()) == [path]
 
@@ -49,7 +49,7 @@ def test_a_damaged_file_or_another_sites_is_set_aside(text, site, path):
     keeper = CalibrationKeeper(str(path), site, 0.0)
     assert len(said(keeper)) == (text != TEXT) and not said(keeper, 60.0)
     keeper.close(LEARNED)
-    assert load_calibration(path).places == 50
+    assert load_calibration(path).positions == 50
     assert [file.read_text() for file in sorted(path.parent.glob("*.old*"))] == ["older", text]
     assert keeper.findings[0].text.endswith("c.json.old1.")
 

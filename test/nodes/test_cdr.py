@@ -22,9 +22,9 @@ def test_the_bytes_are_those_of_the_real_messages(frame_id):
     encoder = PoseEncoder(frame_id)
     plain = deserialize_message(encoder.pose(FIX), PoseStamped)
     full = deserialize_message(encoder.pose_with_covariance(FIX), PoseWithCovarianceStamped)
-    stamp, place = plain.header.stamp, plain.pose.position
+    stamp, position = plain.header.stamp, plain.pose.position
     assert (stamp.sec, stamp.nanosec, plain.header.frame_id) == (17, 250_000_000, frame_id)
-    assert (place.x, place.y, place.z, plain.pose.orientation.w) == (1.5, -2, 3, 1)
+    assert (position.x, position.y, position.z, plain.pose.orientation.w) == (1.5, -2, 3, 1)
     assert (full.header, full.pose.pose) == (plain.header, plain.pose)
     expected = np.eye(6) * 1e6
     expected[:3, :3] = FIX.covariance

@@ -45,8 +45,10 @@ def test_colours_links_and_ellipse_say_what_the_engine_says():
 def test_a_body_has_an_arrow_only_while_its_heading_is_known():
     scene = Scene(ANCHORS)
     for yaw, action in ((2.0, Marker.ADD), (math.nan, Marker.DELETE)):
-        place, still = np.array([3.0, 4.0, 0.0]), np.zeros(3)
-        scene.add_tracks([Track(5.0, "robot", True, place, yaw, still, 0.0, np.eye(4), np.eye(4))])
+        position, still = np.array([3.0, 4.0, 0.0]), np.zeros(3)
+        scene.add_tracks(
+            [Track(5.0, "robot", True, position, yaw, still, 0.0, np.eye(4), np.eye(4))]
+        )
         layers = draw(scene)
         assert (layers["headings"].action, layers["bodies"].pose.position.x) == (action, 3.0)
         if action == Marker.ADD:

@@ -42,7 +42,7 @@ class Drive:
         pause(probe, 0.3)
 
     @staticmethod
-    def place(time_s):
+    def position(time_s):
         return 4 + 4j + cmath.rect(SPEED_M_S * (time_s - 100), HEADING)
 
     @property
@@ -54,18 +54,18 @@ class Drive:
             self._wheels[topic] = connected(self.probe, Odometry, topic, qos_profile_sensor_data)
         for _ in range(blinks):
             self.seq += 1
-            places = {"ref": SITE.references["ref"]}
+            positions = {"ref": SITE.references["ref"]}
             for tag, (x, y, z) in tags.items():
-                at = self.place(self.time_s) + complex(x, y) * cmath.exp(1j * HEADING)
-                places[tag] = at.real, at.imag, z
+                at = self.position(self.time_s) + complex(x, y) * cmath.exp(1j * HEADING)
+                positions[tag] = at.real, at.imag, z
             for topic in wheels:
                 self._wheels[topic].publish(self._odometry(self.time_s - 0.03, *start))
-            reports = [report for item in places.items() for report in self._blink(*item)]
+            reports = [report for item in positions.items() for report in self._blink(*item)]
             self._reports.publish(batch_message(reports, 0.0))
             pause(self.probe, 0.01)
 
-    def _blink(self, tag, place):
-        ranges_m = np.linalg.norm(SITE.anchor_positions - place, axis=1)
+    def _blink(self, tag, position):
+        ranges_m = np.linalg.norm(SITE.anchor_positions - position, axis=1)
         flights_s = self._noise.normal(ranges_m, 0.03) / LIGHT_M_PER_NS * 1e-9
         ticks = np.rint((self.seq * 0.1 + flights_s) * SITE.clock.tick_hz).astype(int) % 2**40
         pairs = zip(SITE.anchor_ids, ticks.tolist(), strict=True)
@@ -114,7 +114,7 @@ def test_a_bodys_outputs_are_in_the_parent_frame_and_end_with_its_odometry(probe
     probe.wait_for("the last track", lambda: tracks and seconds(tracks[-1]) > drive.time_s - 0.2)
 
     track, time_s = tracks[-1], seconds(tracks[-1])
-    true = 100 + 1j * drive.place(time_s)
+    true = 100 + 1j * drive.position(time_s)
     assert np.allclose(xyz(track.pose.pose.position), [true.real, true.imag, 1], atol=0.15)
     assert yaw_of(track.pose.pose.orientation) == pytest.approx(HEADING + math.pi / 2, abs=0.1)
     assert np.allclose(xyz(track.twist.twist.linear), [SPEED_M_S, 0, 0], atol=0.1)
@@ -177,8 +177,8 @@ def test_without_odometry_the_base_frame_is_placed_at_its_true_time_also_after_a
         messages.clear()
         drive.go(130)
         probe.wait_for("the transform", lambda: max(history.stamps_s("base_link"), default=0) > 113)
-        place, yaw = history.compose(["map", "base_link"], 112.0)
-        assert abs(complex(*place[:2]) - drive.place(112.0)) < 0.15
+        position, yaw = history.compose(["map", "base_link"], 112.0)
+        assert abs(complex(*position[:2]) - drive.position(112.0)) < 0.15
         assert yaw == pytest.approx(HEADING, abs=0.15)
 
 

@@ -24,8 +24,8 @@ class TransformHistory:
         return self.stamps_s(child)[-1]
 
     def compose(self, chain, time_s):
-        """The place and the yaw of the chain's last frame in its first."""
-        place, height, yaw = 0j, 0.0, 0.0
+        """The position and the yaw of the chain's last frame in its first."""
+        position, height, yaw = 0j, 0.0, 0.0
         for parent, child in pairwise(chain):
             transforms, stamps_s = self.of(child), self.stamps_s(child)
             assert {transform.header.frame_id for transform in transforms} == {parent}
@@ -33,7 +33,7 @@ class TransformHistory:
             shifts = [transform.transform.translation for transform in transforms]
             yaws = np.unwrap([yaw_of(transform.transform.rotation) for transform in transforms])
             shift = np.interp(time_s, stamps_s, [complex(each.x, each.y) for each in shifts])
-            place += shift * cmath.exp(1j * yaw)
+            position += shift * cmath.exp(1j * yaw)
             height += np.interp(time_s, stamps_s, [each.z for each in shifts])
             yaw += np.interp(time_s, stamps_s, yaws)
-        return np.array([place.real, place.imag, height]), yaw
+        return np.array([position.real, position.imag, height]), yaw

@@ -18,8 +18,8 @@ ZONES = {
     "east": Site(grid(4, 3, x=28, prefix="e"), {"east_ref": (41, 9, 3)}, agent_height=1.2),
 }
 WHOLE = Site(
-    {name: place for site in ZONES.values() for name, place in site.anchors.items()},
-    {name: place for site in ZONES.values() for name, place in site.references.items()},
+    {name: position for site in ZONES.values() for name, position in site.anchors.items()},
+    {name: position for site in ZONES.values() for name, position in site.references.items()},
     agent_height=1.2,
 )
 WALK = Scenario(
@@ -69,8 +69,10 @@ def check_a_tag_is_handed_over(probe):
     probe.wait_for("nearly every blink", lambda: accounted_for() > 0.97 * len(late))
     probe.wait_for("the far zone", lambda: any(truths[seq].position[0] > 34 for seq in best()))
     chosen = [(truths[seq].position, *pair) for seq, pair in best().items() if seq in late]
-    assert {name for place, _, name in chosen if place[0] < 18} == {"west"}
-    assert {name for place, _, name in chosen if place[0] > 34} == {"east"}
-    assert np.median([np.linalg.norm(fix.position - place) for place, fix, _ in chosen]) < 0.15
+    assert {name for position, _, name in chosen if position[0] < 18} == {"west"}
+    assert {name for position, _, name in chosen if position[0] > 34} == {"east"}
+    assert (
+        np.median([np.linalg.norm(fix.position - position) for position, fix, _ in chosen]) < 0.15
+    )
     probe.wait_for("the counts", lambda: all(int(values(e)["other_zone"]) for e in engines()))
     assert {values(engine)["unknown_anchor"] for engine in engines()} == {"0"}

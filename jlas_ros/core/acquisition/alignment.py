@@ -1,14 +1,14 @@
-"""Lines raw counters up to within the size of the site, knowing nothing of the tags' places."""
+"""Lines raw counters up to within the size of the site, knowing nothing of the tags' positions."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask, Ticks
-from jlas_ros.core.clocks.clock_filter import ClockFilter
-from jlas_ros.core.clocks.ensemble import LARGEST_SKEW_M_S, LIGHT_M_S, Ensemble
-from jlas_ros.core.clocks.wander import FIRST_LEVEL, Wander
+from jlas_ros.core.clocks import wander
+from jlas_ros.core.clocks.ensemble import LARGEST_SKEW_M_S, LIGHT_M_S, Ensemble, new_filter
 from jlas_ros.core.intake.counters import elapsed_ns, wrapped_difference
+from jlas_ros.core.medians import median
 from jlas_ros.core.site import ClockSpec
 
 FEWEST_STAMPS = 5
@@ -50,10 +50,10 @@ def align(
     anchors = np.array(sorted(lines))
     state = np.zeros((3 if spec.free_running else 1, len(anchors)))
     state[1:2] = [lines[anchor][1] for anchor in anchors]
-    wander = Wander(np.full(len(anchors), FIRST_LEVEL))
-    clocks = ClockFilter(state, np.zeros((state.size, state.size)), wander)
-    bases = np.array([lines[anchor][0] for anchor in anchors], np.int64)
-    return Ensemble(spec, anchors, bases, clocks, int(epoch[0]), float(host_s[last]))
+    covariance, bases = np.zeros((state.size, state.size)), np.zeros(heard.shape[1], np.int64)
+    clocks = new_filter(len(bases), anchors, state, covariance, wander.first(len(anchors)))
+    bases[anchors] = [lines[anchor][0] for anchor in anchors]
+    return Ensemble(spec, bases, clocks, int(epoch[0]), float(host_s[last]))
 
 
 def _median_line(
@@ -69,9 +69,9 @@ def _median_line(
         apart = np.abs(spans_s) > 0.01
         if not apart.any():
             return None
-        skew = float(np.median((lags_m[-half:] - lags_m[:half])[apart] / spans_s[apart]))
+        skew = float(median((lags_m[-half:] - lags_m[:half])[apart] / spans_s[apart]))
     rest_m = lags_m - skew * times_s
-    offset_m = np.median(rest_m)
+    offset_m = median(rest_m)
     if abs(skew) > LARGEST_SKEW_M_S or np.mean(np.abs(rest_m - offset_m) < reach_m) < 0.8:
         return None
     return (int(lags[half]) + round(offset_m / tick_m) + (1 << 63)) % (1 << 64) - (1 << 63), skew

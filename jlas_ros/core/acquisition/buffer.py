@@ -11,7 +11,6 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.clocks.stamps import Stamps
-from jlas_ros.core.locate.pseudoranges import count_dimensions
 from jlas_ros.core.model.geometry import Geometry
 
 # By whether the clocks run free. Over longer, a parabola does not fit a warming clock.
@@ -33,7 +32,7 @@ _MOST_ANCHORS = 64  # in one fit, whose cost grows with their cube; the others j
 class StampBuffer:
     def __init__(self, geometry: Geometry) -> None:
         self.attempts = 0
-        self._anchors = geometry.anchors
+        self._anchors = geometry.site.anchor_positions
         self._free_running = geometry.site.clock.free_running
         self._kept: deque[tuple[Stamps, Mask]] = deque()
         self._cells = 0
@@ -44,13 +43,15 @@ class StampBuffer:
     def add(self, blinks: Stamps, failed: Mask) -> None:
         """`failed`, (N,), marks the blinks that had links enough, but no clocks that fit them."""
         kept = self._kept
-        if not kept and not failed.any():
-            return
         kept.append((blinks, failed))
         self._cells += blinks.heard.size + 200
         oldest_s = blinks.host_s[-1] - _LONGEST_S[self._free_running]
         while self._cells > _MOST_CELLS or kept[0][0].host_s[-1] < oldest_s:
             self._cells -= kept.popleft()[0].heard.size + 200
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._kept
 
     def clear(self) -> None:
         self._kept.clear()
@@ -66,35 +67,37 @@ class StampBuffer:
     def missed(self, window: Stamps) -> Iterator[Stamps]:
         """Rounds of the window's transmitters that have failed since, up to the present.
 
-        More blinks may be added between two rounds. It skips some while it is far behind.
+        It skips some while it is far behind.
         """
         since_s = float(window.host_s[-1])
+        kept = [each for each in self._kept if each[0].host_s[-1] > since_s]
+        if not kept:
+            return
+        later, failed = _stacked(kept)
+        later = later.take(failed & np.isin(later.senders, window.senders))
         for _ in range(_MOST_ROUNDS):
-            kept = [each for each in self._kept if each[0].host_s[-1] > since_s]
-            if not kept:
-                return
-            later, failed = _stacked(kept)
-            since_s += _SKIPPED_SHARE * max(later.host_s[-1] - since_s - _ROUND_S, 0.0)
-            later = later.take(failed & (later.host_s > since_s) & np.isin(later.tags, window.tags))
-            if not len(later.tags):
+            behind_s = kept[-1][0].host_s[-1] - since_s
+            later = later.take(
+                later.host_s > since_s + _SKIPPED_SHARE * max(behind_s - _ROUND_S, 0)
+            )
+            if not len(later.senders):
                 return
             since_s = later.host_s.min() + _ROUND_S
-            later = later.take(later.host_s <= since_s)
-            yield later.take(np.sort(np.unique(later.tags, return_index=True)[1]))
-            if kept[-1][0].host_s[-1] <= since_s:
-                return
+            due = later.take(later.host_s <= since_s)
+            yield due.take(np.sort(np.unique(due.senders, return_index=True)[1]))
 
     def is_starved(self, now_s: float) -> bool:
         """Whether blinks come so seldom that waiting longer will not make a window."""
         return now_s > self._wanting_s + _LONGEST_S[self._free_running]
 
-    def due(self, now_s: float, held: Mask) -> Stamps | None:
-        """The blinks of the anchors at which most blinks fail, if it is time to try them.
+    def is_due(self, now_s: float) -> bool:
+        return bool(self._kept) and now_s >= self._due_s
 
-        Anchors that fixed paths have `held`, (M,), have nothing to gain from it.
+    def window(self, now_s: float, synchronized: Mask) -> Stamps | None:
+        """The blinks of the anchors at which most blinks fail, if they are enough to try.
+
+        Anchors that fixed paths have `synchronized`, (M,), have nothing to gain from it.
         """
-        if not self._kept or now_s < self._due_s:
-            return None
         self._due_s = now_s + 0.1
         window, failed = _stacked(self._kept)
         recent = self._recent(window, now_s)
@@ -104,7 +107,7 @@ class StampBuffer:
         self._wanting_s = math.inf
         heard = window.heard[recent]
         needy = failed[recent] @ (heard * 1.0) > 0.6 * heard.sum(axis=0)
-        needy &= ~held
+        needy &= ~synchronized
         if needy.sum() < 3:
             self.clear()
             return None
@@ -114,7 +117,7 @@ class StampBuffer:
         if self._free_running or self.attempts % 3 == 2:
             window = window.take(recent)
         window = window.take(window.heard.sum(axis=1) >= 2)
-        if not len(window.tags):
+        if not len(window.senders):
             return None
         self.attempts += 1
         self._due_s = now_s + self._pause_s
@@ -129,7 +132,7 @@ class StampBuffer:
         makeshift = None  # for a site where most tags are too slow to wait for
         while ages_s.max() >= span_s - 0.2 or crammed:
             recent = ages_s < span_s
-            counts = np.bincount(window.tags[recent & (window.heard.sum(axis=1) > 2)])
+            counts = np.bincount(window.senders[recent & (window.heard.sum(axis=1) > 2)])
             if len(counts) and np.median(counts[counts > 0]) >= _ROUNDS:
                 # Every other attempt waits for a slow transmitter, which may be the one it needs.
                 slow = self.attempts % 2 and counts[counts > 0].min() < _ROUNDS - 1
@@ -156,8 +159,8 @@ def _neighbourhood(window: Stamps, anchors: Floats, attempt: int) -> Stamps:
     if np.count_nonzero(reports) <= _MOST_ANCHORS:
         return window
     busy = np.flatnonzero(reports >= np.median(reports[reports > 0]))
-    centre = anchors[:, np.random.default_rng(attempt).choice(busy), None]
-    gaps_m = np.where(reports, np.linalg.norm(anchors - centre, axis=0), np.inf)
+    centre = anchors[np.random.default_rng(attempt).choice(busy)]
+    gaps_m = np.where(reports, np.linalg.norm(anchors - centre, axis=1), np.inf)
     heard = window.heard.copy()
     heard[:, gaps_m.argsort()[_MOST_ANCHORS:]] = False
     shares = heard.sum(axis=1) / window.heard.sum(axis=1)
@@ -166,23 +169,23 @@ def _neighbourhood(window: Stamps, anchors: Floats, attempt: int) -> Stamps:
 
 def _has_quick_transmitters(window: Stamps) -> bool:
     """A reference or two tags with all their rounds, however many others are slow."""
-    quick = np.bincount(window.tags)[window.tags] >= _ROUNDS
-    return len(np.unique(window.tags[quick])) > 1 or not count_dimensions(window.boxes[quick]).all()
+    quick = np.bincount(window.senders)[window.senders] >= _ROUNDS
+    return len(np.unique(window.senders[quick])) > 1 or bool((window.points[quick] >= 0).any())
 
 
 def _has_a_crowd(window: Stamps) -> bool:
-    """Blinks from many places make up for few blinks from each."""
-    shares = np.minimum(2 / np.bincount(window.tags)[window.tags], 1.0)
+    """Blinks from many positions make up for few blinks from each."""
+    shares = np.minimum(2 / np.bincount(window.senders)[window.senders], 1.0)
     links = shares @ window.heard
     return bool(links.any() and np.median(links[links > 0]) >= _CROWD_LINKS)
 
 
 def _thinned(window: Stamps) -> Stamps:
     """Few enough blinks to fit at once: some of each tag, and the tags that cover the anchors."""
-    tags = np.unique(window.tags)
-    rows_of = [np.flatnonzero(window.tags == tag) for tag in tags]
+    tags = np.unique(window.senders)
+    rows_of = [np.flatnonzero(window.senders == tag) for tag in tags]
     cover, chosen = np.zeros(window.heard.shape[1]), []
-    moves = count_dimensions(window.boxes) > 0
+    moves = window.points < 0
     for rows in sorted(rows_of, key=lambda rows: (moves[rows[0]], len(rows) < _ROUNDS)):
         reached = window.heard[rows].any(axis=0)
         if cover[reached].min() < 24:

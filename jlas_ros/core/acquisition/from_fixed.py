@@ -1,92 +1,56 @@
-"""Clocks from references and beacons alone: their rates exactly, at a level that is still open."""
+"""Clocks from references and beacons alone: their rates exactly, at biases that are still open."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from jlas_ros.core.acquisition.alignment import FEWEST_STAMPS
-from jlas_ros.core.acquisition.joint_fit import JointFit
-from jlas_ros.core.arrays import Floats, Ints, Mask
-from jlas_ros.core.clocks.connectivity import islands_of
+from jlas_ros.core.adjust.clock_fit import fit_clocks, pairs, powers
+from jlas_ros.core.arrays import Floats, Ints
+from jlas_ros.core.clocks import wander
+from jlas_ros.core.clocks.connectivity import components_of
 from jlas_ros.core.clocks.ensemble import Ensemble
-from jlas_ros.core.locate.pseudoranges import Pseudoranges
-from jlas_ros.core.medians import MEDIAN_TO_STD
-from jlas_ros.core.model.link_model import LEAST_NOISE_M
-from jlas_ros.core.slices import Sliced
+from jlas_ros.core.medians import MEDIAN_TO_STD, medians
+from jlas_ros.core.model import priors
 
-_SCALES_M = 8.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.12, 0.12  # of the Cauchy loss, as it narrows
 _LARGEST_SCATTER_M = 2.0  # a stamp that is rounded to 8 ns scatters by 1 m from blink to blink
-_NEXT_BLINKS = 3
 
 
-def follow_fixed(
-    rough: Ensemble, fit: JointFit, senders: Ints, size_m: float
-) -> Sliced[tuple[Ensemble, Floats] | None]:
+def clocks_from_fixed(
+    rough: Ensemble, senders: Ints, times_s: Floats, ranges_m: Floats, size_m: float
+) -> tuple[Ensemble, Floats] | None:
     """The largest set of anchors that these fixed blinks tie, and each one's jitter in m.
 
-    It fits the change from each blink to its sender's next. A detour drops out of that, and one
-    that begins or ends is a single outlier.
+    It fits the change from each blink to its sender's next. An excess path drops out of that, and
+    one that begins or ends is a single outlier.
     """
-    earlier, later = map(fit.take, pairs(senders, fit.blinks.heard))
-    heard = earlier.blinks.heard & later.blinks.heard
+    earlier, later = pairs(senders, np.isfinite(ranges_m))
+    changes_m, order = ranges_m[later] - ranges_m[earlier], len(rough.filter.state)
+    heard = np.isfinite(changes_m)
     heard &= heard.sum(axis=0) >= FEWEST_STAMPS - 1
-    islands = islands_of(heard)
-    heard &= islands == np.bincount(islands).argmax()
-    if heard.any(axis=0).sum() < 3:
+    components = components_of(heard)
+    heard &= components == np.bincount(components).argmax()
+    if (tied := heard.any(axis=0)).sum() < 3:
         return None
 
-    changes_m = later.blinks.ranges_m - earlier.blinks.ranges_m
-    fit = yield from fit_clocks(changes_m, heard, later.basis - earlier.basis)
-    scatters_m = _scatters_m(fit)
-    kept = np.flatnonzero(scatters_m < _LARGEST_SCATTER_M)
-    if len(kept) < 3:
+    factors = powers(times_s[later]) - powers(times_s[earlier])
+    fit = fit_clocks(np.where(heard, changes_m, np.nan), factors, order)
+    scatters_m = MEDIAN_TO_STD * medians(np.abs(fit.residuals_m), axis=0)
+    anchors = np.flatnonzero(tied & (scatters_m < _LARGEST_SCATTER_M))
+    if len(anchors) < 3:
         return None
+    noise_m = max(float(np.median(scatters_m[anchors])), priors.LEAST_NOISE_M)
+    scatters_m = np.fmax(scatters_m, noise_m)
+    weights = np.nan_to_num(1 / (scatters_m**2 + fit.residuals_m**2 / 4))
+    values, covariance = fit.equations(weights).solved(fit.problem.prior, fit.values)
 
-    noise_m = max(float(np.median(scatters_m[kept])), LEAST_NOISE_M)
-    spreads_m2 = np.fmax(scatters_m, noise_m) ** 2 + fit.residuals_m() ** 2 / 4
-    clocks, count = rough.filter, len(rough.anchors)
-    clocks.state += fit.clocks
-    clocks.covariance = 2 * fit.covariance(heard / spreads_m2)
-    clocks.covariance[:count, :count] = size_m**2 * np.eye(count)
-    if rough.spec.free_running:
-        span_s = float(np.ptp(later.basis[:, 1]))
-        clocks.wander.limit(noise_m, span_s)
-        clocks.loosen(np.arange(count), 0.0, np.sqrt(clocks.wander.levels * span_s / 8))
-    return rough.take(kept), np.maximum(scatters_m[kept], noise_m) / np.sqrt(2)
-
-
-def fit_clocks(
-    ranges_m: Floats, heard: Mask, basis: Floats, trust: Floats | float = 1.0
-) -> Sliced[JointFit]:
-    """A robust fit of (N, M) ranges that hold only `basis @ clocks` and a start for each row."""
-    nowhere = np.zeros((len(heard), 2, 3))
-    blinks = Pseudoranges.of(np.zeros((3, heard.shape[1])), ranges_m, heard, nowhere)
-    states = blinks.start_at(nowhere[:, 0])
-    states[:, 3] *= heard.any(axis=1)
-    fit = JointFit(blinks, basis, states, np.zeros((basis.shape[1], heard.shape[1])))
-    for scale_m in _SCALES_M:
-        fit = fit.stepped(heard * trust / (scale_m**2 + fit.residuals_m() ** 2), 1.0)
-        yield fit.cost
-    return fit
-
-
-def pairs(senders: Ints, heard: Mask) -> tuple[Ints, Ints]:
-    """Rows of blinks, and of the one among their sender's next few that shares most anchors."""
-    order = np.argsort(senders, kind="stable")
-    places = np.arange(len(order))[:, None] + np.arange(1, _NEXT_BLINKS + 1)
-    later = order[np.minimum(places, len(order) - 1)]
-    valid = (places < len(order)) & (senders[later] == senders[order, None])
-    shared = (heard[later] & heard[order, None]).sum(axis=2) * valid
-    # The very next will do unless it has lost many, since a longer wait meets more changes.
-    best = (shared > 0.7 * shared.max(axis=1, keepdims=True)).argmax(axis=1)
-    paired = shared.max(axis=1) >= 2
-    return order[paired], later[paired, best[paired]]
-
-
-def _scatters_m(fit: JointFit) -> Floats:
-    """(M,) of each anchor's changes; NaN where it has none."""
-    sizes_m, heard = np.abs(fit.residuals_m()).T, fit.blinks.heard.T
-    medians_m = [
-        np.median(m[h]) if h.any() else np.nan for m, h in zip(sizes_m, heard, strict=True)
-    ]
-    return MEDIAN_TO_STD * np.array(medians_m)
+    ensemble = rough.take(np.searchsorted(rough.anchors, anchors))
+    clocks, count = fit.unknowns.clocks[:order, anchors], len(anchors)
+    ensemble.filter.state[...] += values[clocks]
+    ensemble.filter.covariance[...] = 2 * covariance.of(clocks.ravel())
+    ensemble.filter.covariance[:count, :count] = size_m**2 * np.eye(count)
+    span_s = float(np.ptp(times_s[later]))
+    wander.limit(ensemble.filter.wander, noise_m, span_s)
+    ensemble.loosen(anchors, 0.0, np.sqrt(ensemble.filter.wander[0] * span_s / 8))
+    ensemble.tidy()
+    return ensemble, scatters_m[anchors] / np.sqrt(2)

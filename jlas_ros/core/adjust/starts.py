@@ -1,4 +1,4 @@
-"""First guesses at the clocks' levels, for the search to go on from."""
+"""First guesses at the clock biases, for the search to go on from."""
 
 from __future__ import annotations
 
@@ -6,89 +6,101 @@ from dataclasses import replace
 
 import numpy as np
 
-from jlas_ros.core.adjust.adjustment import Adjustment, Fitted
+from jlas_ros.core.adjust.fit import FINE_SCALE_M, Fit
+from jlas_ros.core.adjust.search import Start
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.slices import Sliced
+from jlas_ros.core.model import priors
 
-_SHIFT_M = 1.5  # about as far as a detour moves a fix
-_MOST_SHIFTS, _TRIED_LINKS, _TRIED_BLINKS = 600, 12_000, 8
-SHIFT_GAP_M = 0.2  # about that between so many shifts
 BASIN_M = 0.7  # solutions that differ by less are one
+IGNORED_M = 10.0  # an annealing scale at which a point's links have no say
+
+_SHIFT_M = 1.5  # about as far as an excess path moves a fix
+_FIRST_SCALES_M = 3.0, 0.5, 1.0  # the random starts take them in turn
+_MOST_SHIFTS, _TRIED_LINKS, _TRIED_BLINKS = 600, 12_000, 8
+_FEW_PATHS = 6
+_SHIFT_GAP_M = 0.2  # about that between so many shifts
 
 
-def restarted(fit: Fitted) -> Fitted:
-    """With each row's start at a value that its earlier links agree on."""
-    heard, states = fit.problem.blinks.heard & ~fit.problem.own, fit.states.copy()
-    excess_m = np.sort(np.where(heard, fit.residuals_m, np.inf), axis=2)
-    early_m = excess_m[:, np.arange(len(heard)), heard.sum(axis=1) // 3]
-    states[:, :, 3] += np.where(heard.any(axis=1), early_m, 0.0)
-    return replace(fit, states=states)
+def with_tags_moved(fit: Fit, shift_m: Floats) -> Fit:
+    """All together, with the biases that would put them there."""
+    anchors = fit.points[: fit.unknowns.anchor_count]
+    inside = np.clip(fit.positions + shift_m, anchors.min(axis=0) - 1.0, anchors.max(axis=0) + 1.0)
+    return fit.with_positions(inside).aligned(True)
 
 
-def with_own_delay(fit: Fitted) -> Fitted:
-    """With the beacons' common transmit delay at a value that their own stamps agree on."""
-    values = fit.values.copy()
-    if (own := fit.problem.own & fit.problem.blinks.heard).any():
-        values[:, fit.unknowns.delay] += np.median(fit.residuals_m[:, own], axis=1)
-    return replace(fit, values=values)
+def scattered(fit: Fit, count: int, rng: np.random.Generator) -> list[Start]:
+    """Starts with the tags in the middle, where they are, at random, and where the paths suit."""
+    if not fit.rows.tags.any():
+        return []
+    promising = _shifts_that_suit_the_paths(fit, count // 3, rng)
+    shifts_m = rng.normal(0, _SHIFT_M, (count - len(promising), 3))
+    middle = fit.points[: fit.unknowns.anchor_count].mean(axis=0)
+    shifts_m[:2] = middle - np.median(fit.positions[fit.rows.tags], axis=0), np.zeros(3)
+    scales_m = [*np.resize(_FIRST_SCALES_M, len(shifts_m)), *[_SHIFT_GAP_M] * len(promising)]
+    return [
+        Start(with_tags_moved(fit, shift_m), scale_m)
+        for shift_m, scale_m in zip([*shifts_m, *promising], scales_m, strict=True)
+    ]
 
 
-def scattered(
-    present: Adjustment, count: int, promising: Floats, rng: np.random.Generator
-) -> Adjustment:
-    """Starts with the tags moved all together, and the levels that would put them there.
+def trusting_the_paths(fit: Fit) -> Fit:
+    """With the biases that the fixed paths suggest by themselves."""
+    paths = fit.take(fit.rows.fixed).annealed(priors.CLOCK_BIAS_M, steps=6)
+    return replace(fit, values=paths.values).aligned()
 
-    The last ones take the (K, 3) `promising` shifts.
+
+def without_one_path(fit: Fit) -> list[Start]:
+    """Starts with the biases that the tags give if one fixed path is in NLoS, for each of a few.
+
+    Annealing never gets there: at its first scales an excess path passes for noise, and moves the
+    tags. Among many paths, the others outvote it.
     """
-    starts, problem = present.pick([0] * count), present.problem
-    tags, boxes = ~problem.fixed, problem.blinks.boxes
-    if not tags.any():
-        return starts
-    positions, anchors = starts.states[:, tags, :3], problem.blinks.anchors
-    shifts = rng.normal(0, _SHIFT_M, (count, 1, 3))
-    shifts[0] = anchors.mean(axis=1) - np.median(positions[0], axis=0)
-    shifts[1] = 0.0
-    shifts[count - len(promising) :, 0] = promising
-    inside = np.clip(positions + shifts, anchors.min(axis=1) - 1.0, anchors.max(axis=1) + 1.0)
-    starts.states[:, tags, :3] = np.clip(inside, boxes[tags, 0], boxes[tags, 1])
-    starts = restarted(starts)
-
-    heard = problem.blinks.heard[tags]
-    excess_m = np.sort(np.where(heard, starts.residuals_m[:, tags], np.inf), axis=1)
-    levels_m = excess_m[:, heard.sum(axis=0) // 3, np.arange(heard.shape[1])]
-    starts.values[:, starts.unknowns.levels] += np.where(heard.any(axis=0), levels_m, 0.0)
-    return with_own_delay(restarted(replace(starts)))
+    rows = fit.rows
+    paths = np.argwhere(rows.heard & ~rows.own & rows.fixed[:, None])
+    starts = []
+    for row, anchor in paths if rows.tags.any() and len(paths) <= _FEW_PATHS else ():
+        left_out = np.zeros_like(rows.heard)
+        left_out[row, anchor] = True
+        freed = fit.under(rows=rows.without(left_out)).settled(scales_m=FINE_SCALE_M)
+        starts.append(Start(freed.under(fit.problem), FINE_SCALE_M))
+    return starts
 
 
-def shifts_that_clear_paths(
-    present: Adjustment, count: int, rng: np.random.Generator
-) -> Sliced[Floats]:
-    """Up to (`count`, 3) shifts of all tags, with whose levels other fixed paths are clear.
+def with_bias_refitted(fit: Fit, anchor: int) -> Fit:
+    """With the tags where the other anchors put them, and this one's bias to suit."""
+    chosen = np.arange(fit.unknowns.point_count) == anchor
+    blind = fit.relocated(IGNORED_M * chosen).settled(3, np.where(chosen, IGNORED_M, 0.2))
+    return blind.aligned(chosen[: fit.unknowns.anchor_count])
 
-    Tags that keep to a part of the site fit nearly as well wherever they are moved. So rival levels
-    lie where the paths suit them, in basins too narrow for a few random starts. With under two
-    links to spare, too many wrong places fit for the paths to choose among them.
+
+def _shifts_that_suit_the_paths(fit: Fit, count: int, rng: np.random.Generator) -> list[Floats]:
+    """Shifts of all tags, with whose biases other fixed paths are in line of sight.
+
+    Tags that keep to a part of the site fit nearly as well wherever they are moved. So the other
+    solutions lie where the paths suit them, in basins too narrow for a few random starts. With
+    under two links to spare, too many wrong positions fit for the paths to choose among them.
     """
-    problem = present.problem
-    fixed, tags = np.flatnonzero(problem.fixed), np.flatnonzero(~problem.fixed)
-    if not len(fixed) or problem.spare_links.max() < 2:
-        return np.zeros((0, 3))
-    tries = min(_TRIED_LINKS // problem.own[fixed].size + 1, _MOST_SHIFTS)
-    shifts = rng.normal(0, _SHIFT_M, (tries, 3)) * [1, 1, 0]
-    ways = present.states[0, tags[:: len(tags) // _TRIED_BLINKS + 1], :3, None] - present.anchors[0]
-    longer_m = np.linalg.norm(ways + shifts[:, None, :, None], axis=2) - np.linalg.norm(
-        ways, axis=1
-    )
+    rows = fit.rows
+    paths = (rows.heard & ~rows.own)[rows.fixed]
+    if not paths.any() or rows.spare_links.max() < 2:
+        return []
+    tries = min(_TRIED_LINKS // paths.size + 1, _MOST_SHIFTS)
+    shifts_m = rng.normal(0, _SHIFT_M, (tries, 3)) * [1, 1, 0]
+    tags = fit.positions[rows.tags]
+    lines = tags[:: len(tags) // _TRIED_BLINKS + 1, None] - fit.points[: paths.shape[1]]
+    before_m2 = (lines**2).sum(axis=2)
+    after_m2 = before_m2 + 2 * np.inner(shifts_m, lines) + (shifts_m**2).sum(axis=1)[:, None, None]
+    longer_m = (np.sqrt(np.abs(after_m2)) - np.sqrt(before_m2)).mean(axis=1)
 
-    paths = present.rows(fixed).pick([0] * tries)
-    paths.values[:, paths.unknowns.levels] -= longer_m.mean(axis=1)
-    heard, states = paths.problem.blinks.heard & ~paths.problem.own, paths.states.copy()
-    states[:, :, 3] += paths.residuals_m.min(axis=2, where=heard, initial=1e3) * heard.any(axis=1)
-    yield paths.pass_cost
-    densities = replace(paths, states=states).judge(SHIFT_GAP_M)[0]
-    scores, kept = (np.log(densities) * heard).sum(axis=(1, 2)), [np.zeros(3)]
+    residuals_m = np.where(paths, fit.residuals_m[rows.fixed], 1e3) + longer_m[:, None]
+    residuals_m = (residuals_m - residuals_m.min(axis=2, keepdims=True))[:, paths]
+    model = priors.link_model(priors.PATH_M)
+    model.nlos_share = priors.PATH_NLOS_SHARE
+    variances_m2 = np.full(residuals_m.size, priors.PATH_M**2 + _SHIFT_GAP_M**2)
+    densities = model.densities(residuals_m.ravel(), variances_m2)[:3].sum(axis=0)
+    scores = np.log(densities).reshape(tries, -1).sum(axis=1)
+    kept: list[Floats] = [np.zeros(3)]
     for _ in range(count):
-        scores[np.linalg.norm(shifts - kept[-1], axis=1) < BASIN_M] = -np.inf
-        kept.append(shifts[scores.argmax()])
-    yield 2 * paths.pass_cost
-    return np.array(kept[1:])
+        scores[np.linalg.norm(shifts_m - kept[-1], axis=1) < BASIN_M] = -np.inf
+        kept.append(shifts_m[scores.argmax()])
+    return kept[1:]

@@ -3,7 +3,7 @@
     fixes ─ poses ─┐
                    ├─ carriers ─ stretches ─ arms ─ heights ─ result, or one of the refusals
     trajectory ────┘     │           │
-                      search        fit ─ doubt
+                      search        fit ─ covariance
 
 `method.align` reads as this picture. Places on the floor are complex numbers, x + iy, so that a
 turn is a product. It may use the files beside this folder, and nothing feeds back to the engine.

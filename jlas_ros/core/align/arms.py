@@ -20,7 +20,7 @@ def free_arms(carrier: Carrier) -> Prior:
 
 
 def with_the_bodys_arms(found: Fit, carrier: Carrier, path: Path) -> tuple[Fit, list[int]]:
-    """From a fit with free arms. If the drive contradicts some tags' places, they stay free, and
+    """From a fit with free arms. If the drive contradicts some tags' positions, they stay free, and
     those tags are listed.
     """
     if carrier.arms is None:

@@ -26,7 +26,7 @@ class Carrier:
 
     name: str
     tags: tuple[str, ...]
-    arms: Floats | None  # (T, 3) m: the tags' places on a body
+    arms: Floats | None  # (T, 3) m: the tags' positions on a body
     poses: Poses
 
     def __str__(self) -> str:
@@ -77,12 +77,12 @@ def the_robot(matches: Sequence[Match]) -> Match:
     limit = _RIVAL_RATIO * min(each.likeness.misfit for each in matches)
     matches = [each for each in matches if each.likeness.misfit <= limit]
     robot = min(matches, key=lambda each: (each.carrier.arms is None, each.likeness.misfit))
-    for rival in matches:
-        ours, other = robot.likeness, rival.likeness
+    for alternative in matches:
+        ours, other = robot.likeness, alternative.likeness
         shift = other.in_site + other.factor * (ours.in_map - other.in_map) - ours.in_site
         if abs(shift) + abs(other.factor / ours.factor - 1) * ours.reach_m > _SAME_PLACE_M:
             raise JlasError(
-                f"{robot.carrier} and {rival.carrier} both move as the trajectory does, in"
+                f"{robot.carrier} and {alternative.carrier} both move as the trajectory does, in"
                 " different places; name the robot's with --body"
             )
     return robot

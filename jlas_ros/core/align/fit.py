@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from jlas_ros.core.align.doubt import covariance_of
+from jlas_ros.core.align.covariance import covariance_of
 from jlas_ros.core.align.poses import Poses
 from jlas_ros.core.align.search import Likeness
 from jlas_ros.core.align.trajectory import Path
@@ -33,9 +33,9 @@ class Prior:
 
 @dataclass(frozen=True)
 class Placement:
-    """X and Y are where the site's point `pivot` is in the map, counted from `origin`."""
+    """X and Y are where the site's point `centre` is in the map, counted from `origin`."""
 
-    pivot: complex
+    centre: complex
     origin: complex
     values: Floats
 
@@ -54,7 +54,7 @@ class Placement:
 
     def in_map(self, in_site: Complexes) -> Complexes:
         x, y, yaw, _, scale = self.values[:ARMS].tolist()
-        return self.origin + complex(x, y) + cmath.rect(scale, yaw) * (in_site - self.pivot)
+        return self.origin + complex(x, y) + cmath.rect(scale, yaw) * (in_site - self.centre)
 
     def misses(self, poses: Poses, path: Path) -> Complexes:
         """(N,) m, in the site: from where the path has each pose's tag to the pose."""
@@ -74,9 +74,9 @@ class Fit:
 
     def stds_m(self, in_site: Complexes) -> Floats:
         """The RMS error with which each of these points is placed in the map."""
-        turned = 1j * cmath.rect(1, self.placement.values[YAW]) * (in_site - self.placement.pivot)
-        slopes = np.column_stack([np.ones_like(turned), np.full_like(turned, 1j), turned])
-        return np.sqrt(((slopes @ self.covariance[:3, :3]) * slopes.conj()).real.sum(axis=1))
+        turned = 1j * cmath.rect(1, self.placement.values[YAW]) * (in_site - self.placement.centre)
+        jacobian = np.column_stack([np.ones_like(turned), np.full_like(turned, 1j), turned])
+        return np.sqrt(((jacobian @ self.covariance[:3, :3]) * jacobian.conj()).real.sum(axis=1))
 
 
 def usable(poses: Poses, path: Path, offset_s: float) -> Poses:
@@ -112,10 +112,14 @@ class _Pairs:
     def misses(self, values: Floats) -> Complexes:
         x, y, yaw, offset_s, scale = values[:ARMS].tolist()
         later_s = offset_s - self.start.offset_s
-        places = self._places + later_s * self._velocities - complex(x, y)
+        positions = self._places + later_s * self._velocities - complex(x, y)
         arms = replace(self.start, values=values).arms[self._poses.tags]
         arms *= self._headings + later_s * self._heading_rates
-        return self._poses.points - self.start.pivot - (places / scale + arms) * cmath.rect(1, -yaw)
+        return (
+            self._poses.points
+            - self.start.centre
+            - (positions / scale + arms) * cmath.rect(1, -yaw)
+        )
 
 
 class _Errors:

@@ -27,12 +27,14 @@ def floor_tilt(trajectory: Trajectory) -> Rotation:
 
     A 3-D SLAM with no sense of gravity gives such a map: it is level with the lidar at the start.
     """
-    places = trajectory.places - np.median(trajectory.places, axis=0)
-    distances_m = np.linalg.norm(places, axis=1)
-    places = places[distances_m <= _STRAY_RATIO * np.percentile(distances_m, 90)]
-    variances, axes = np.linalg.eigh(np.cov(places.T))
+    positions = trajectory.positions - np.median(trajectory.positions, axis=0)
+    distances_m = np.linalg.norm(positions, axis=1)
+    positions = positions[distances_m <= _STRAY_RATIO * np.percentile(distances_m, 90)]
+    variances, axes = np.linalg.eigh(np.cov(positions.T))
     scatter_m, width_m, _ = np.sqrt(np.maximum(variances, 0))
-    if width_m < _NARROWEST_M or places[:, 2].std() < max(_LEAST_RISE_M, _RISE_RATIO * scatter_m):
+    if width_m < _NARROWEST_M or positions[:, 2].std() < max(
+        _LEAST_RISE_M, _RISE_RATIO * scatter_m
+    ):
         return Rotation.identity()
     x, y, z = axes[:, 0] * math.copysign(1, axes[2, 0])
     slope = math.atan2(math.hypot(x, y), z)
@@ -53,7 +55,7 @@ def site_height(
     3-D site, it is taken to stand on the site's z = 0. One that flies has its origin at the tag.
     """
     poses, times_s = found.poses, found.poses.times_s + found.placement.offset_s
-    heights_m = np.interp(times_s, trajectory.times_s, trajectory.places[:, 2])
+    heights_m = np.interp(times_s, trajectory.times_s, trajectory.positions[:, 2])
     is_flat = poses.median(np.abs(heights_m - poses.median(heights_m))) < _FLAT_M
     claimed_m = 0.0
     if site.height_of(carrier.tags[0]) is None and not (carrier.arms is None and is_flat):

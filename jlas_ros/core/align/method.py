@@ -41,8 +41,8 @@ def align(
     carriers = carriers_in(log, site, name, span_s)
     on_the_floor = all(site.height_of(tag) is not None for each in carriers for tag in each.tags)
     tilt = floor_tilt(trajectory) if on_the_floor else Rotation.identity()
-    levelled = tilt.inv().apply(trajectory.places)
-    trajectory = replace(trajectory, times_s=trajectory.times_s - offset_s, places=levelled)
+    levelled = tilt.inv().apply(trajectory.positions)
+    trajectory = replace(trajectory, times_s=trajectory.times_s - offset_s, positions=levelled)
     path = Path(trajectory)
 
     tried = list(filter(None, (match(each, path) for each in carriers)))

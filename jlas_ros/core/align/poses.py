@@ -99,7 +99,7 @@ class PoseLog:
         )
 
 
-def _weights(places: Floats) -> Floats:
-    cells = np.floor(median_filter(places, (_STEADYING_POSES, 1)) / _CELL_M) @ [1, 1j]
+def _weights(positions: Floats) -> Floats:
+    cells = np.floor(median_filter(positions, (_STEADYING_POSES, 1)) / _CELL_M) @ [1, 1j]
     _, cell_of, counts = np.unique(cells, return_inverse=True, return_counts=True)
     return 1 / (counts[cell_of] + _FEW_POSES)

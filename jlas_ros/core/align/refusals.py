@@ -44,7 +44,7 @@ def check_length(trajectory: Trajectory) -> None:
 
 
 def check_overlap(carriers: Sequence[Carrier], path: Path, offset_s: float, paired: bool) -> None:
-    """`paired` says that the trajectory has a place for enough of some carrier's poses."""
+    """`paired` says that the trajectory has a position for enough of some carrier's poses."""
     first_s, last_s = _span_s(carriers)
     shared_s = min(last_s, path.times_s[-1]) - max(first_s, path.times_s[0])
     if shared_s > _LEAST_SHARED_S:
@@ -155,7 +155,7 @@ def check_doubt(found: Fit) -> None:
             f" poses' errors, or one steady curve; {DRIVE_MORE}"
         )
     raise JlasError(
-        f"the drive fixes the site's place only to {found.std(X, Y):.1f} m: without turns and"
+        f"the drive fixes the site's position only to {found.std(X, Y):.1f} m: without turns and"
         f" stops, a lever arm or an offset in time looks like a shift; {DRIVE_MORE}"
     )
 

@@ -54,7 +54,7 @@ class Evidence:
                 yield (
                     f"Tag {self.carrier.tags[tag]} is at [{x:g}, {y:g}] on {self.carrier} in the"
                     f" site file, but the drive puts it at {self.arm(tag)}, which is used. Correct"
-                    " its place, unless the trajectory is of another frame, such as a lidar's."
+                    " its position, unless the trajectory is of another frame, such as a lidar's."
                 )
         if self.scale != 1:
             yield (

@@ -33,12 +33,12 @@ _ROUNDS = 4
 _CLOSE_MISFIT = 0.05
 _STILL_M = 0.2  # a tag's reach at rest
 _WORST_MISFIT, _WORST_DISTANCE_M = 0.3, 0.5
-_ARM_RIDGE = 0.05  # on a circle an arm could stand in for the place; this prefers the place
+_ARM_RIDGE = 0.05  # on a circle an arm could stand in for the position; this prefers the position
 
 
 @dataclass(frozen=True)
 class Likeness:
-    """A tag's pose is near `in_site` + `factor` * (the robot's place - `in_map`)."""
+    """A tag's pose is near `in_site` + `factor` * (the robot's position - `in_map`)."""
 
     offset_s: float  # by which the path's stamps are ahead
     factor: complex
@@ -99,11 +99,11 @@ def _best(poses: Poses, path: Path, offsets_s: Iterable[float]) -> Likeness | No
 
 def likeness_at(poses: Poses, path: Path, offset_s: float) -> Likeness:
     poses = poses.along_the_way(_SAMPLES)
-    places, headings = path.at(poses.times_s + offset_s), path.headings(poses.times_s + offset_s)
-    in_map = complex(np.median(places.real), np.median(places.imag))
-    size = max(float(np.median(np.abs(places - in_map))), 1e-9)
+    positions, headings = path.at(poses.times_s + offset_s), path.headings(poses.times_s + offset_s)
+    in_map = complex(np.median(positions.real), np.median(positions.imag))
+    size = max(float(np.median(np.abs(positions - in_map))), 1e-9)
     arms = headings[:, None] * (poses.tags[:, None] == np.unique(poses.tags))
-    design = np.column_stack([(places - in_map) / size, np.ones(len(poses)), arms])
+    design = np.column_stack([(positions - in_map) / size, np.ones(len(poses)), arms])
     ridge = np.diag([1e-9, 1e-9] + [_ARM_RIDGE] * arms.shape[1])
 
     middle, shares = len(poses) // 2, (np.arange(len(poses)) + 0.5) / len(poses)

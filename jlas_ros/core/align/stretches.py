@@ -42,11 +42,11 @@ def seeds(poses: Poses, path: Path) -> Iterator[Poses]:
     A SLAM jumps to correct itself, so its last piece is the one that holds in the saved map.
     """
     pieces = path.pieces(poses.times_s)
-    ways = np.bincount(pieces, poses.weights * path.covers(poses.times_s))
-    (driven,) = ways.nonzero()
+    lines = np.bincount(pieces, poses.weights * path.covers(poses.times_s))
+    (driven,) = lines.nonzero()
     if len(driven) > 1:
-        for piece in dict.fromkeys([driven[-1], ways.argmax()]):
-            if ways[piece] >= _SEED_SHARE * ways.sum():
+        for piece in dict.fromkeys([driven[-1], lines.argmax()]):
+            if lines[piece] >= _SEED_SHARE * lines.sum():
                 yield poses[pieces == piece]
     yield poses
 
@@ -69,9 +69,9 @@ def _or_its_better_half(found: Fit, path: Path) -> Fit:
         shares = poses.weights.cumsum() / poses.weights.sum()
         for half in (poses[shares > 0.5], poses[shares <= 0.5]):
             if len(half) >= FEWEST_POSES:
-                rival = fit(half, path, found.placement, found.prior)
-                if _HALF_RATIO * rival.distance_m < found.distance_m:
-                    return rival
+                alternative = fit(half, path, found.placement, found.prior)
+                if _HALF_RATIO * alternative.distance_m < found.distance_m:
+                    return alternative
     return found
 
 

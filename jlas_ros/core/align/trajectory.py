@@ -21,7 +21,7 @@ _CREEP_M_S = 0.1  # below it, the course says nothing of the heading
 @dataclass(frozen=True)
 class Trajectory:
     times_s: Floats  # (N,) rising
-    places: Floats  # (N, 3) m
+    positions: Floats  # (N, 3) m
     yaws: Floats | None  # (N,) rad
     frame_id: str = ""  # of the map, if the file names it
     name: str = ""  # of the robot, likewise
@@ -33,7 +33,7 @@ class Path:
 
     def __init__(self, trajectory: Trajectory) -> None:
         self.times_s = trajectory.times_s
-        self.points: Complexes = trajectory.places[:, 0] + 1j * trajectory.places[:, 1]
+        self.points: Complexes = trajectory.positions[:, 0] + 1j * trajectory.positions[:, 1]
         self.yaws = None if trajectory.yaws is None else np.unwrap(trajectory.yaws)
 
     def covers(self, times_s: Floats) -> Mask:

@@ -64,12 +64,12 @@ class BrmpMethod:
             self._solve(blinks.take(rows), rows, solution)
         return solution
 
-    def links(self, instant: Instant, rows: Ints) -> Links:
-        links = Links.none(len(rows), self._range_model)
+    def links(self, instant: Instant) -> Links:
+        links = Links.none(len(instant.seqs), self._range_model)
         if not math.isnan(noise_ns := self.noise_ns()):
-            blinks = self._blinks(instant).take(rows)
-            links.usable = blinks.heard & self._known_clocks()[0]
-            links.ranges_m = np.where(links.usable, blinks.ranges_m, 0.0)
+            blinks = self._blinks(instant)
+            usable = blinks.heard & self._known_clocks()[0]
+            links.ranges_m = np.where(usable, blinks.ranges_m, np.nan)
             links.noise_m2 *= (noise_ns * LIGHT_M_PER_NS) ** 2
             links.offsets_m2 = links.systematic_m2 = self._errors.covariance_m2
         return links
@@ -101,7 +101,7 @@ class BrmpMethod:
         return [Notice("unsettled_clocks", "", Level.WARN, text)]
 
     def findings(self) -> list[Notice]:
-        """The paper's model has no lasting error but the offsets."""
+        """The paper's model has no systematic error but the offsets."""
         return []
 
     def forget(self, agent_id: str) -> None:
@@ -121,7 +121,7 @@ class BrmpMethod:
         """Locate and synchronize with `blinks`, and fill their `rows` of `solution`."""
         settings = self._settings
         positions, selected = trimmed_fit(blinks, settings.alpha, settings.max_iterations)
-        positions, rivals = both_sides(blinks, positions, selected)
+        positions, alternatives = both_sides(blinks, positions, selected)
         geometry = Geometry.of(blinks, positions, selected)
         cost_m2, spare = geometry.cost_m2, geometry.spare
         wild = self._noise.wild(cost_m2, spare, self._errors.cost_share_m2(geometry))
@@ -137,12 +137,12 @@ class BrmpMethod:
         solution.located[rows] = is_tag & ~at_edge
         solution.positions[rows] = positions
         solution.covariances[rows] = position_covariances(
-            blinks, geometry, rivals, variances_m2, self._errors
+            blinks, geometry, alternatives, variances_m2, self._errors
         )
         solution.nlos[rows] = rejected
         solution.residuals_m[rows] = np.where(selected, residuals_m, np.nan)
         for row in rows[is_tag & at_edge].tolist():
-            solution.withheld[row] = "its arrival times fit no place in or near the site"
+            solution.withheld[row] = "its arrival times fit no position in or near the site"
 
         used = ~wild & (spare > 0)
         if used.any():

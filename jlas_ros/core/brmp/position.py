@@ -61,18 +61,18 @@ def linearize(blinks: CorrectedRanges, positions: Floats, selected: Mask) -> tup
 def fit_positions(blinks: CorrectedRanges, selected: Mask, start: Floats) -> Floats:
     """(B, 3) minimizers of (12a) inside the boxes, by Levenberg-Marquardt from `start`."""
     positions = np.clip(start, blinks.low, blinks.high)
-    residuals, slopes = linearize(blinks, positions, selected)
+    residuals, jacobian = linearize(blinks, positions, selected)
     cost = (residuals**2).sum(axis=1)
     damping = np.full(len(positions), _LEAST_DAMPING)
     moving = np.ones(len(positions), dtype=bool)
     for _ in range(_MAX_STEPS):
-        step = _bounded_step(blinks, positions, residuals, slopes, damping)
+        step = _bounded_step(blinks, positions, residuals, jacobian, damping)
         trial = np.clip(positions + step, blinks.low, blinks.high)
-        trial_residuals, trial_slopes = linearize(blinks, trial, selected)
+        trial_residuals, trial_jacobian = linearize(blinks, trial, selected)
         trial_cost = (trial_residuals**2).sum(axis=1)
         better = moving & (trial_cost <= cost)
         positions[better], cost[better] = trial[better], trial_cost[better]
-        residuals[better], slopes[better] = trial_residuals[better], trial_slopes[better]
+        residuals[better], jacobian[better] = trial_residuals[better], trial_jacobian[better]
         damping = np.where(better, damping / 3, np.maximum(damping * 10, 0.1))
         damping = np.maximum(damping, _LEAST_DAMPING)
         # A poor fit converges slowly, and needs no more than a small share of its own error.
@@ -83,11 +83,11 @@ def fit_positions(blinks: CorrectedRanges, selected: Mask, start: Floats) -> Flo
 
 
 def _bounded_step(
-    blinks: CorrectedRanges, positions: Floats, residuals: Floats, slopes: Floats, damping: Floats
+    blinks: CorrectedRanges, positions: Floats, residuals: Floats, jacobian: Floats, damping: Floats
 ) -> Floats:
     """(B, 3) damped Gauss-Newton steps, along the axes that are not pressed against a wall."""
-    downhill = slopes @ residuals[:, :, None]
+    downhill = jacobian @ residuals[:, :, None]
     can_move = np.where(downhill[:, :, 0] > 0, positions < blinks.high, positions > blinks.low)
-    slopes = slopes * can_move[:, :, None]
-    normal = slopes @ slopes.transpose(0, 2, 1) + damping[:, None, None] * np.eye(3)
+    jacobian = jacobian * can_move[:, :, None]
+    normal = jacobian @ jacobian.transpose(0, 2, 1) + damping[:, None, None] * np.eye(3)
     return np.asarray(np.linalg.solve(normal, downhill * can_move[:, :, None])[:, :, 0], float)

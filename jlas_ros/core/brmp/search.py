@@ -24,8 +24,8 @@ def site_boxes(site: Site, agent_ids: Sequence[str]) -> tuple[Floats, Floats]:
     low = np.tile(anchors.min(axis=0) - reach_m, (len(agent_ids), 1))
     high = np.tile(anchors.max(axis=0) + reach_m, (len(agent_ids), 1))
     for row, agent_id in enumerate(agent_ids):
-        if (place := site.known_place(agent_id)) is not None:
-            low[row] = high[row] = place
+        if (position := site.known_place(agent_id)) is not None:
+            low[row] = high[row] = position
         elif (height := site.height_of(agent_id)) is not None:
             low[row, 2] = high[row, 2] = height
         elif site.height_range is not None:
@@ -61,9 +61,13 @@ def grid_start(blinks: CorrectedRanges, selected: Mask) -> Floats:
 
 def both_sides(blinks: CorrectedRanges, positions: Floats, selected: Mask) -> tuple[Floats, Floats]:
     """The fits, and their rivals fitted from the mirror image; swapped if the rival is better."""
-    rivals = fit_positions(blinks, selected, _mirror_images(blinks, positions, selected))
-    swap = blinks.cost_m2(rivals, selected) < 0.99 * blinks.cost_m2(positions, selected) - 1e-9
-    return np.where(swap[:, None], rivals, positions), np.where(swap[:, None], positions, rivals)
+    alternatives = fit_positions(blinks, selected, _mirror_images(blinks, positions, selected))
+    swap = (
+        blinks.cost_m2(alternatives, selected) < 0.99 * blinks.cost_m2(positions, selected) - 1e-9
+    )
+    return np.where(swap[:, None], alternatives, positions), np.where(
+        swap[:, None], positions, alternatives
+    )
 
 
 def _mirror_images(blinks: CorrectedRanges, positions: Floats, selected: Mask) -> Floats:

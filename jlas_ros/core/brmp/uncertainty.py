@@ -1,7 +1,7 @@
 """How wrong the offsets and positions may be. The paper has no such part, and it moves no estimate.
 
 R of the recursion is no covariance of the offsets, for it takes each position as exact. A tag that
-stands still fits a wrong place with wrong offsets perfectly. So the errors are carried through the
+stands still fits a wrong position with wrong offsets perfectly. So errors are carried through the
 recursion itself: a blink corrects only that part of them which its position cannot absorb.
 """
 
@@ -30,22 +30,22 @@ class Geometry:
     positions: Floats  # (B, 3) m
     selected: Mask  # (B, M)
     residuals_m: Floats  # (B, M) centred; 0 off the selected set
-    slopes: Floats  # (B, 3, M) of the centred distances; 0 along given axes
+    jacobian: Floats  # (B, 3, M) of the centred distances; 0 along given axes
     dilution: Floats  # (B, 3, 3) the position's covariance for links of unit variance
     spare: Ints  # (B,) links beyond the unknowns
     curvature: Floats  # (B,) mean of 1 / distance^2, in 1/m^2
 
     @classmethod
     def of(cls, blinks: CorrectedRanges, positions: Floats, selected: Mask) -> Geometry:
-        residuals_m, slopes = linearize(blinks, positions, selected)
-        slopes = slopes * blinks.free[:, :, None]
-        normal = slopes @ slopes.transpose(0, 2, 1) + np.eye(3) / _UNSEEN_STD_M**2
+        residuals_m, jacobian = linearize(blinks, positions, selected)
+        jacobian = jacobian * blinks.free[:, :, None]
+        normal = jacobian @ jacobian.transpose(0, 2, 1) + np.eye(3) / _UNSEEN_STD_M**2
         dilution = np.linalg.inv(normal) * blinks.free[:, :, None] * blinks.free[:, None]
         links = selected.sum(axis=1)
         nearness = selected / np.maximum(distances_m(blinks.anchors, positions), 1.0) ** 2
         spare = links - fewest_links(blinks.free)
         curvature = nearness.sum(axis=1) / links
-        return cls(positions, selected, residuals_m, slopes, dilution, spare, curvature)
+        return cls(positions, selected, residuals_m, jacobian, dilution, spare, curvature)
 
     @property
     def cost_m2(self) -> Floats:
@@ -54,12 +54,12 @@ class Geometry:
     @property
     def sensitivity(self) -> Floats:
         """(B, 3, M) how a position moves with each range."""
-        return self.dilution @ self.slopes
+        return self.dilution @ self.jacobian
 
     def evidence(self, weights: Floats) -> Floats:
         """(M, M) weighted sum of the projectors onto what no position or send time can absorb."""
         absorbed = np.tensordot(
-            self.slopes * weights[:, None, None], self.sensitivity, axes=([0, 1], [0, 1])
+            self.jacobian * weights[:, None, None], self.sensitivity, axes=([0, 1], [0, 1])
         )
         return centring_sum(self.selected, weights) - absorbed
 
@@ -86,7 +86,7 @@ class OffsetErrors:
         """(B,) what the offsets are expected to add to each fit's cost."""
         covariance, links = self.covariance_m2, geometry.selected.astype(float)
         common = ((links @ covariance) * links).sum(axis=1) / links.sum(axis=1)
-        absorbed = ((geometry.slopes @ covariance) * geometry.sensitivity).sum(axis=(1, 2))
+        absorbed = ((geometry.jacobian @ covariance) * geometry.sensitivity).sum(axis=(1, 2))
         return np.asarray(np.maximum(links @ np.diag(covariance) - common - absorbed, 0.0))
 
     def follow(
@@ -110,14 +110,14 @@ class OffsetErrors:
 def position_covariances(
     blinks: CorrectedRanges,
     geometry: Geometry,
-    rivals: Floats,
+    alternatives: Floats,
     variances_m2: Floats,
     errors: OffsetErrors,
 ) -> Floats:
     """(B, 3, 3) m^2: the noise, the offsets, a given height, and (B, 3) rivals that fit as well."""
-    worse_m2 = np.maximum(blinks.cost_m2(rivals, geometry.selected) - geometry.cost_m2, 0.0)
+    worse_m2 = np.maximum(blinks.cost_m2(alternatives, geometry.selected) - geometry.cost_m2, 0.0)
     plausible = np.exp(-worse_m2 / (4 * variances_m2))  # a likelihood ratio, tempered
-    apart = rivals - geometry.positions
+    apart = alternatives - geometry.positions
     covariances = (
         geometry.dilution * variances_m2[:, None, None]
         + errors.position_share_m2(geometry)

@@ -1,137 +1,184 @@
-"""The one fit of all that lasts: levels, detours, biases, and places that were surveyed wrongly."""
+"""The calibration's job: one fit of the clock biases, the radios' biases and misplaced points."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jlas_ros.core.adjust import costs, variances
-from jlas_ros.core.adjust.adjustment import Adjustment
+from jlas_ros.core.adjust import variances
+from jlas_ros.core.adjust.equations import Covariance
+from jlas_ros.core.adjust.fit import FINE_SCALE_M, Fit
 from jlas_ros.core.adjust.problem import Problem
-from jlas_ros.core.adjust.search import relocate, search, settle
-from jlas_ros.core.adjust.starts import restarted, with_own_delay
-from jlas_ros.core.arrays import Floats
+from jlas_ros.core.adjust.rows import Rows
+from jlas_ros.core.adjust.search import search
+from jlas_ros.core.adjust.starts import scattered, trusting_the_paths, without_one_path
+from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.calibration import saved_prior
 from jlas_ros.core.calibration.calibration import Calibration
 from jlas_ros.core.calibration.recall import Recall
-from jlas_ros.core.calibration.saved_prior import Recalled
-from jlas_ros.core.integrity.alternative_biases import RivalLevels
-from jlas_ros.core.integrity.calibration_covariance import covariance_m2
+from jlas_ros.core.calibration.saved_covariance import with_saved_covariance
+from jlas_ros.core.calibration.saved_prior import Comparison
+from jlas_ros.core.integrity.alternative_biases import AlternativeBiases
+from jlas_ros.core.integrity.calibration_covariance import posterior
+from jlas_ros.core.integrity.fit_checks import is_weak
+from jlas_ros.core.integrity.heights import by_tag, find_heights
 from jlas_ros.core.integrity.misplacement import find_misplaced
-from jlas_ros.core.integrity.nlos_regions import find_shadow
-from jlas_ros.core.model.unknowns import BiasSizes, Unknowns
-from jlas_ros.core.slices import Sliced
+from jlas_ros.core.model import priors
+from jlas_ros.core.model.unknowns import TRANSMIT_DELAY, BiasSizes, Prior
 
 _SEARCHED_BLINKS = 48
+_STARTS, _SEARCHED_LINKS = (3, 6), 6000  # the fewest and the most; and of all starts together
+_RECENT_S = 2.5
 _CLEARLY_BETTER = 4.0  # in log-likelihood: one more link that needs no blockage
 _LEAST_MOVE_M = 0.5
-_CONVERGED_M = 0.002  # under half a tick of a DW1000
 
 
-def batch_fit(
-    problem: Problem,
-    before: Calibration,
-    held: bool,
-    jitter_m: float,
-    rng: np.random.Generator,
-    recall: Recall | None = None,
-) -> Sliced[tuple[Adjustment, Floats, RivalLevels]]:
-    """The best fit, its (P, P) covariance without the help of a saved calibration, and its rivals.
+@dataclass(frozen=True)
+class Task:
+    """Copies of all that a fit needs. The clock biases count from the filter's offsets."""
 
-    Unless some clocks are `held`, no level lasts.
-    """
-    fit, rivals = _present(problem, before), RivalLevels()
-    if recall:
-        fit = Recalled.of(replace(fit, sizes=recall.sizes(fit.sizes)), recall)
-    yield fit.pass_cost
-    if held:
-        fit, rivals = yield from _best_levels(fit, before.rivals, rng)
-    fit = _with_bearings(fit, before)
-    fit = yield from relocate(fit)
-    fit = yield from settle(fit, 2)
-    fit = yield from find_shadow(fit)
-    fit = yield from find_misplaced(fit)
-    fit = yield from _with_what_it_shows(fit, jitter_m, recall)
-    return fit, (yield from covariance_m2(fit)), rivals
+    points: Floats  # (K, 3) as the site file has them
+    paths: Rows
+    blinks: Rows
+    before: Calibration
+    noise_m: float
+    jitter_m: float  # of the fixed paths; 0 if there are none
+    systematic_share: float
+    synchronized: Mask  # (M,) only these have a bias that lasts
+    components: Ints  # (M,)
+    lifted: list[int]  # the tags that are not solved at the site file's height
+    recall: Recall | None
+    seed: int
+
+    @property
+    def centring(self) -> Floats:
+        """(M, M) takes each connected component's mean off the clock biases."""
+        same = self.components == self.components[:, None]
+        return np.eye(len(same)) - same / same.sum(axis=1)
 
 
-def better_levels(
-    problem: Problem, before: Calibration, rng: np.random.Generator
-) -> Sliced[Floats | None]:
-    """(M,) levels that put the tags elsewhere and fit clearly better than the present ones."""
-    finalists = yield from search(_present(problem, before), rng, RivalLevels())
-    scores, positions = finalists.scores(), finalists.states[:, :, :3]
-    best = scores.argmax()
-    moved_m = np.linalg.norm(positions[best] - positions[0], axis=1)
-    if scores[best] < scores[0] + _CLEARLY_BETTER or np.quantile(moved_m, 0.7) < _LEAST_MOVE_M:
+@dataclass(frozen=True)
+class Result:
+    fit: Fit
+    calibration: Calibration
+    own: Covariance  # without the help of a saved calibration
+    comparison: Comparison | None  # with the saved one
+    lifts_m: dict[int, float]  # by tag: to be added to its height
+    better_offsets_m: Floats | None  # (M,) where nothing synchronizes the clocks
+
+
+def calibrate(task: Task) -> Result | None:
+    rng, recall = np.random.default_rng(task.seed), task.recall
+    rows = Rows.stacked([task.paths, *saved_prior.rows_of(recall), task.blinks.informative()])
+    if not rows.heard[rows.tags | rows.fixed].any():
         return None
-    levels_m: Floats = finalists.values[best, finalists.unknowns.levels]
-    return levels_m - levels_m.mean()
 
+    # First choose among solutions, with each position counted once.
+    fit, sizes = _present(task, rows)
+    alternatives = AlternativeBiases()
+    if task.synchronized.any():
+        fit, alternatives = _at_the_likeliest_biases(fit, task, rng)
+    fit = fit.relocated().settled(1, FINE_SCALE_M).settled(1)
+    fit = find_misplaced(fit)
 
-def _present(problem: Problem, before: Calibration) -> Adjustment:
-    """The present clocks. The bias by bearing is left out, since it does not pick the levels."""
-    unknowns = Unknowns(problem.own.shape[1], by_range=True, movable=before.unknowns.movable)
-    values = unknowns.carry(before.values, before.unknowns)[None]
-    states = np.column_stack([problem.positions, np.zeros(len(problem.positions))])[None]
-    offsets_m = np.zeros((1, *problem.own.shape))
-    sizes = replace(before.sizes, delay_m=BiasSizes().delay_m)
-    return with_own_delay(
-        restarted(Adjustment(problem, unknowns, sizes, values, states, offsets_m))
-    )
+    # Then refine that solution, and learn how large the errors are.
+    fit = _refined(fit, task, sizes, task.noise_m)
+    noise_m = variances.noise_m(fit, task.jitter_m)
+    fit = fit.under(replace(fit.problem, noise_m=noise_m).by_information(task.systematic_share))
+    plain = fit.problem.prior.with_radios(sizes)
+    wide = fit.under(prior=plain)
+    with_heights = by_tag(wide).equations(fit.link_weights * rows.tags[:, None])
+    of_tags, paths = with_heights.take(plain.free), wide.take(rows.fixed)
+    if not (recall and recall.saved.positions):
+        sizes = variances.bias_sizes(of_tags + paths.equations(), plain, fit.values, sizes)
+    plain = plain.with_radios(sizes)
+    own = posterior(of_tags, paths, plain)
+    fit = fit.under(prior=_with_radios(plain, sizes, recall, sizes.has_pattern())).settled(2)
+    fit, lifts_m = find_heights(fit, with_heights, own, task.lifted)
 
-
-def _best_levels(
-    fit: Adjustment, rivals: RivalLevels, rng: np.random.Generator
-) -> Sliced[tuple[Adjustment, RivalLevels]]:
-    """The fit at the likeliest levels, and their rivals."""
-    rows = fit.problem.sample(_SEARCHED_BLINKS)
-    if isinstance(fit, Recalled):
-        finalists = yield from search(fit.plain().rows(rows), rng, rivals)
-        finalists = yield from fit.weighed(finalists)
+    own = own.plus(fit.unknowns.biases, alternatives.found_m2)
+    given = sizes, alternatives, task.centring
+    comparison = Comparison.of(fit, recall, of_tags.covariance(plain)) if recall else None
+    if comparison:
+        calibration = with_saved_covariance(comparison, own, *given)
     else:
-        finalists = yield from search(fit.rows(rows), rng, rivals)
-    best = int(finalists.scores().argmax())
-    fit = restarted(replace(fit, values=finalists.values[[best]]))
-    fit.states[0, rows] = finalists.states[best]
-    return replace(fit), rivals.after(finalists)
+        calibration = Calibration.of(fit, own, *given)
+    offsets_m = None if task.synchronized.any() or not is_weak(fit) else _better_offsets(task, rng)
+    return Result(fit, calibration, own, comparison, lifts_m, offsets_m)
 
 
-def _with_bearings(fit: Adjustment, before: Calibration) -> Adjustment:
-    fit = fit.with_unknowns(replace(fit.unknowns, by_bearing=True))
-    bearing = fit.unknowns.bearing
-    fit.values[0, bearing] = fit.unknowns.carry(before.values, before.unknowns)[bearing]
-    return fit
+def _present(task: Task, rows: Rows) -> tuple[Fit, BiasSizes]:
+    """At the present clocks. The patterns count as noise here, since they choose no solution."""
+    before, recall = task.before, task.recall
+    unknowns = before.unknowns
+    prior = Prior.at(task.points, unknowns).freeing(unknowns.biases, priors.CLOCK_BIAS_M)
+    prior = prior.freeing(unknowns.positions[list(before.misplaced)], priors.MISPLACEMENT_M)
+    values = before.values.copy()
+    values[unknowns.patterns] = 0.0
+    sizes = recall.saved.sizes if recall and recall.saved.positions else before.sizes
+    noise_m = math.hypot(task.noise_m, sizes.bearing_m)
+    fit = Fit.begun(Problem(rows, prior, noise_m).by_position(), values)
+    # An antenna delay that was never set is 150 m, so the prior widens with the value.
+    delay_m = math.hypot(priors.TRANSMIT_DELAY_M, fit.values[TRANSMIT_DELAY] / 2)
+    sizes = replace(sizes, delay_m=delay_m)
+    return fit.under(prior=_with_radios(prior, sizes, recall, patterns=False)), sizes
 
 
-def _with_what_it_shows(
-    fit: Adjustment, jitter_m: float, recall: Recall | None
-) -> Sliced[Adjustment]:
-    """Of the noise, of the biases' sizes, and of where the blinks were; and settled for those."""
-    problem = fit.problem
-    model = replace(problem.model, noise_m=variances.noise_m(fit, jitter_m))
-    positions = np.where(fit.checked()[:, None], fit.states[0, :, :3], problem.positions)
-    fit = replace(fit, problem=replace(problem, model=model, positions=positions))
-    yield 2 * fit.pass_cost
-
-    information, pull = yield from _undamped(fit)
-    # The equations do not depend on the sizes, so this fit keeps them for its covariance.
-    fit.sizes = variances.bias_sizes(fit, information[0], pull[0])
-    if recall:
-        fit.sizes = recall.sizes(fit.sizes)
-    converged = np.abs(fit.change_m(information, pull)).max() < _CONVERGED_M
-    yield 6 * costs.of_inverting(fit.unknowns)
-    return fit if converged else (yield from settle(fit, 2))
+def _with_radios(prior: Prior, sizes: BiasSizes, recall: Recall | None, patterns: bool) -> Prior:
+    prior = prior.with_radios(sizes, patterns)
+    return saved_prior.with_saved_radios(prior, recall.saved) if recall else prior
 
 
-def _undamped(fit: Adjustment) -> Sliced[tuple[Floats, Floats]]:
-    """The information and the pull of all links."""
-    tags = fit.of_tags
-    yield fit.pass_cost + costs.of_crowding(fit.problem)
-    yield from tags.reduced()
-    if not len(rows := np.flatnonzero(fit.problem.fixed)):
-        return tags.information, tags.pull
-    paths = fit.rows(rows)
-    information, pull = paths.equations(fit.weights()[:, rows])
-    yield paths.cost
-    return tags.information + information, tags.pull + pull
+def _at_the_likeliest_biases(
+    fit: Fit, task: Task, rng: np.random.Generator
+) -> tuple[Fit, AlternativeBiases]:
+    rows, earlier = fit.rows.sample(_SEARCHED_BLINKS), task.before.alternatives
+    few = fit.take(rows)
+    few = few.under(few.problem.by_position())
+    if task.recall:
+        finalists = _search(saved_prior.disbelieving(few), earlier, rng)
+        finalists = saved_prior.weighed(finalists, few, task.recall)
+    else:
+        finalists = _search(few, earlier, rng)
+    best = finalists[0]
+    fit = replace(fit, values=best.values).aligned()
+    fit.states[rows], fit.offsets_m[rows] = best.states, best.offsets_m
+    return saved_prior.disbelieving(fit) if best.problem.penalty else fit, earlier.after(finalists)
+
+
+def _search(present: Fit, earlier: AlternativeBiases, rng: np.random.Generator) -> list[Fit]:
+    count = int(np.clip(_SEARCHED_LINKS // present.offsets_m.size, *_STARTS))
+    seeded = [present, *earlier.starts(present)]
+    if present.rows.fixed.any():
+        seeded.append(trusting_the_paths(present))
+    return search([*scattered(present, count, rng), *without_one_path(present)], seeded)
+
+
+def _refined(fit: Fit, task: Task, sizes: BiasSizes, noise_m: float) -> Fit:
+    """With the patterns free, and each blink weighted by what it adds."""
+    checked = (fit.spare_inliers > 0)[:, None]
+    rows = replace(fit.rows, positions=np.where(checked, fit.positions, fit.rows.positions))
+    prior = _with_radios(fit.problem.prior, sizes, task.recall, sizes.has_pattern())
+    problem = replace(fit.problem, rows=rows, prior=prior, noise_m=noise_m)
+    fit = fit.shifted(fit.unknowns.patterns, task.before.values[fit.unknowns.patterns])
+    return fit.under(problem.by_information(task.systematic_share)).settled(2)
+
+
+def _better_offsets(task: Task, rng: np.random.Generator) -> Floats | None:
+    """(M,) biases that put the latest tags elsewhere, and fit clearly better than the present ones.
+
+    Where nothing else synchronizes the clocks, the filter does for a moment, so a bias shows.
+    """
+    blinks = task.blinks
+    recent = blinks.take(blinks.times_s > blinks.times_s[-1] - _RECENT_S)
+    recent = replace(recent, components=np.zeros_like(recent.components)).informative()
+    if len(np.unique(recent.senders)) < 2:
+        return None
+    present = _present(replace(task, recall=None), recent)[0]
+    present, best = search([], [present])[0], _search(present, AlternativeBiases(), rng)[0]
+    moved_m = np.linalg.norm(best.positions - present.positions, axis=1)
+    if best.cost > present.cost - _CLEARLY_BETTER or np.quantile(moved_m, 0.7) < _LEAST_MOVE_M:
+        return None
+    return best.biases_m - best.biases_m.mean()

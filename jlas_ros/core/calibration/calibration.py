@@ -1,4 +1,4 @@
-"""What is known of the lasting errors, in the form in which each blink needs it."""
+"""What is known of the systematic errors, in the form in which each blink needs it."""
 
 from __future__ import annotations
 
@@ -7,118 +7,84 @@ from functools import cached_property
 
 import numpy as np
 
-from jlas_ros.core.adjust.adjustment import Adjustment
-from jlas_ros.core.arrays import Floats, Ints, Mask
-from jlas_ros.core.integrity.alternative_biases import RivalLevels
+from jlas_ros._kernel.model import RangeModel
+from jlas_ros.core.adjust.equations import Covariance
+from jlas_ros.core.adjust.fit import Fit
+from jlas_ros.core.arrays import Floats, Mask
+from jlas_ros.core.integrity.alternative_biases import AlternativeBiases
 from jlas_ros.core.integrity.calibration_covariance import missed_m2
-from jlas_ros.core.integrity.misplacement import misplaced_anchors, misplaced_references
-from jlas_ros.core.integrity.nlos_regions import shadow_chances
-from jlas_ros.core.model.unknowns import BiasSizes, Unknowns
+from jlas_ros.core.integrity.misplacement import misplaced_points
+from jlas_ros.core.integrity.nlos_regions import nlos_chances
+from jlas_ros.core.model.geometry import Geometry
+from jlas_ros.core.model.unknowns import RANGE_BIAS, BiasSizes, Prior, Unknowns, unknowns_of
 
 _NEGLIGIBLE_RANGE_M = 0.02  # for a tenfold range; under a centimetre of any fix
 _LATEST_BLINKS = 8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Calibration:
-    """The levels are not here, but in the clocks. Their doubt is."""
+    """The clock biases are not here, but in the clock filter. Their covariance is."""
 
-    surveyed: Floats  # (3, M) m
     unknowns: Unknowns
-    values: Floats  # (P,) m
-    covariance_m2: Floats  # (P, P)
+    values: Floats
+    covariance: Covariance  # of the clock biases, and of whatever else is allowed for
     ranges_m2: Floats  # (M, M) that covariance on a blink's ranges, where tags were last
+    nlos_chances: Floats  # (M,) that a clock bias holds an excess path, so that LoS comes early
     sizes: BiasSizes = field(default_factory=BiasSizes)
-    references: dict[int, Floats] = field(default_factory=dict)  # misplaced ones' places, by row
-    rivals: RivalLevels = field(default_factory=RivalLevels)
-    shadows: Floats | None = None  # (M,) the chance that a level has taken up a detour
+    misplaced: tuple[int, ...] = ()  # the points that are not where the site file says
+    alternatives: AlternativeBiases = field(default_factory=AlternativeBiases)
 
     @classmethod
-    def none(cls, surveyed: Floats) -> Calibration:
-        count = surveyed.shape[1]
-        unknowns = Unknowns(count)
-        zeros = np.zeros(unknowns.size)
-        return cls(surveyed, unknowns, zeros, np.outer(zeros, zeros), np.zeros((count, count)))
+    def none(cls, geometry: Geometry) -> Calibration:
+        count = geometry.anchor_count
+        unknowns, zeros = unknowns_of(count, len(geometry.points)), np.zeros((count, count))
+        values = Prior.at(geometry.points, unknowns).means
+        return cls(unknowns, values, Covariance(unknowns.biases, zeros), zeros, np.zeros(count))
 
     @classmethod
     def of(
-        cls, fit: Adjustment, covariance_m2: Floats, rivals: RivalLevels, centring: Floats
+        cls,
+        fit: Fit,
+        covariance: Covariance,
+        sizes: BiasSizes,
+        alternatives: AlternativeBiases,
+        centring: Floats,
     ) -> Calibration:
-        """From a fit of one start. `centring`, (M, M), takes each island's mean off the levels."""
-        fitted, surveyed = fit.unknowns, fit.problem.blinks.anchors
-        values, covariance_m2, levels = fit.values[0].copy(), covariance_m2.copy(), fitted.levels
-        values[levels] = 0.0
-        covariance_m2[levels] = centring @ covariance_m2[levels]
-        covariance_m2[:, levels] = covariance_m2[:, levels] @ centring
+        """`centring`, (M, M), takes each connected component's mean off the clock biases."""
+        unknowns, misplaced = fit.unknowns, misplaced_points(fit, covariance)
+        kept = [unknowns.positions[list(misplaced)].ravel()]
+        kept += [RANGE_BIAS] * (sizes.range_m > _NEGLIGIBLE_RANGE_M or sizes.has_pattern())
+        kept += [unknowns.patterns.ravel()] * sizes.has_pattern()
+        values = Prior.at(fit.problem.prior.points, unknowns).means
+        values[np.concatenate(kept)] = fit.values[np.concatenate(kept)]
+        covariance = covariance.take(np.concatenate([unknowns.biases, *kept]))
+        covariance = covariance.transformed(unknowns.biases, centring)
 
-        unknowns = replace(
-            fitted,
-            by_range=fit.sizes.range_m > _NEGLIGIBLE_RANGE_M or fit.sizes.is_real(),
-            by_bearing=fit.sizes.is_real(),
-            movable=misplaced_anchors(fit, covariance_m2),
-        )
-        kept = unknowns.carry(np.arange(fitted.size, dtype=float), fitted).astype(int)
-        places, references = fit.states[0, :, :3], misplaced_references(fit)
-        kept_m2 = covariance_m2[np.ix_(kept, kept)]
-        calibration = cls(
-            surveyed, unknowns, values[kept], kept_m2, centring, fit.sizes, references, rivals
-        )
-        ranges_m2 = calibration._on_ranges(places[-_LATEST_BLINKS:], centring.diagonal() == 0)
+        bare = cls(unknowns, values, covariance, centring, nlos_chances(fit), sizes, misplaced)
+        ranges_m2 = bare._on_ranges(fit.positions[-_LATEST_BLINKS:], centring.diagonal() == 0)
         # This widens only what is published: in `ranges_m2` it would hide blockages from a fix.
-        kept_m2 = kept_m2.copy()  # of which `ranges_m2` may be a view
-        kept_m2[levels, levels] += missed_m2(fit) * centring + rivals.faded_m2
-        shadows = shadow_chances(fit)
-        return replace(calibration, covariance_m2=kept_m2, ranges_m2=ranges_m2, shadows=shadows)
+        wider = covariance.plus(unknowns.biases, missed_m2(fit) * centring + alternatives.faded_m2)
+        return replace(bare, covariance=wider, ranges_m2=ranges_m2, alternatives=alternatives)
+
+    @property
+    def points(self) -> Floats:
+        """(K, 3) m, with each misplaced one where its arrival times put it."""
+        return self.values[self.unknowns.positions]
+
+    @property
+    def misplaced_anchors(self) -> list[int]:
+        return [point for point in self.misplaced if point < self.unknowns.anchor_count]
 
     @cached_property
-    def anchors(self) -> Floats:
-        """(3, M) m, with each misplaced one where its arrival times put it."""
-        return self.unknowns.anchors(self.surveyed, self.values[None])[0]
+    def range_model(self) -> RangeModel:
+        count, covariance = self.unknowns.anchor_count, self.covariance
+        return RangeModel(self.values, count, covariance.unknowns, covariance.matrix)
 
-    def terms(self, positions: Floats) -> Floats | None:
-        """(B, M, F) for tags at (B, 3) places. None if nothing depends on the place."""
-        if self.unknowns.size == self.unknowns.range.start:
-            return None
-        ways = positions[:, :, None] - self.anchors
-        return self.unknowns.terms(ways, np.sqrt((ways * ways).sum(axis=1) + 1e-6))
-
-    def biases_m(self, terms: Floats | None, columns: Ints | slice) -> Floats | float:
-        return 0.0 if terms is None else np.einsum("bmf,mf->bm", terms, self._factors)[:, columns]
-
-    def ranges_m(self, positions: Floats) -> Floats:
-        """(B, M) distances and biases."""
-        distances_m = np.linalg.norm(positions[:, :, None] - self.anchors, axis=1)
-        return distances_m + self.biases_m(self.terms(positions), slice(None))
-
-    def share_m2(
-        self, terms: Floats | None, columns: Ints | slice, gains: Floats, more_m2: Floats
-    ) -> Floats:
-        """(B, 3, 3) what the doubt adds to fixes that have (B, 3, C) gains on these columns.
-
-        `more_m2`, (C,), is the doubt that has come upon the levels since the fit.
-        """
-        slopes: Floats = np.zeros((*gains.shape[:2], self.unknowns.anchor_count + 1))
-        slopes[:, :, columns] = gains
-        if terms is not None:
-            slopes = self.unknowns.gather(slopes[:, :, :-1, None] * terms[:, None])
-        shared_m2 = (slopes.reshape(-1, slopes.shape[2]) @ self.covariance_m2).reshape(slopes.shape)
-        return shared_m2 @ slopes.transpose(0, 2, 1) + (gains * more_m2) @ gains.transpose(0, 2, 1)
-
-    def doubt_m2(self, positions: Floats, gains: Floats) -> Floats:
-        count = self.unknowns.anchor_count
-        return self.share_m2(self.terms(positions), slice(count), gains, np.zeros(count))
-
-    def _on_ranges(self, positions: Floats, unheld: Mask) -> Floats:
-        """(M, M) the covariance of ranges from these places. Unheld clocks take up their mean."""
-        places, count = self.unknowns.places, self.unknowns.anchor_count
-        if (terms := self.terms(positions)) is None:
-            return self.covariance_m2[:count, :count]
-        terms -= terms.mean(axis=0) * unheld[:, None]
-        slopes = np.zeros((len(terms), count, self.unknowns.size + 1))
-        slopes[:, np.arange(count)[:, None], places] = terms
-        slopes = slopes[:, :, :-1]
-        return (slopes @ self.covariance_m2 @ slopes.transpose(0, 2, 1)).mean(axis=0)
-
-    @cached_property
-    def _factors(self) -> Floats:
-        return self.unknowns.by_anchor(self.values)
+    def _on_ranges(self, positions: Floats, unsynchronized: Mask) -> Floats:
+        """(M, M) the covariance of ranges from there. Unsynchronized clocks take up their mean."""
+        if len(self.covariance.unknowns) == len(unsynchronized):
+            return self.covariance.matrix
+        jacobians = np.array([self.range_model.jacobian(each) for each in positions])
+        jacobians -= jacobians.mean(axis=0) * unsynchronized[:, None]
+        return (jacobians @ self.covariance.matrix @ jacobians.transpose(0, 2, 1)).mean(axis=0)

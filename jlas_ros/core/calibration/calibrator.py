@@ -1,257 +1,201 @@
-"""Gathers keyframes, runs the batch fit in slices, and turns its outcome into corrections."""
+"""Gathers keyframes, makes jobs of the batch fit, and turns their results into corrections."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from jlas_ros.core.adjust import costs
-from jlas_ros.core.adjust.adjustment import Adjustment
-from jlas_ros.core.adjust.keyframes import SPAN_S, Keyframes, Sightings
-from jlas_ros.core.adjust.problem import Problem
+from jlas_ros.core.adjust.fit import Fit
+from jlas_ros.core.adjust.rows import Rows
 from jlas_ros.core.arrays import Floats, Ints, Mask
-from jlas_ros.core.calibration.batch_fit import batch_fit, better_levels
+from jlas_ros.core.calibration.batch_fit import Result, Task, calibrate
 from jlas_ros.core.calibration.calibration import Calibration
+from jlas_ros.core.calibration.keyframes import SPAN_S, Blink, Keyframes
 from jlas_ros.core.calibration.memory import Memory
-from jlas_ros.core.calibration.recall import Start
+from jlas_ros.core.calibration.recall import Datum
 from jlas_ros.core.calibration.saved import NO_GROUP
-from jlas_ros.core.calibration.saved_doubt import recalled_calibration
-from jlas_ros.core.calibration.saved_prior import Recalled
 from jlas_ros.core.calibration.schedule import Schedule
-from jlas_ros.core.clocks.ensemble import Arrivals, Ensemble
+from jlas_ros.core.clocks.ensemble import Ensemble
 from jlas_ros.core.clocks.fixed_paths import FixedPaths
 from jlas_ros.core.clocks.offsets import Offsets
 from jlas_ros.core.clocks.stamps import Stamps
-from jlas_ros.core.integrity.fit_checks import is_explained, is_frail, stepped_anchors
-from jlas_ros.core.integrity.heights import find_heights
-from jlas_ros.core.integrity.misplacement import REACH_M
-from jlas_ros.core.locate.transmitters import Transmitters
+from jlas_ros.core.integrity.fit_checks import is_explained, stepped_anchors
 from jlas_ros.core.model.geometry import Geometry
-from jlas_ros.core.model.link_model import LinkModel
-from jlas_ros.core.slices import Sliced, Worker
+from jlas_ros.core.worker import Job, delay_s
 
-_LINKS_PER_S, _MOST_AT_ONCE = 6e5, 6e4  # about a sixth of a core
-_RECENT_S = 2.5
 _MANY_BLINKS = 60
+_HALF_SPAN_S = np.array([SPAN_S / 2])
 
 
 @dataclass
 class Correction:
-    levels_m: Floats  # (M,) to be added to the clocks' offsets
-    levelled: Mask  # (M,) the anchors whose level was in the fit
+    biases_m: Floats  # (M,) to be added to the clocks' offsets
+    calibrated: Mask  # (M,) the anchors whose bias was in the fit
     explained: bool  # the fit explains the keyframes
     noise_m: float
     lifts_m: dict[int, float]  # by tag: to be added to its height
 
 
 class Calibrator:
-    def __init__(
-        self, geometry: Geometry, paths: FixedPaths, transmitters: Transmitters, memory: Memory
-    ) -> None:
-        count = geometry.anchors.shape[1]
-        self.calibration = Calibration.none(geometry.anchors)
-        self.corrected_m = np.zeros(count)  # the sum of all corrections of the levels
+    def __init__(self, geometry: Geometry, paths: FixedPaths, memory: Memory) -> None:
+        count = geometry.anchor_count
+        self.calibration = Calibration.none(geometry)
+        self.corrected_m = np.zeros(count)  # the sum of all corrections of the clock biases
         self.schedule = Schedule()
-        self.worker = Worker(_LINKS_PER_S, _MOST_AT_ONCE)
-        self._keyframes = Keyframes(count)
-        self._paths = paths
-        self._memory = memory
-        self._transmitters = transmitters
+        self.keyframes = Keyframes(count)
+        self._geometry, self._paths, self._memory = geometry, paths, memory
         self._free_running = geometry.site.clock.free_running
         self._moved_m = np.zeros(count)
-        self._rng = np.random.default_rng(0)
-        self._ensemble: Ensemble | None = None  # the largest cluster's
+        self._fits = 0  # a result counts only if no other fit has begun, and no restart come
 
     @property
-    def held(self) -> Mask:
+    def synchronized(self) -> Mask:
         """(M,) a shared oscillator holds all clocks together, as fixed paths hold some."""
-        return self._paths.held | (not self._free_running)
-
-    def step(
-        self,
-        now_s: float,
-        ensemble: Ensemble,
-        model: LinkModel,
-        lasting_share: float,
-        apply: Callable[[Correction], None],
-    ) -> None:
-        """Give the `worker` another fit if one is due. Its outcome goes to `apply`."""
-        self.schedule.advance(now_s)
-        self._ensemble = ensemble
-        if self.worker.job is None and self.schedule.begins(self._keyframes.places):
-            self.worker.job = _applied(self._fit(replace(model), lasting_share), apply)
+        return self._paths.synchronized | (not self._free_running)
 
     def offer(
         self,
+        rows: list[int],
         stamps: Stamps,
-        arrivals: Arrivals,
+        ranges_m: Floats,
         positions: Floats,
         ensemble: Ensemble,
-        levelled: bool = True,
     ) -> None:
-        """Keep those of these tags' blinks that the open keyframe has room for."""
-        number, rows = self._keyframes.wanted(stamps.tags, float(stamps.host_s[-1]))
-        if not len(rows):
+        """Keeps those of the tags' blinks at these rows that the open keyframe has room for."""
+        if not (rows := self.keyframes.wanted(rows, stamps.senders, stamps.host_s.item(rows[-1]))):
             return
-        shape, columns = (len(rows), len(self._moved_m)), ensemble.columns
-        (ranges_m, clocks_m2, repeats), heard = np.zeros((3, *shape)), np.zeros(shape, bool)
-        ranges_m[:, columns], heard[:, columns] = arrivals.ranges_m[rows], arrivals.usable[rows]
-        if self._free_running:
-            held = self._paths.held[columns]
-            held_m2 = (
-                ensemble.filter.against_m2(held * 1.0) + self._paths.doubts_m2[columns] * levelled
+        variances_m2, repeated_m2 = ensemble.filter.prediction_m2(_HALF_SPAN_S)[0], 0.0
+        synchronized = self._paths.synchronized
+        if self._free_running and (count := np.count_nonzero(synchronized)):
+            against_m2, lasts_s = ensemble.errors_against(synchronized)
+            variances_m2 = np.where(synchronized, against_m2 + self._paths.biases_m2, variances_m2)
+            repeated_m2 = float(variances_m2 * lasts_s @ synchronized) / SPAN_S / count
+        number, ranges_m = self.keyframes.number, ranges_m + self._datum_m()
+        for row in rows:
+            blink = (
+                stamps.senders.item(row),
+                stamps.host_s.item(row),
+                positions[row].copy(),
+                stamps.boxes[row],
             )
-            strayed_m2 = ensemble.filter.straying_m2(np.array([SPAN_S / 2]))
-            clocks_m2[:, columns] = np.where(held, held_m2, strayed_m2)
-            repeats[:, columns] = held * ensemble.filter.memories_s() / SPAN_S
-        sightings = Sightings(
-            keyframes=np.full(len(rows), number),
-            tags=stamps.tags[rows],
-            times_s=stamps.host_s[rows],
-            positions=positions[rows],
-            boxes=stamps.boxes[rows],
-            ranges_m=ranges_m + self._datum_m(),
-            heard=heard,
-            clocks_m2=clocks_m2,
-            repeats=repeats,
-            islands=np.tile(self._islands(), (len(rows), 1)),
-        )
-        self._keyframes.add(sightings)
+            errors = variances_m2, repeated_m2, self._components()
+            self.keyframes.add(Blink(number, *blink, ranges_m[row], *errors))
 
-    def follow(self, columns: Ints | slice, change_m: Floats) -> None:
-        """The filter has changed these offsets."""
+    def follow(self, change_m: Floats) -> None:
+        """The filter has changed the (M,) offsets."""
         if not self._free_running:
-            self._moved_m[columns] += change_m
+            self._moved_m += change_m
 
     def forget(self, anchors: Ints) -> None:
-        """These clocks were learned afresh, so nothing ties their level to what it was."""
-        self._keyframes.forget(anchors)
+        """These clocks were learned afresh, so nothing ties their biases to what they were."""
+        self.keyframes.forget(anchors)
         self._paths.forget(anchors)
         self.restart()
 
     def restart(self) -> None:
-        self.worker.job = None
+        self._fits += 1
         self.schedule.disturb()
 
-    def _islands(self) -> Ints:
-        return self._paths.islands * self._free_running
+    def is_due(self, now_s: float, errors_repeat: bool) -> bool:
+        """There is little to find unless clock biases last, or the links' errors are seen to."""
+        urgent = errors_repeat or not self._free_running or len(self._paths.points) > 0
+        return self.schedule.begins(now_s, self.keyframes.new_positions, urgent)
+
+    def job(
+        self,
+        ensemble: Ensemble,
+        noise_m: float,
+        systematic_share: float,
+        lifted: list[int],
+        correct: Callable[[Correction], None],
+    ) -> Job[Result | None]:
+        """`ensemble` is the largest cluster's. The outcome goes to `correct`."""
+        self._fits += 1
+        geometry, datum_m, blinks = self._geometry, self._datum_m(), self.keyframes.all()
+        blinks = replace(blinks, ranges_m=blinks.ranges_m - datum_m)
+        paths = Rows.of_paths(self._paths.points, self._paths.shortest_m())
+        datum = Datum(
+            [geometry.point_ids[point] for point in paths.senders.tolist()],
+            None if self._free_running else Offsets.of(ensemble, geometry.anchor_count),
+            np.where(self.synchronized, self._components(), NO_GROUP),
+        )
+        task = Task(
+            points=geometry.points,
+            paths=paths,
+            blinks=blinks,
+            before=self.calibration,
+            noise_m=noise_m,
+            jitter_m=self._paths.noise_m(),
+            systematic_share=systematic_share,
+            synchronized=self.synchronized,
+            components=self._components(),
+            lifted=lifted,
+            recall=self._memory.recall(paths, blinks, datum, self.calibration.sizes),
+            seed=self._fits,
+        )
+
+        def apply(result: Result | None) -> None:
+            if result and task.seed == self._fits:
+                if self._memory.review(result, datum):
+                    self.schedule.hurry()
+                correct(self._adopt(result, task, datum_m))
+
+        links = np.count_nonzero(blinks.heard) + np.count_nonzero(paths.heard)
+        return Job(partial(calibrate, task), apply, delay_s(int(links)))
+
+    def _components(self) -> Ints:
+        return self._paths.components * self._free_running
 
     def _datum_m(self) -> Floats:
-        """(M,) the filter's offsets against what holds them. Keyframes count from the latter."""
-        return self._moved_m - self._paths.pull_m * self._free_running
+        """(M,) the filter's offsets against what synchronizes them, from which keyframes count."""
+        return self._moved_m - self._paths.offsets_m * self._free_running
 
-    def _fit(self, model: LinkModel, lasting_share: float) -> Sliced[Correction | None]:
-        before, datum_m, islands = self.calibration, self._datum_m(), self._islands()
-        sightings = self._keyframes.all()
-        sightings.ranges_m -= datum_m
-        problem, held = self._problem(sightings, model, lasting_share), self.held
-        if not problem.blinks.heard.any():
-            return None
-        jitter_m, start = self._paths.noise_m(), self._start(held)
-        recall = self._memory.recall(problem, start, before.sizes)
-        yield costs.of_a_pass(2, problem) + costs.of_crowding(problem)
-        fit, own_m2, rivals = yield from batch_fit(
-            problem, before, bool(held.any()), jitter_m, self._rng, recall
-        )
-        shadowed = problem.blinks.heard & ~fit.problem.blinks.heard
-        self._keyframes.forget_links(problem.keyframes, problem.tags, shadowed)
-        fit, lifts_m = yield from find_heights(fit, own_m2, self._transmitters.lifted())
-        own_m2[fit.unknowns.levels, fit.unknowns.levels] += rivals.found_m2
-        offsets_m = None
-        if not held.any() and is_frail(fit):
-            offsets_m = yield from self._better_offsets(sightings, model, lasting_share)
+    def _adopt(self, result: Result, task: Task, datum_m: Floats) -> Correction:
+        fit, rows, self.calibration = result.fit, result.fit.rows, result.calibration
+        centred_m = task.centring @ fit.biases_m
+        biases_m, synchronized = centred_m + datum_m - self._datum_m(), task.synchronized
+        if not rows.fixed.any() and self._is_no_news(biases_m, fit):
+            synchronized = np.zeros_like(synchronized)
+        offsets_m = result.better_offsets_m
+        others_m = -self._absorbed_m(task.before) if offsets_m is None else offsets_m
+        biases_m = np.where(synchronized, biases_m, others_m)
 
-        same = islands == islands[:, None]
-        centring = np.eye(len(islands)) - same / same.sum(axis=1)
-        if isinstance(fit, Recalled):
-            lasting_m = self._memory.doubt_m
-            calibration = recalled_calibration(fit, own_m2, rivals, centring, lasting_m)
-        else:
-            calibration = Calibration.of(fit, own_m2, rivals, centring)
-        yield 2 * fit.pass_cost + 3 * costs.of_inverting(fit.unknowns)
-
-        # From here on nothing may come between, or poses would mix two calibrations.
-        self.calibration = calibration
-        levels_m = centring @ fit.values[0, fit.unknowns.levels] + datum_m - self._datum_m()
-        if self._memory.review(fit, start, own_m2, calibration):
-            self.schedule.hurry()
-        if not problem.fixed.any() and self._is_no_news(levels_m, fit):
-            held = np.zeros_like(held)
-        if offsets_m is None:
-            offsets_m = -self._absorbed_m(before)
-        return self._apply(fit, np.where(held, levels_m, offsets_m), centring, lifts_m)
-
-    def _start(self, held: Mask) -> Start:
-        offsets = None
-        if self._ensemble and not self._free_running:
-            offsets = Offsets.of(self._ensemble, len(held))
-        return Start(list(self._paths.names), offsets, np.where(held, self._islands(), NO_GROUP))
-
-    def _problem(self, sightings: Sightings, model: LinkModel, lasting_share: float) -> Problem:
-        paths, before = self._paths, self.calibration
-        lengths_m = paths.shortest_m() + paths.pull_m
-        problem = Problem.of(
-            before.surveyed, sightings, paths.places, lengths_m, paths.own, model, lasting_share
-        )
-        loose = dict(before.references)
-        for anchor in before.unknowns.movable:
-            loose |= dict.fromkeys(np.flatnonzero(paths.own[:, anchor]), before.anchors[:, anchor])
-        for row, place in loose.items():
-            problem.positions[row, :2] = place[:2]
-        return problem.with_loose(list(loose), REACH_M)
-
-    def _better_offsets(
-        self, sightings: Sightings, model: LinkModel, lasting_share: float
-    ) -> Sliced[Floats | None]:
-        """Where nothing else holds the clocks, the filter does for a moment, so a level shows."""
-        recent = sightings.take(sightings.times_s > sightings.times_s[-1] - _RECENT_S)
-        recent.islands[:] = 0
-        problem = self._problem(recent, model, lasting_share)
-        if len(np.unique(problem.tags[~problem.fixed])) < 2:
-            return None
-        return (yield from better_levels(problem.take(~problem.fixed), self.calibration, self._rng))
-
-    def _is_no_news(self, levels_m: Floats, fit: Adjustment) -> bool:
-        """The filter has had every blink. It knows better than a fit that agrees with it, unless
-        that has seen biases over many places.
-        """
-        calibration, count = self.calibration, len(levels_m)
-        if calibration.sizes.is_real() and len(fit.problem.tags) > _MANY_BLINKS:
-            return False
-        doubt_m2 = calibration.ranges_m2 + 1e-8 * np.eye(count)
-        return bool(levels_m @ np.linalg.solve(doubt_m2, levels_m) < 2 * count)
-
-    def _absorbed_m(self, before: Calibration) -> Floats:
-        """(M,) the part of the calibration's change that unheld clocks had taken up."""
-        latest = self._keyframes.latest()
-        changes_m = self.calibration.ranges_m(latest.positions) - before.ranges_m(latest.positions)
-        return (changes_m * latest.heard).sum(axis=0) / np.maximum(latest.heard.sum(axis=0), 1)
-
-    def _apply(
-        self, fit: Adjustment, levels_m: Floats, centring: Floats, lifts_m: dict[int, float]
-    ) -> Correction:
-        problem, fitted_m = fit.problem, fit.values[0, fit.unknowns.levels]
-        heard = problem.blinks.heard[problem.fixed]
-        common_m = heard @ (fitted_m - centring @ fitted_m) / np.maximum(heard.sum(axis=1), 1)
-        self._moved_m = self._datum_m() + levels_m
-        self.corrected_m = self.corrected_m + levels_m
-        self._paths.correct(levels_m, fit.states[0, problem.fixed, 3] + common_m, heard)
-        self._keyframes.move(problem.keyframes, problem.tags, problem.positions)
-        self._keyframes.lift(lifts_m)
-        levelled = (heard if self._free_running else problem.blinks.heard).sum(axis=0) > 0
-        if lifts_m:  # other tags may be next
+        heard = rows.heard[rows.fixed]
+        common_m = heard @ (fit.biases_m - centred_m) / np.maximum(heard.sum(axis=1), 1)
+        self._moved_m = self._datum_m() + biases_m
+        self.corrected_m = self.corrected_m + biases_m
+        self._paths.correct(biases_m, fit.states[rows.fixed, 3] + common_m, heard)
+        self.keyframes.revise(rows.take(rows.tags), result.lifts_m)
+        if result.lifts_m:  # other tags may be next
             self.schedule.hurry()
         anchors, first_kept = stepped_anchors(fit)
         if len(anchors):
-            self._keyframes.forget(anchors, first_kept)
+            self.keyframes.forget(anchors, first_kept)
             self.schedule.disturb()
-        return Correction(levels_m, levelled, is_explained(fit), problem.model.noise_m, lifts_m)
+        heard = heard if self._free_running else rows.heard[rows.fixed | rows.tags]
+        calibrated = np.asarray(heard.any(axis=0))
+        noise_m = fit.problem.noise_m
+        return Correction(biases_m, calibrated, is_explained(fit), noise_m, result.lifts_m)
 
+    def _is_no_news(self, biases_m: Floats, fit: Fit) -> bool:
+        """The filter has had every blink. It knows better than a fit that agrees with it, unless
+        that has seen the antennas' patterns over many positions.
+        """
+        calibration, count = self.calibration, len(biases_m)
+        if calibration.sizes.has_pattern() and len(fit.rows) > _MANY_BLINKS:
+            return False
+        covariance_m2 = calibration.ranges_m2 + 1e-8 * np.eye(count)
+        return bool(biases_m @ np.linalg.solve(covariance_m2, biases_m) < 2 * count)
 
-def _applied(fit: Sliced[Correction | None], apply: Callable[[Correction], None]) -> Sliced[None]:
-    with suppress(np.linalg.LinAlgError):  # a fit of garbage costs only itself
-        if correction := (yield from fit):
-            apply(correction)
+    def _absorbed_m(self, before: Calibration) -> Floats:
+        """(M,) the part of the calibration's change that unsynchronized clocks had taken up."""
+        latest = self.keyframes.latest()
+        new_m, old_m = (
+            each.range_model.ranges_m(latest.positions) for each in (self.calibration, before)
+        )
+        return ((new_m - old_m) * latest.heard).sum(axis=0) / np.maximum(
+            latest.heard.sum(axis=0), 1
+        )

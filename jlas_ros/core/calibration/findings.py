@@ -7,31 +7,38 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats
+from jlas_ros.core.arrays import Floats, Ints
 from jlas_ros.core.calibration.calibration import Calibration
 from jlas_ros.core.clocks.fixed_paths import FixedPaths
 from jlas_ros.core.integrity.heights import LEAST_LIFT_M
-from jlas_ros.core.model.unknowns import decades
+from jlas_ros.core.medians import median
+from jlas_ros.core.model.geometry import Geometry
+from jlas_ros.core.model.unknowns import RANGE_BIAS, Prior, decades
 from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
 from jlas_ros.core.wording import listed
 
-_SIGMAS = 3.0  # nothing is named until it stands out from its doubt
-_LEAST_DETOUR_M = 0.5
-_MOST_DETOURS = 20
+_SIGMAS = 3.0  # nothing is named until it stands out from its standard deviation
+_LEAST_EXCESS_M = 0.5
+_MOST_PATHS = 20
 _LEAST_DELAY_NS = _LEAST_JITTER_NS = 1.0
 CONFIRMED_M = 0.25
 
 
-def faults(site: Site, calibration: Calibration, paths: FixedPaths) -> Iterator[Notice]:
+def faults(geometry: Geometry, calibration: Calibration) -> Iterator[Notice]:
     """What the user should mend."""
-    for anchor in calibration.unknowns.movable:
-        name, place = site.anchor_ids[anchor], calibration.anchors[:, anchor]
-        text = f"Anchor {name}: {_misplaced(place, site.anchor_positions[anchor])}"
-        yield Notice("anchor_misplaced", name, Level.ERROR, text)
-    for row, place in calibration.references.items():
-        text = f"Reference {paths.names[row]}: {_misplaced(place, paths.places[row])}"
-        yield Notice("reference_misplaced", paths.names[row], Level.ERROR, text)
+    for point in calibration.misplaced:
+        name, noun = (
+            geometry.point_ids[point],
+            "anchor" if point < geometry.anchor_count else "reference",
+        )
+        x, y, z = position = calibration.points[point]
+        text = (
+            f"{noun.title()} {name}: its position in the site file seems"
+            f" {math.dist(position, geometry.points[point]):.1f} m off. Its arrival times fit about"
+            f" [{x:.1f}, {y:.1f}, {z:.1f}], which is used for now; survey it again."
+        )
+        yield Notice(f"{noun}_misplaced", name, Level.ERROR, text)
 
 
 def wrong_heights(site: Site, lifts_m: dict[str, float]) -> Iterator[Notice]:
@@ -52,47 +59,39 @@ def wrong_heights(site: Site, lifts_m: dict[str, float]) -> Iterator[Notice]:
         yield Notice("tag_height", names[0], Level.WARN, text)
 
 
-def findings(site: Site, calibration: Calibration, paths: FixedPaths) -> Iterator[Notice]:
+def findings(geometry: Geometry, calibration: Calibration, paths: FixedPaths) -> Iterator[Notice]:
     """What is allowed for."""
-    doubts_m = np.sqrt(np.maximum(calibration.ranges_m2.diagonal(), 0.0) + paths.doubts_m2)
-    if (doubts_m > 0).any() and (doubt_m := np.median(doubts_m[doubts_m > 0])) > CONFIRMED_M:
+    stds_m = np.sqrt(np.maximum(calibration.ranges_m2.diagonal(), 0.0) + paths.biases_m2)
+    if (stds_m > 0).any() and (std_m := median(stds_m[stds_m > 0])) > CONFIRMED_M:
         yield _finding(
             "level_unconfirmed",
-            f"The clocks' offsets are known only to about {doubt_m:.1f} m, which the poses'"
+            f"The clocks' offsets are known only to about {std_m:.1f} m, which the poses'"
             " covariances include. Move a tag some metres to confirm them.",
         )
-    rows = np.array([r for r in range(len(paths.names)) if r not in calibration.references], int)
-    detours_m = paths.detours_m(rows, calibration.anchors)
-    detours_m *= np.abs(detours_m) > _SIGMAS * doubts_m
-    yield from _detours(site, [paths.names[r] for r in rows], detours_m * ~paths.own[rows])
-    for row, anchor in np.argwhere(paths.own[rows]).tolist():
-        delay_ns = detours_m[row, anchor] / LIGHT_M_PER_NS
-        jitter_ns = paths.jitter_m(rows[row], anchor) / LIGHT_M_PER_NS
-        yield from _transmit_stamp(site.anchor_ids[anchor], delay_ns, jitter_ns)
-    yield from _biases(calibration)
+    excess_m = paths.excess_m(calibration.points)
+    excess_m *= np.abs(excess_m) > _SIGMAS * stds_m
+    yield from _excess_paths(geometry, paths.points, excess_m)
+    for row, point in enumerate(paths.points.tolist()):
+        if point < geometry.anchor_count:
+            delay_m, jitter_m = excess_m[row, point], paths.jitter_m(row, point)
+            name = geometry.point_ids[point]
+            yield from _transmit_stamp(name, delay_m / LIGHT_M_PER_NS, jitter_m / LIGHT_M_PER_NS)
+    if len(calibration.covariance.unknowns) > geometry.anchor_count:
+        yield from _radios(geometry, calibration)
 
 
-def _misplaced(place: Floats, surveyed: Floats) -> str:
-    return (
-        f"its position in the site file seems {np.linalg.norm(place - surveyed):.1f} m off. Its"
-        f" arrival times fit about [{place[0]:.1f}, {place[1]:.1f}, {place[2]:.1f}], which is used"
-        " for now; survey it again."
-    )
-
-
-def _detours(site: Site, names: list[str], detours_m: Floats) -> Iterator[Notice]:
+def _excess_paths(geometry: Geometry, senders: Ints, excess_m: Floats) -> Iterator[Notice]:
     """The longest first, and a path between two beacons only once."""
     named: set[frozenset[str]] = set()
-    for row, anchor in sorted(
-        np.argwhere(detours_m > _LEAST_DETOUR_M).tolist(), key=lambda path: -detours_m[tuple(path)]
-    ):
-        sender, receiver = names[row], site.anchor_ids[anchor]
-        if (ends := frozenset((sender, receiver))) not in named and len(named) < _MOST_DETOURS:
+    long = np.argwhere(excess_m > _LEAST_EXCESS_M).tolist()
+    for row, anchor in sorted(long, key=lambda path: -excess_m[tuple(path)]):
+        sender, receiver = geometry.point_ids[senders[row]], geometry.point_ids[anchor]
+        ends = frozenset((sender, receiver))
+        if len(ends) == 2 and ends not in named and len(named) < _MOST_PATHS:
             named.add(ends)
-            way = (
-                f"anchor {sender} to" if sender in site.anchors else f"reference {sender} to anchor"
-            )
-            text = f"The path from {way} {receiver} is {detours_m[row, anchor]:.1f} m too long"
+            beacon = senders[row] < geometry.anchor_count
+            start = f"anchor {sender} to" if beacon else f"reference {sender} to anchor"
+            text = f"The path from {start} {receiver} is {excess_m[row, anchor]:.1f} m too long"
             yield _finding("detour", f"{text}; it is allowed for.", " ".join(sorted(ends)))
 
 
@@ -112,29 +111,32 @@ def _transmit_stamp(name: str, delay_ns: float, jitter_ns: float) -> Iterator[No
         yield _finding("transmit_jitter", text, name)
 
 
-def _biases(calibration: Calibration) -> Iterator[Notice]:
-    unknowns, values = calibration.unknowns, calibration.values
-    priors_m = unknowns.prior_m(calibration.sizes)[1]
-    # The share of each value's prior variance that the data has taken away.
-    learned = 1 - calibration.covariance_m2.diagonal() / priors_m**2
-    if unknowns.by_range and learned[unknowns.range].sum() > 0.5:
+def _radios(geometry: Geometry, calibration: Calibration) -> Iterator[Notice]:
+    unknowns, values, covariance = calibration.unknowns, calibration.values, calibration.covariance
+    stds_m = Prior.at(geometry.points, unknowns).with_radios(calibration.sizes).stds
+
+    def determined(part: Ints) -> float:
+        """How many of these values the data has determined, by their loss of variance."""
+        if not len(part) or part[0] not in covariance.unknowns:
+            return 0.0
+        return float((1 - covariance.of(part).diagonal() / stds_m[part] ** 2).sum())
+
+    if determined(RANGE_BIAS) > 0.5:
         # The curve's slope at the usual range, which is about that from the middle of the site.
-        ways = calibration.surveyed - calibration.surveyed.mean(axis=1, keepdims=True)
-        factors = np.array([1.0, 2 * np.median(decades(np.linalg.norm(ways, axis=0)))])
-        slope_m = factors @ values[unknowns.range]
-        doubt_m2 = factors @ calibration.covariance_m2[unknowns.range, unknowns.range] @ factors
-        if slope_m**2 > _SIGMAS**2 * doubt_m2:
+        anchors = geometry.site.anchor_positions
+        usual_m = np.linalg.norm(anchors - anchors.mean(axis=0), axis=1)
+        factors = np.array([1.0, 2 * median(decades(usual_m))])
+        slope_m = factors @ values[RANGE_BIAS]
+        if slope_m**2 > _SIGMAS**2 * factors @ covariance.of(RANGE_BIAS) @ factors:
             text = (
                 f"Links read {abs(slope_m):.2f} m {'longer' if slope_m > 0 else 'shorter'} for each"
                 " tenfold range; it is allowed for."
             )
             yield _finding("range_bias", text)
-    if unknowns.harmonics and learned[unknowns.bearing].sum() > unknowns.anchor_count:
-        mean_m2 = (values[unknowns.bearing] ** 2).sum() / learned[unknowns.bearing].sum()
-        size_m = math.sqrt(mean_m2 * unknowns.harmonics)
-        if calibration.sizes.is_real():
-            text = f"The antennas add {size_m:.2f} m (RMS) that depends on the bearing"
-            yield _finding("bearing_bias", f"{text}; it is allowed for.")
+    if (count := determined(unknowns.patterns.ravel())) > unknowns.anchor_count:
+        size_m = math.sqrt((values[unknowns.patterns] ** 2).sum() / count * unknowns.harmonics)
+        text = f"The antennas add {size_m:.2f} m (RMS) that depends on the bearing"
+        yield _finding("bearing_bias", f"{text}; it is allowed for.")
 
 
 def _finding(kind: str, text: str, subject: str = "") -> Notice:

@@ -6,76 +6,75 @@ from dataclasses import replace
 
 import numpy as np
 
-from jlas_ros.core.adjust.adjustment import Adjustment
-from jlas_ros.core.adjust.problem import Problem
 from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros.core.calibration.batch_fit import Result
 from jlas_ros.core.calibration.findings import CONFIRMED_M
-from jlas_ros.core.calibration.recall import Start
-from jlas_ros.core.calibration.saved import NO_GROUP, SavedCalibration, centred, together
-from jlas_ros.core.calibration.saved_doubt import surer
-from jlas_ros.core.calibration.saved_prior import UNKNOWN_M2
+from jlas_ros.core.calibration.recall import Datum
+from jlas_ros.core.calibration.saved import (
+    NO_GROUP,
+    UNKNOWN_M2,
+    SavedCalibration,
+    centred,
+    surer,
+    together,
+)
 from jlas_ros.core.clocks.connectivity import components
-from jlas_ros.core.integrity.alternative_biases import RivalLevels
 from jlas_ros.core.medians import medians
+from jlas_ros.core.model.unknowns import RANGE_BIAS
 from jlas_ros.core.site import Site
 
 
-def count_places(problem: Problem) -> float:
-    return float((~problem.fixed / problem.crowding).sum())
-
-
-def learned(
-    site: Site, fit: Adjustment, start: Start, own_m2: Floats, rivals: RivalLevels
-) -> SavedCalibration:
-    """All of a fit, however doubtful, but for what is not where the site file says."""
-    names, offsets, groups = start.names, start.offsets, start.islands
-    problem, unknowns, values = fit.problem, fit.unknowns, fit.values[0]
-    rows = np.flatnonzero(problem.fixed & (problem.blinks.dimensions == 0))
-    detours_m = fit.residuals_m[0, rows] + values[unknowns.delay] * problem.own[rows]
-    # What a path seems to have of the bias by range goes with it, so that its length is kept.
-    detours_m += (fit.linearized[2][0, rows, :, 2:4] * values[unknowns.range]).sum(axis=2)
-    covered = np.delete(np.arange(unknowns.bearing.stop), unknowns.delay)
-    covariance_m2, levels = own_m2[np.ix_(covered, covered)], unknowns.levels
-    covariance_m2[levels, levels] += rivals.faded_m2
+def learned(site: Site, result: Result, datum: Datum) -> SavedCalibration:
+    """All of a fit, however uncertain, but for what is not where the site file says."""
+    fit, calibration, unknowns = result.fit, result.calibration, result.fit.unknowns
+    rows = np.flatnonzero(fit.rows.fixed & ~np.isin(fit.rows.senders, calibration.misplaced))
+    # A path keeps its whole length, with what it seems to have of the range bias or a delay.
+    anchors = fit.points[: unknowns.anchor_count]
+    straight_m = np.linalg.norm(fit.positions[rows, None] - anchors, axis=2)
+    excess_m = fit.rows.ranges_m[rows] - fit.states[rows, 3:] - fit.biases_m - straight_m
+    unknown = datum.components == NO_GROUP
+    unknown[calibration.misplaced_anchors] = True
+    covariance = result.own.plus(unknowns.biases, calibration.alternatives.faded_m2)
     return SavedCalibration(
         anchors=site.anchors,
-        transmitters={names[row]: problem.positions[row].tolist() for row in rows},
-        groups=groups,
-        detours_m=np.where(problem.blinks.heard[rows], detours_m, np.nan),
-        offsets=offsets.raised(values[unknowns.levels]) if offsets else None,
-        range_bias_m=values[unknowns.range],
-        bearing_bias_m=values[unknowns.bearing].reshape(len(groups), 2 * unknowns.harmonics),
-        covariance_m2=covariance_m2,
-        sizes=fit.sizes,
-        noise_m=problem.model.noise_m,
-        places=count_places(problem),
-    ).without_levels((groups == NO_GROUP) | np.isin(np.arange(len(groups)), unknowns.movable))
+        transmitters={datum.names[row]: fit.positions[row].tolist() for row in rows},
+        groups=datum.components,
+        excess_m=excess_m,
+        offsets=datum.offsets.raised(fit.biases_m) if datum.offsets else None,
+        range_bias_m=fit.values[RANGE_BIAS],
+        bearing_bias_m=fit.values[unknowns.patterns],
+        covariance_m2=covariance.of(unknowns.saved),
+        sizes=calibration.sizes,
+        noise_m=fit.problem.noise_m,
+        positions=fit.rows.distinct_positions,
+    ).without_clocks(unknown)
 
 
 def merged(old: SavedCalibration, new: SavedCalibration, gaps_m: Floats) -> SavedCalibration:
-    """The better of two for one site, in each respect. `gaps_m`, (M,), are the new levels less the
-    old ones; NaN where nothing ties them.
+    """The better of two for one site, in each respect.
+
+    `gaps_m`, (M,), are the new clock biases less the old ones; NaN where nothing ties them.
     """
-    count, tied = len(gaps_m), np.isfinite(gaps_m) & old.levelled & new.levelled
-    new = new.without_levels(~tied & ~_confirmed(new.covariance_m2, new.groups))
-    old = old.without_levels(~tied & new.levelled)
-    covariance_m2, gain = surer(_with_unknown_levels(old), _with_unknown_levels(new))
+    count, tied = len(gaps_m), np.isfinite(gaps_m) & old.calibrated & new.calibrated
+    new = new.without_clocks(~tied & ~_confirmed(new.covariance_m2, new.groups))
+    old = old.without_clocks(~tied & new.calibrated)
+    covariance_m2, gain = surer(_with_unknown_clocks(old), _with_unknown_clocks(new))
     gaps_m = np.append(np.where(tied, gaps_m, 0.0), new.biases_m - old.biases_m)
     from_old_m = gain @ gaps_m
     biases_m = old.biases_m + from_old_m[count:]
 
     groups = components(together(old.groups) | together(new.groups))
-    groups[~old.levelled & ~new.levelled] = NO_GROUP
+    groups[~old.calibrated & ~new.calibrated] = NO_GROUP
     old, new = _raised(old, from_old_m[:count]), _raised(new, (from_old_m - gaps_m)[:count])
     transmitters = {**old.transmitters, **new.transmitters}
     old_m, new_m = (_rows_of(each, list(transmitters)) for each in (old, new))
     old_m += np.nan_to_num(medians(new_m - old_m))[:, None]
     both = new.offsets and old.offsets and new.offsets.filled_from(old.offsets)
     return replace(
-        max(new, old, key=lambda each: each.places),
+        max(new, old, key=lambda each: each.positions),
         transmitters=transmitters,
         groups=groups,
-        detours_m=np.where(np.isnan(new_m), old_m, new_m),
+        excess_m=np.where(np.isnan(new_m), old_m, new_m),
         offsets=both or new.offsets or old.offsets,
         range_bias_m=biases_m[:2],
         bearing_bias_m=biases_m[2:].reshape(old.bearing_bias_m.shape),
@@ -84,16 +83,16 @@ def merged(old: SavedCalibration, new: SavedCalibration, gaps_m: Floats) -> Save
 
 
 def _confirmed(covariance_m2: Floats, groups: Ints) -> Mask:
-    """(M,) the levels that are well known against most others of their group."""
+    """(M,) the clock biases that are well known against most others of their group."""
     count = len(groups)
-    levels_m2 = covariance_m2[:count, :count]
-    apart_m2 = levels_m2.diagonal() + levels_m2.diagonal()[:, None] - 2 * levels_m2
+    clocks_m2 = covariance_m2[:count, :count]
+    apart_m2 = clocks_m2.diagonal() + clocks_m2.diagonal()[:, None] - 2 * clocks_m2
     others = together(groups) & ~np.eye(count, dtype=bool)
     return medians(np.where(others, apart_m2, np.nan)) < 2 * CONFIRMED_M**2
 
 
-def _with_unknown_levels(calibration: SavedCalibration) -> Floats:
-    """Its covariance, with a wide one for each group's mean and for each level of no group."""
+def _with_unknown_clocks(calibration: SavedCalibration) -> Floats:
+    """Its covariance, with a wide one for each group's mean and for each bias of no group."""
     groups = calibration.groups
     covariance_m2, count = centred(calibration.covariance_m2, groups), len(groups)
     unknown = together(groups) | np.eye(count, dtype=bool)
@@ -101,12 +100,12 @@ def _with_unknown_levels(calibration: SavedCalibration) -> Floats:
     return covariance_m2
 
 
-def _raised(calibration: SavedCalibration, levels_m: Floats) -> SavedCalibration:
-    offsets = calibration.offsets.raised(levels_m) if calibration.offsets else None
-    return replace(calibration, detours_m=calibration.detours_m - levels_m, offsets=offsets)
+def _raised(calibration: SavedCalibration, clocks_m: Floats) -> SavedCalibration:
+    offsets = calibration.offsets.raised(clocks_m) if calibration.offsets else None
+    return replace(calibration, excess_m=calibration.excess_m - clocks_m, offsets=offsets)
 
 
 def _rows_of(calibration: SavedCalibration, names: list[str]) -> Floats:
-    rows = dict(zip(calibration.transmitters, calibration.detours_m, strict=True))
+    rows = dict(zip(calibration.transmitters, calibration.excess_m, strict=True))
     unknown = np.full(len(calibration.groups), np.nan)
     return np.array([rows.get(name, unknown) for name in names]).reshape(len(names), len(unknown))

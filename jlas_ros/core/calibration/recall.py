@@ -1,6 +1,6 @@
-"""Holds a saved calibration against the present paths and offsets, to see which levels it implies.
+"""Holds a saved calibration against the present paths and offsets, to see which biases it implies.
 
-A path that is as it was is now longer than its saved length by its anchor's level, and by a
+A path that is as it was is now longer than its saved length by its anchor's clock bias, and by a
 constant of its transmitter. Constant offsets are one more such row.
 """
 
@@ -10,23 +10,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jlas_ros.core.adjust.problem import Problem
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.calibration.saved import NO_GROUP, SavedCalibration
 from jlas_ros.core.clocks.offsets import Offsets
 from jlas_ros.core.medians import medians
-from jlas_ros.core.model.unknowns import BiasSizes
+from jlas_ros.core.model import priors
 
 LEAST_CHANGE_M = 0.4  # of a path; a warm radio or a turned antenna makes less
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
-    """What a fit's levels count from."""
+class Datum:
+    """What a fit's clock biases count from."""
 
     names: list[str]  # of the problem's fixed rows
     offsets: Offsets | None  # if they are constant
-    islands: Ints  # (M,) `NO_GROUP` where nothing holds the clock
+    components: Ints  # (M,) `NO_GROUP` where nothing holds the clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,57 +34,55 @@ class Recall:
 
     saved: SavedCalibration
     rows: Ints  # (K,) each one's row of the problem; -1 if it has not been heard
-    levels_m: Floats  # (M,) NaN if nothing implies it
+    biases_m: Floats  # (M,) NaN if nothing implies it
     starts_m: Floats  # (K + 1,) each row's constant
     changes_m: Floats  # (K + 1, M) against the anchor's other rows; NaN if not compared
+    misplaced_m: float = 0.0  # std of the biases, since a change that may be a misplaced anchor
 
     @classmethod
-    def of(cls, saved: SavedCalibration, problem: Problem, start: Start) -> Recall:
-        names, offsets, islands = start.names, start.offsets, start.islands
+    def of(cls, saved: SavedCalibration, excess_m: Floats, datum: Datum) -> Recall:
+        """`excess_m`, (R, M), is by how much the present paths are longer than straight."""
+        names, offsets, components = datum.names, datum.offsets, datum.components
         rows = np.array([names.index(n) if n in names else -1 for n in saved.transmitters], int)
-        gaps_m = np.full((len(rows) + 1, len(islands)), np.nan)
+        gaps_m = np.full((len(rows) + 1, len(components)), np.nan)
         heard = np.flatnonzero(rows >= 0)
-        gaps_m[heard] = _excess_m(problem)[rows[heard]] - saved.detours_m[heard]
+        gaps_m[heard] = excess_m[rows[heard]] - saved.excess_m[heard]
         if saved.offsets and offsets:
             gaps_m[-1] = saved.offsets.over_m(offsets)
-        levels_m, starts_m = np.full(len(islands), np.nan), np.full(len(gaps_m), np.nan)
-        for group in np.unique(saved.groups[saved.levelled]).tolist():
-            members = (saved.groups == group) & (islands != NO_GROUP)
+        biases_m, starts_m = np.full(len(components), np.nan), np.full(len(gaps_m), np.nan)
+        for group in np.unique(saved.groups[saved.calibrated]).tolist():
+            members = (saved.groups == group) & (components != NO_GROUP)
             members &= np.isfinite(gaps_m).any(axis=0)
             if members.any():
-                members &= islands == np.bincount(islands[members]).argmax()
-                starts, levels_m[members] = _polished(gaps_m[:, members])
+                members &= components == np.bincount(components[members]).argmax()
+                starts, biases_m[members] = _polished(gaps_m[:, members])
                 starts_m = np.where(np.isnan(starts), starts_m, starts)
-        changes_m = gaps_m - levels_m - starts_m[:, None]
+        changes_m = gaps_m - biases_m - starts_m[:, None]
         changes_m *= 1 + (np.isfinite(changes_m).sum(axis=0) == 2)  # their median lies halfway
         compared = np.isfinite(changes_m[-1])
         if 2 * np.count_nonzero(np.abs(changes_m[-1]) >= LEAST_CHANGE_M) > compared.sum():
             # Counters start again far more often than most paths change, so those still count.
-            by_paths = cls.of(saved, problem, replace(start, offsets=None))
+            by_paths = cls.of(saved, excess_m, replace(datum, offsets=None))
             by_paths.changes_m[-1, compared] = LEAST_CHANGE_M
             return by_paths
-        levels_m[~(np.abs(changes_m) < LEAST_CHANGE_M).any(axis=0)] = np.nan
-        return cls(saved, rows, levels_m, starts_m, changes_m)
+        biases_m[~(np.abs(changes_m) < LEAST_CHANGE_M).any(axis=0)] = np.nan
+        return cls(saved, rows, biases_m, starts_m, changes_m)
 
-    def sizes(self, own: BiasSizes) -> BiasSizes:
-        """Those of the biases, until the run has been at more places and its own count."""
-        return replace(self.saved.sizes, delay_m=own.delay_m) if self.saved.places else own
+    @property
+    def variances_m2(self) -> Floats:
+        """(M,) of each implied bias, if nothing has changed."""
+        saved_m2 = self.saved.covariance_m2.diagonal()[: len(self.biases_m)]
+        return saved_m2 + priors.PATH_REPEATABILITY_M**2
 
     @property
     def agreeing(self) -> Mask:
-        """(K + 1, M) the rows that imply each level."""
+        """(K + 1, M) the rows that imply each bias."""
         return np.abs(self.changes_m) < LEAST_CHANGE_M
 
     @property
     def groups(self) -> Ints:
-        """(M,) of the levels that are implied."""
-        return np.where(np.isnan(self.levels_m), NO_GROUP, self.saved.groups)
-
-
-def _excess_m(problem: Problem) -> Floats:
-    """(N, M) by how much each link is longer than straight from its row's place; NaN if unheard."""
-    straight_m = problem.blinks.distances_m(problem.positions) * ~problem.own
-    return np.where(problem.blinks.heard, problem.blinks.ranges_m - straight_m, np.nan)
+        """(M,) of the biases that are implied."""
+        return np.where(np.isnan(self.biases_m), NO_GROUP, self.saved.groups)
 
 
 def _polished(table: Floats) -> tuple[Floats, Floats]:

@@ -4,35 +4,32 @@ from __future__ import annotations
 
 import math
 
-_GROWTH = 0.3  # of the places, or of the time since a disturbance, that calls for another fit
+# Of the positions, or of the time since a disturbance, that calls for another fit.
+_URGENT_GROWTH, _GROWTH = 0.4, 4.0
 _PAUSES_S = 0.3, 30.0
-_HASTE, _HASTE_S = 4.0, 1.0  # of the first fits, until which poses are withheld or rough
 
 
 class Schedule:
     def __init__(self) -> None:
         self._now_s = self._disturbed_s = self._begun_s = math.nan
-        self._places = 0
+        self._positions = 0
 
-    def advance(self, now_s: float) -> None:
-        if math.isnan(self._now_s):
-            self._now_s = self._disturbed_s = now_s
-        self._now_s = max(now_s, self._now_s)
-
-    def begins(self, places: int) -> bool:
-        """Whether to begin a fit now that tags have been at so many places in all."""
-        pause_s = min(_PAUSES_S[0] + _GROWTH * (self._now_s - self._disturbed_s), _PAUSES_S[1])
-        if self._now_s < self._begun_s + pause_s and places <= (1 + _GROWTH) * self._places:
+    def begins(self, now_s: float, positions: int, urgent: bool) -> bool:
+        """Whether to begin a fit now that tags have been at so many positions in all."""
+        self._now_s, growth = now_s, _URGENT_GROWTH if urgent else _GROWTH
+        if math.isnan(self._begun_s):
+            self._disturbed_s = now_s
+        pause_s = min(
+            _PAUSES_S[0] + growth * max(self._begun_s - self._disturbed_s, 0.0), _PAUSES_S[1]
+        )
+        if now_s < self._begun_s + pause_s and positions <= (1 + growth) * self._positions:
             return False
-        self._begun_s, self._places = self._now_s, places
+        self._begun_s, self._positions = now_s, positions
         return True
-
-    def haste(self, now_s: float) -> float:
-        return 1.0 if now_s >= self._disturbed_s + _HASTE_S else _HASTE
 
     def disturb(self) -> None:
         """Something has changed: fit at once, and then often for a while."""
-        self._disturbed_s, self._begun_s = self._now_s, math.nan
+        self._begun_s = math.nan
 
     def hurry(self) -> None:
         """Something may have: halve the pause."""

@@ -1,4 +1,4 @@
-"""Follows the clocks: turns counters into ranges, and located blinks into corrections.
+"""The anchors' clocks: one Kalman filter for each set that is synchronized together.
 
-It uses `locate`.
+Offsets are kept in metres of range, so that all of the arithmetic has one unit.
 """

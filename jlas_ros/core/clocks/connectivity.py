@@ -20,7 +20,7 @@ def components(ties: Mask) -> Ints:
         labels = lowest[lowest]
 
 
-def islands_of(heard: Mask) -> Ints:
+def components_of(heard: Mask) -> Ints:
     """(M,) the same for anchors that are tied by hearing one of (N, M) rows together."""
     ties = heard.astype(np.float32)
     return components(ties.T @ ties > 0)

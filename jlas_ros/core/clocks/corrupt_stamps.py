@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jlas_ros.core.arrays import Ints, Mask
+from jlas_ros.core.arrays import Ints
+from jlas_ros.core.clocks.ensemble import Arrivals
 from jlas_ros.core.results import Level, Notice
 
 _MEMORY_S = 30.0
@@ -23,15 +24,14 @@ class CorruptStamps:
         self._named = np.zeros(anchor_count, bool)
         self._aged_s = math.inf
 
-    def record(self, anchors: Ints, wild: Mask, usable: Mask) -> None:
-        """Of (B, M) links of these (M,) anchors."""
-        if not (self._any_pending or wild.any()):
+    def record(self, arrivals: Arrivals) -> None:
+        if not (self._any_pending or arrivals.any_wild):
             return
-        recovered = self._pending[anchors] & usable.any(axis=0)
-        self._recent[anchors] += recovered
-        self._totals[anchors] += recovered
-        self._pending[anchors] = self._pending[anchors] & ~recovered | wild.any(axis=0)
-        self._any_pending = bool(self._pending[anchors].any())
+        recovered = self._pending & np.isfinite(arrivals.ranges_m).any(axis=0)
+        self._recent += recovered
+        self._totals += recovered
+        self._pending = self._pending & ~recovered | arrivals.wild.any(axis=0)
+        self._any_pending = bool(self._pending.any())
 
     def pardon(self, anchors: Ints) -> None:
         """These clocks were learned afresh, so their counters may just have jumped."""

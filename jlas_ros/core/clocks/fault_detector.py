@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from jlas_ros._kernel.locate import LinkTally
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.clocks.connectivity import components
 from jlas_ros.core.clocks.corrupt_stamps import CorruptStamps
-from jlas_ros.core.locate.link_memory import LinkVerdicts
 
 _STRIKES = 2.5
 _STRIKE_MEMORY_LINKS = 25.0
@@ -18,30 +18,37 @@ class FaultDetector:
     """Tallies for all of the site's anchors, so that they outlast a change of members."""
 
     def __init__(self, anchor_count: int) -> None:
-        self.troubled = False  # since the last review, a link has come that no blockage explains
+        self.troubled = False  # since the last review, a fixed blink has had a wild stamp
         self.corrupt = CorruptStamps(anchor_count)
         self._strikes = np.zeros(anchor_count)  # recent arrivals that no blockage explains
         self._rejected_run = np.zeros(anchor_count)
         self._trusted_s = np.zeros(anchor_count)
         self._ties = np.zeros((anchor_count, anchor_count), bool)
         self._wild = np.zeros(anchor_count)  # fixed blinks in a row that no path explains
+        self._fixed_inliers: list[Mask] = []  # not yet counted
 
-    def record(self, anchors: Ints, links: LinkVerdicts) -> None:
-        clear = (links.clear > 0.5).astype(np.float32)
-        strikes, used = links.impossible.sum(axis=0), clear.sum(axis=0)
-        count = links.judged.sum(axis=0) + strikes
+    def record(self, tally: LinkTally) -> None:
+        """Of the tags' links since the last review."""
+        count = tally.judged + tally.impossible
         # Among many links a few strikes are chance, so they count by their share.
         weights = _STRIKE_MEMORY_LINKS / np.maximum(count, _STRIKE_MEMORY_LINKS)
         kept = np.exp(count / -_STRIKE_MEMORY_LINKS)
-        self._strikes[anchors] = self._strikes[anchors] * kept + strikes * weights
-        self._rejected_run[anchors] = (self._rejected_run[anchors] + count) * (used == 0)
-        self._ties[anchors[:, None], anchors] |= clear.T @ clear > 0
+        self._strikes = self._strikes * kept + tally.impossible * weights
+        self._rejected_run = (self._rejected_run + count) * (tally.inliers == 0)
+        self._ties |= tally.shared
 
-    def record_fixed(self, anchors: Ints, fitted: Mask, wild: Mask) -> None:
-        self._wild[anchors] = (self._wild[anchors] + wild.sum(axis=0)) * ~fitted.any(axis=0)
-        self.troubled |= bool(wild.any())
-        ties = fitted.astype(np.float32)
-        self._ties[anchors[:, None], anchors] |= ties.T @ ties > 0
+    def record_fixed(self, inliers: Mask, wild: Mask | None) -> None:
+        """Of (B, M) links of fixed transmitters."""
+        self._fixed_inliers.append(inliers)
+        if wild is not None:
+            self._count_fixed_inliers()
+            self._wild += wild.sum(axis=0) * ~inliers.any(axis=0)
+            self.troubled |= bool(wild.any())
+
+    def review(self, now_s: float) -> None:
+        self._count_fixed_inliers()
+        self.corrupt.review(now_s)
+        self.troubled = False
 
     def lost(self, anchors: Ints) -> Mask:
         """(M,) counters that have jumped, by the word of fixed transmitters."""
@@ -66,3 +73,10 @@ class FaultDetector:
         cells = anchors[:, None], anchors
         ties, self._ties[cells] = self._ties[cells], False
         return components(ties)
+
+    def _count_fixed_inliers(self) -> None:
+        if self._fixed_inliers:
+            inliers = np.concatenate(self._fixed_inliers).astype(np.float32)
+            self._fixed_inliers.clear()
+            self._wild *= ~inliers.any(axis=0)
+            self._ties |= inliers.T @ inliers > 0

@@ -7,72 +7,73 @@ from dataclasses import replace
 
 import numpy as np
 
+from jlas_ros._kernel.model import LinkModel
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.clocks.clock_filter import ClockFilter
-from jlas_ros.core.clocks.ensemble import LARGEST_SKEW_M_S, Ensemble
-from jlas_ros.core.clocks.wander import Wander
-from jlas_ros.core.clocks.witnesses import Witnesses
-from jlas_ros.core.model.link_model import LinkModel
+from jlas_ros.core.clocks import wander
+from jlas_ros.core.clocks.ensemble import LARGEST_SKEW_M_S, Ensemble, new_filter
+from jlas_ros.core.clocks.past_fixes import PastFixes
+from jlas_ros.core.model.priors import DRIFT_M_S2
 
 _FEWEST = 6
 _SPAN_S = 0.55
-_DRIFT_M_S2 = 6.0
 _LINES = 200
 
 
 def newcomer(
-    anchor: int, place: Floats, witnesses: Witnesses, ensemble: Ensemble, model: LinkModel
+    anchor: int, position: Floats, fixes: PastFixes, ensemble: Ensemble, model: LinkModel
 ) -> Ensemble | None:
     """The anchor's clock on the ensemble's counter, if the blinks that it heard agree on one.
 
-    Its covariance is far wider than the fit's. It serves to tell blocked links from clear ones,
-    while the filter learns the clock again with the right correlations.
+    Its covariance is far wider than the fit's. It serves to tell NLoS links from the others, while
+    the filter learns the clock again with the right correlations.
     """
-    host_s = witnesses.host_s
+    host_s = fixes.host_s
     if len(host_s) < _FEWEST or host_s[-1] - host_s[0] < _SPAN_S:
         return None
-    witnesses = witnesses.take(host_s >= min(host_s[-1] - 1.5 * _SPAN_S, host_s[-_FEWEST - 2 :][0]))
-    times_s, lags_m, base = witnesses.lags(anchor, place, ensemble)
-    span_s, level = max(float(np.ptp(times_s)), _SPAN_S), ensemble.filter.wander.typical()
-    free_running = ensemble.spec.free_running
-    bend_m2 = (level * span_s**3 / 100 + (_DRIFT_M_S2 * span_s**2 / 60) ** 2) * free_running
-    variances_m2 = model.noise_m**2 + witnesses.variances_m2 + bend_m2
+    fixes = fixes.take(host_s >= min(host_s[-1] - 1.5 * _SPAN_S, host_s[-_FEWEST - 2 :][0]))
+    times_s, lags_m, base = fixes.lags(anchor, position, ensemble)
+    span_s = max(float(np.ptp(times_s)), _SPAN_S)
+    density, free_running = float(np.median(ensemble.filter.wander[0])), ensemble.spec.free_running
+    bend_m2 = (density * span_s**3 / 100 + (DRIFT_M_S2 * span_s**2 / 60) ** 2) * free_running
+    variances_m2 = model.noise_m**2 + fixes.variances_m2 + bend_m2
 
     basis = np.vander(times_s, 1 + free_running, increasing=True)
     lines = _lines_through(times_s, lags_m) if free_running else lags_m[:, None]
     if not len(lines):
         return None
-    line = lines[model.log_density(lags_m - lines @ basis.T, variances_m2).sum(axis=1).argmax()]
+    terms = model.densities((lags_m - lines @ basis.T).ravel(), np.tile(variances_m2, len(lines)))
+    line = lines[np.log(terms[:3].sum(axis=0)).reshape(len(lines), -1).sum(axis=1).argmax()]
     for _ in range(3):
         residuals_m = lags_m - basis @ line
-        clear = model.clear_chance(residuals_m, variances_m2)
-        root = np.sqrt(clear / variances_m2)
+        terms = model.densities(residuals_m, variances_m2)
+        los = terms[0] / terms[:3].sum(axis=0)
+        root = np.sqrt(los / variances_m2)
         line = line + np.linalg.lstsq(basis * root[:, None], residuals_m * root, rcond=None)[0]
-    agreeing, early = clear > 0.5, (clear < 0.5) & (residuals_m < 0)
-    if agreeing.sum() < max(_FEWEST - 1, 0.2 * len(clear)) or early.mean() > 0.1:
+    inliers, early = los > 0.5, (los < 0.5) & (residuals_m < 0)
+    if inliers.sum() < max(_FEWEST - 1, 0.2 * len(los)) or early.mean() > 0.1:
         return None
-    if np.ptp(times_s[agreeing]) < 0.5 * span_s:
+    if np.ptp(times_s[inliers]) < 0.5 * span_s:
         return None
 
     std_m = 3 * math.sqrt(np.median(variances_m2))
-    state, spread = line[:, None], np.array([[std_m]])
+    state, root = line[:, None], np.array([[std_m]])
     if free_running:
         state = np.append(line, 0.0)[:, None]
         # The line holds at the middle of its span, from where a skew or a drift leads away.
-        age_s = -times_s[agreeing].mean()
-        skew_std = math.sqrt((2 * std_m / span_s) ** 2 + level * span_s)
+        age_s = -times_s[inliers].mean()
+        skew_std = math.sqrt((2 * std_m / span_s) ** 2 + density * span_s)
         transition = np.array([[1, age_s, age_s**2 / 2], [0, 1, age_s], [0, 0, 1]])
-        spread = transition @ np.diag([std_m, skew_std, _DRIFT_M_S2])
-    clock = ClockFilter(state, spread @ spread.T, Wander(np.array([2 * level])))
-    whole = round(state[0, 0] / ensemble.tick_m)
+        root = transition @ np.diag([std_m, skew_std, DRIFT_M_S2])
+    whole, bases = round(state[0, 0] / ensemble.tick_m), ensemble.bases.copy()
     state[0] -= whole * ensemble.tick_m
-    return replace(
-        ensemble, anchors=np.array([anchor]), bases=np.array([base]) + whole, filter=clock
-    )
+    bases[[anchor]] = np.array([base]) + whole
+    wanders = wander.first(1, 2 * density)
+    clock = new_filter(len(bases), np.array([anchor]), state, root @ root.T, wanders)
+    return replace(ensemble, bases=bases, filter=clock)
 
 
 def _lines_through(times_s: Floats, lags_m: Floats) -> Floats:
-    """(L, 2) offset and skew of lines through one older and one newer stamp."""
+    """(L, 2) offset and skew of lines through one older and one newer stamp, as in RANSAC."""
     half, rng = len(times_s) // 2, np.random.default_rng(0)
     old, new = rng.integers(half, size=_LINES), rng.integers(half, len(times_s), size=_LINES)
     skews = (lags_m[new] - lags_m[old]) / np.maximum(times_s[new] - times_s[old], 1e-3)

@@ -9,7 +9,7 @@ import numpy as np
 _FEWEST = 3  # two residuals always lie on a line
 _MOST = 6
 _SIGMAS = 3.0
-_DETOUR_SCATTER = 0.2  # of its length: a reflection is stamped less steadily than a direct path
+_STEP_SCATTER = 0.2  # of its length: a reflection is stamped less steadily than a direct path
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,9 @@ class Outliers:
         if len(self.samples) < _FEWEST:
             return None
         times_s, residuals_m = np.array(self.samples[-_FEWEST:]).T
-        slack_m, jump_m = _SIGMAS * noise_m, abs(residuals_m[0] - self.before_m)
-        if jump_m > slack_m and np.ptp(residuals_m) < min(
-            slack_m + _DETOUR_SCATTER * jump_m, jump_m / 2
+        tolerance_m, jump_m = _SIGMAS * noise_m, abs(residuals_m[0] - self.before_m)
+        if jump_m > tolerance_m and np.ptp(residuals_m) < min(
+            tolerance_m + _STEP_SCATTER * jump_m, jump_m / 2
         ):
             return Step(float(residuals_m.mean()), float(residuals_m.var(ddof=1)))
 
@@ -52,6 +52,6 @@ class Outliers:
         rate_m_s = float(ages_s @ residuals_m / (ages_s @ ages_s + 1e-9))
         line_m = residuals_m.mean() + rate_m_s * ages_s
         reach_m = abs(rate_m_s) * (times_s[0] - self.before_s)
-        straight = np.abs(residuals_m - line_m).max() < slack_m
-        continuous = abs(line_m[0] - self.before_m) < reach_m + slack_m
+        straight = np.abs(residuals_m - line_m).max() < tolerance_m
+        continuous = abs(line_m[0] - self.before_m) < reach_m + tolerance_m
         return Ramp(residual_m, rate_m_s) if straight and continuous else None

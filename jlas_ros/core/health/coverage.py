@@ -27,14 +27,14 @@ class Coverage:
 
 
 def expected_errors_m(
-    anchors: Floats, places: Floats, dimensions: int, noise_m: float, range_m: float = np.inf
+    anchors: Floats, positions: Floats, dimensions: int, noise_m: float, range_m: float = np.inf
 ) -> Floats:
     """(N,) the Cramér-Rao bound at (N, 3) places, for known clocks and links in line of sight."""
-    ways = places[:, None] - anchors
-    distances_m = np.linalg.norm(ways, axis=2, keepdims=True) + 1e-9
-    slopes = np.concatenate([ways[..., :dimensions] / distances_m, np.ones_like(distances_m)], 2)
+    lines = positions[:, None] - anchors
+    distances_m = np.linalg.norm(lines, axis=2, keepdims=True) + 1e-9
+    jacobian = np.concatenate([lines[..., :dimensions] / distances_m, np.ones_like(distances_m)], 2)
     heard = distances_m <= range_m
-    information = (slopes * heard).transpose(0, 2, 1) @ slopes + 1e-9 * np.eye(dimensions + 1)
+    information = (jacobian * heard).transpose(0, 2, 1) @ jacobian + 1e-9 * np.eye(dimensions + 1)
     variances = np.einsum("nii->n", np.linalg.inv(information)[:, :dimensions, :dimensions])
     return np.where(heard.sum(axis=(1, 2)) > dimensions, noise_m * np.sqrt(variances), np.inf)
 
@@ -48,10 +48,12 @@ def cover(site: Site, noise_ns: float, range_m: float, height_m: float | None = 
     size_m = max((high - low).max(), 1.0)
     margin_m, step_m = 0.15 * size_m, 1.3 * size_m / _CELLS
     xs, ys = (np.arange(a - margin_m, b + margin_m, step_m) for a, b in zip(low, high, strict=True))
-    places = np.stack(np.meshgrid(xs, ys, [height_m]), axis=-1)[:, :, 0]
+    positions = np.stack(np.meshgrid(xs, ys, [height_m]), axis=-1)[:, :, 0]
     dimensions = 3 if site.agent_height is None else 2
-    errors_m = [expected_errors_m(anchors, row, dimensions, noise_m, range_m) for row in places]
-    inside = ((places[..., :2] > low - step_m) & (places[..., :2] < high + step_m)).all(axis=2)
+    errors_m = [expected_errors_m(anchors, row, dimensions, noise_m, range_m) for row in positions]
+    inside = ((positions[..., :2] > low - step_m) & (positions[..., :2] < high + step_m)).all(
+        axis=2
+    )
     return Coverage(xs, ys, height_m, noise_m, np.array(errors_m), inside)
 
 
@@ -67,7 +69,7 @@ def weaknesses(site: Site, coverage: Coverage) -> Iterator[str]:
         )
     close = np.triu(np.linalg.norm(anchors[:, None] - anchors, axis=2) < _SAME_PLACE_M, 1)
     for one, other in np.argwhere(close)[:10].tolist():
-        yield f"Anchors {names[one]} and {names[other]} are at the same place."
+        yield f"Anchors {names[one]} and {names[other]} are at the same position."
     if np.linalg.norm(anchors[:, None] - anchors, axis=2).max() > 1000 > 10 * len(anchors):
         yield "The anchors are over 1 km apart. Are the coordinates in metres?"
     limit_m = _WEAK_FACTOR * coverage.noise_m

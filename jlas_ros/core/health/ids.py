@@ -19,7 +19,7 @@ def shared_id_notices(site: Site, names: Iterable[str]) -> Iterator[Notice]:
         noun, cost = "Tag", "Neither gets a pose"
         if site.known_place(name) is not None:
             noun = "Anchor" if name in site.anchors else "Reference"
-            cost = "The one that is not at its place gets no pose"
+            cost = "The one that is not at its position gets no pose"
         text = (
             f"{noun} {name}: {SHARED_ID}, as their sequence numbers take turns. {cost} until each"
             " has an id of its own."

@@ -8,8 +8,8 @@ from jlas_ros.core.site import Site
 from jlas_ros.core.wording import listed
 
 FEW_LINKS = "too few synchronized anchors hear it"
-FEW_HELD = "too few of the anchors that hear it also hear a reference or a beacon"
-NO_AGREEMENT = "too few of its links agree on a place; most may be blocked"
+FEW_SYNCHRONIZED = "too few of the anchors that hear it also hear a reference or a beacon"
+NO_AGREEMENT = "too few of its links agree on a position; most may be in NLoS"
 UNCONFIRMED = "the clocks' offsets are too uncertain for it; move a tag some metres to confirm them"
 TOO_WIDE = "the anchors that hear it cannot pin it down; it may be far outside them"
 NOISY = "the arrival times are far noisier than a UWB radio's"
@@ -34,7 +34,7 @@ def with_advice(site: Site, hears_fixed: bool) -> dict[str, str]:
         seldom = fixed = f"switch on the listed {listed('reference', list(site.references))}"
     else:
         seldom = "add a reference that blinks once a second or more"
-        fixed = "add a reference at a surveyed place"
+        fixed = "add a reference at a surveyed position"
     heights = ", agent_height" * (site.agent_height is not None)
     counters = "clock.counter_bits" if site.clock.free_running else "clock.free_running"
     advice = {

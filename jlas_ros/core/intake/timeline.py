@@ -38,7 +38,7 @@ class Timeline:
         self.now_s = -math.inf  # later than that while time passes with no report
         self._refusals = refusals
         self._held: list[Report] = []
-        self._witnesses: set[str] = set()
+        self._confirming: set[str] = set()
 
     def advance(self, now_s: float) -> None:
         if math.isfinite(self.latest_s) and self.now_s < now_s < _LARGEST_S:
@@ -88,7 +88,7 @@ class Timeline:
                 if self._held and (time_s < self.latest_s) != (self._held[0][0] < self.latest_s):
                     yield from self._release_strays()
                 self._held.append(report)
-                self._witnesses.add(report[1])
+                self._confirming.add(report[1])
                 if self._jump_is_real(may_rewind):
                     if time_s < self.latest_s:
                         yield None
@@ -99,7 +99,7 @@ class Timeline:
         first_s, last_s = self._held[0][0], self._held[-1][0]
         if len(self._held) >= _MOST_HELD:
             return True
-        if len(self._witnesses) < _WITNESSES:
+        if len(self._confirming) < _WITNESSES:
             # With hardly an anchor left, time must still pass for the user to hear of it.
             return last_s > self.latest_s and len(self._held) > 16 and last_s - first_s > LATE_S
         return last_s > self.latest_s or (may_rewind and abs(last_s - first_s) >= _BACKWARD_SPAN_S)
@@ -112,5 +112,5 @@ class Timeline:
                 self._refusals.count_stray_time(report[1], report[0] - self.latest_s)
 
     def _take_held(self) -> list[Report]:
-        held, self._held, self._witnesses = self._held, [], set()
+        held, self._held, self._confirming = self._held, [], set()
         return held

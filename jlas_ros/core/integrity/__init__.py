@@ -1,5 +1,8 @@
-"""Whether the site file is of this site: raw blinks in, objections out.
+"""Hypotheses that the site file or a fit is wrong, and the covariance that allows for them.
 
-Wrong coordinates mislead the clocks, so this uses none. It holds the file against rival readings
-of it, such as another unit, on a few snapshots. The fit is that of `calibrate`.
+`diagnosis` asks whether the site file is of this site. Wrong coordinates mislead the clocks, so it
+uses none: it holds the file against `alternative_sites` on a few `snapshot`s of raw blinks.
+
+The calibration's fit is tried with a `misplacement` and with other `heights`.
+`calibration_covariance`, `alternative_biases` and `nlos_regions` say how far it may still be wrong.
 """

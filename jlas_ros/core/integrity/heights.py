@@ -6,79 +6,76 @@ from dataclasses import replace
 
 import numpy as np
 
-from jlas_ros.core.adjust import costs
-from jlas_ros.core.adjust.adjustment import Adjustment, Fitted
-from jlas_ros.core.adjust.search import settle
-from jlas_ros.core.arrays import Floats, Ints, Mask
-from jlas_ros.core.integrity.calibration_covariance import covariance_m2
-from jlas_ros.core.slices import Sliced
+from jlas_ros.core.adjust.equations import Covariance, Equations
+from jlas_ros.core.adjust.fit import FINE_SCALE_M, Fit
+from jlas_ros.core.arrays import Ints, Mask
+from jlas_ros.core.model import priors
 
 LEAST_LIFT_M = 0.5  # a hand moves a tag by less, and an antenna's pattern can mimic it
-_FEWEST_PLACES, _FEWEST_OWN_PLACES = 8.0, 2.0  # of all tags, and of those that are tried
+
+_FEWEST_POSITIONS, _FEWEST_OWN_POSITIONS = 8.0, 2.0  # of all tags, and of those that are tried
 _SIGMAS, _FOLLOWING_SIGMAS = 4.0, 2.0
-_LEAST_STEP_M, _LONGEST_STEP_M = 0.1, 1.0
-_STEPS = 4
+_LEAST_STEP_M = 0.1
 _MARGIN = 4.0  # in log-likelihood
 
 
+def by_tag(fit: Fit) -> Fit:
+    """With a free height for each tag that is solved in the plane."""
+    return fit.with_heights(_tag_numbers(fit), priors.WRONG_HEIGHT_M)
+
+
 def find_heights(
-    fit: Fitted, doubt_m2: Floats, lifted: Ints
-) -> Sliced[tuple[Fitted, dict[int, float]]]:
+    fit: Fit, equations: Equations, covariance: Covariance, lifted: list[int]
+) -> tuple[Fit, dict[int, float]]:
     """The fit with one tag, or all, at a better height; and by how much each tag was raised.
 
-    `doubt_m2` is the fit's covariance. Tags that are `lifted` already follow any evidence.
+    `equations` are those of `by_tag`, and `covariance` is of the other unknowns. Tags that are
+    `lifted` already follow any evidence.
     """
+    numbers, rows = _tag_numbers(fit), fit.rows
+    if (numbers >= 0) @ (1 / rows.crowding) < _FEWEST_POSITIONS:
+        return fit, {}
+    count = numbers.max() + 1
+    tags = np.unique(rows.senders[numbers >= 0])
+    positions = np.bincount(numbers + 1, 1 / rows.crowding)[1:]
+    # The tags at their given height, and the others. One that is too high makes the rest seem too
+    # low, so the two that pull hardest are tried by themselves.
+    moved, gradients = np.isin(tags, lifted), equations.gradient[-count:]
+    groups = [~moved, moved, gradients == gradients.max(), gradients == gradients.min()]
+    groups = [g for g in np.unique(groups, axis=0) if g @ positions >= _FEWEST_OWN_POSITIONS]
+    directions = np.zeros((len(groups), len(equations.unknowns)))
+    directions[:, -count:] = np.reshape(groups, (-1, count))
+    tests = equations.score_tests(directions, covariance, priors.WRONG_HEIGHT_M)
+
     best_gain, best = 0.0, (fit, dict[int, float]())
-    for rows in _suspects(fit, lifted):
-        following = bool(np.isin(fit.problem.tags[rows], lifted).all())
-        step_m, sigmas = yield from _step_m(fit, rows, doubt_m2)
-        if sigmas < (_FOLLOWING_SIGMAS if following else _SIGMAS):
-            continue
-        raised, lift_m = fit, 0.0
-        for _ in range(_STEPS):
-            if abs(step_m) < _LEAST_STEP_M:
-                break
-            step_m = float(np.clip(step_m, -_LONGEST_STEP_M, _LONGEST_STEP_M))
-            raised, lift_m = (yield from settle(_raised(raised, rows, step_m), 3)), lift_m + step_m
-            step_m, _ = yield from _step_m(raised, rows, (yield from covariance_m2(raised)))
-        gain = raised.scores()[0] - fit.scores()[0]
-        if gain > best_gain and (following or (gain > _MARGIN and abs(lift_m) > LEAST_LIFT_M)):
-            tags = np.unique(fit.problem.tags[rows]).tolist()
-            best_gain, best = gain, (raised, dict.fromkeys(tags, lift_m))
+    for group, step_m, sigmas in zip(groups, *tests, strict=True):
+        following = bool(moved[group].all())
+        if sigmas > (_FOLLOWING_SIGMAS if following else _SIGMAS) and abs(step_m) > _LEAST_STEP_M:
+            raised, lift_m = _raised(fit, np.append(group, False)[numbers])
+            ranking = (each.under(each.problem.by_position()).cost for each in (fit, raised))
+            gain = next(ranking) - next(ranking)
+            if gain > best_gain and (following or (gain > _MARGIN and abs(lift_m) > LEAST_LIFT_M)):
+                best_gain, best = gain, (raised, dict.fromkeys(tags[group].tolist(), lift_m))
     return best
 
 
-def _suspects(fit: Adjustment, lifted: Ints) -> list[Mask]:
-    """(N,) rows each: the tags at their given height, the others, and those that pull most."""
-    problem, weights = fit.problem, fit.weights()[0]
-    level = ~problem.fixed & (problem.blinks.dimensions == 2)
-    if level @ (1 / problem.crowding) < _FEWEST_PLACES:
-        return []
-    tags = (problem.tags == np.unique(problem.tags[level])[:, None]) & level
-    pulls = tags @ (weights * fit.linearized[1][0, :, 2] * fit.residuals_m[0]).sum(axis=1)
-    given = level & ~np.isin(problem.tags, lifted)
-    groups = [given, level & ~given]
-    if len(tags) > 1:  # one that is too high makes the others seem too low
-        groups += [tags[pulls.argmax()], tags[pulls.argmin()]]
-    distinct = {rows.tobytes(): rows for rows in groups}.values()
-    return [rows for rows in distinct if rows @ (1 / problem.crowding) >= _FEWEST_OWN_PLACES]
+def _tag_numbers(fit: Fit) -> Ints:
+    """(N,) from 0 up for the tags that are solved in the plane, and -1 for the other rows."""
+    level = fit.rows.tags & (fit.rows.dimensions == 2)
+    numbers = np.full(len(level), -1)
+    numbers[level] = np.unique(fit.rows.senders[level], return_inverse=True)[1]
+    return numbers
 
 
-def _step_m(fit: Adjustment, rows: Mask, doubt_m2: Floats) -> Sliced[tuple[float, float]]:
-    """The Gauss-Newton step in the height of these rows, and its size in sigmas.
-
-    Only what neither the places, nor the clocks, nor the lasting errors can take up tells of it.
-    """
-    yield from fit.of_tags.reduced()
-    information, pull, crossed = fit.of_tags.of_one_more(fit.linearized[1][0, :, 2] * rows[:, None])
-    information = max(float(information - crossed @ doubt_m2 @ crossed), 1 / _LONGEST_STEP_M**2)
-    yield costs.of_one_more(fit.problem, fit.unknowns)
-    return pull / information, abs(pull) / information**0.5
-
-
-def _raised(fit: Fitted, rows: Mask, step_m: float) -> Fitted:
-    problem, states, boxes = fit.problem, fit.states.copy(), fit.problem.blinks.boxes.copy()
-    boxes[rows, :, 2] += step_m
-    states[0, rows, 2] = boxes[rows, 0, 2]
-    problem = replace(problem, blinks=replace(problem.blinks, boxes=boxes))
-    return replace(fit, problem=problem, states=states)
+def _raised(fit: Fit, rows: Mask) -> tuple[Fit, float]:
+    """With these rows' boxes at the height that suits them, and by how much that is higher."""
+    free = (
+        fit.with_heights(rows - 1, priors.WRONG_HEIGHT_M)
+        .annealed(3 * FINE_SCALE_M, steps=6)
+        .settled()
+    )
+    lift_m, boxes = float(free.values[-1]), fit.rows.boxes.copy()
+    boxes[rows, :, 2] += lift_m
+    return free.with_heights(np.full(len(rows), -1), 0.0).under(
+        rows=replace(fit.rows, boxes=boxes)
+    ), lift_m

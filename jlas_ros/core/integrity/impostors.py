@@ -5,24 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.instant import Instant
 from jlas_ros.core.integrity.snapshot import Sender, Snapshot
-from jlas_ros.core.integrity.trial import Outcome, try_sites
+from jlas_ros.core.integrity.trial import Outcome, Trial
 from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.site import Site
-from jlas_ros.core.slices import Sliced
+from jlas_ros.core.worker import Job, delay_s
 
-ON_PROBATION = "a reference or a beacon seems not to be at its place, and is being watched"
+ON_PROBATION = "a reference or a beacon seems not to be at its position, and is being watched"
 _A_TAG = ""  # no sender has this id
 _MARGIN = 6.0  # in log-likelihood: what a tag's two coordinates gain by fitting two more links
 _AWAY_M = 1.5  # more than the fixes of a misplaced reference scatter
 _FIRST_S, _PAUSE_S, _LONGEST_PAUSE_S = 0.5, 0.25, 30.0
 _BACK_OFF = 1.3
-_HOMECOMINGS = 4  # a tag may pass by the place
+_HOMECOMINGS = 4  # a tag may pass by the position
 _PROBATION_S = 2.0  # in which a tag shows itself by moving, before any pose is given
 
 
@@ -34,9 +36,9 @@ class _Claim:
     pause_s: float = _PAUSE_S
     heard_s: float = -math.inf
     is_tag: bool = False
-    seen_at: list[Floats] = field(default_factory=list)  # in a row, away from its place
+    seen_at: list[Floats] = field(default_factory=list)  # in a row, away from its position
     distant: int = 0  # examinations in a row in which its own anchor heard it from afar
-    at_home: int = 0  # and those in which it fitted its place
+    at_home: int = 0  # and those in which it fitted its position
     twins: tuple[int, ...] = ()  # the last two that were told apart, the genuine one first
     last_twin: int | None = None
 
@@ -47,11 +49,12 @@ class _Claim:
 class Impostors:
     def __init__(self, site: Site) -> None:
         self.twins = 0  # counts the times that a second sender was found beside the first
+        self.unmasked = 0  # and those that blinks which were in use proved to be a tag's
         self._site = site
         self._known = {*site.references, *site.anchors}
         self._claims: dict[str, _Claim] = {}
         self._probation_until_s = -math.inf
-        self._rng = np.random.default_rng(0)
+        self._trials = 0
 
     def screened(self, instant: Instant) -> Instant:
         """Without the stamps of impostors, and of twins that may be one."""
@@ -94,17 +97,30 @@ class Impostors:
         claim.pause_s = min(claim.pause_s * _BACK_OFF, _LONGEST_PAUSE_S)
         return min(due)[1]
 
-    def unmasks(self, name: str, snapshot: Snapshot) -> Sliced[bool]:
-        """Examine this id. True if its blinks were in use, and have proved to be a tag's."""
+    def job(self, name: str, snapshot: Snapshot) -> Job[Any] | None:
+        """Examines this id."""
         rows = [row for row, sender in enumerate(snapshot.senders) if sender.name == name]
-        claim = self._claims[name]
+        claim, delay = self._claims[name], delay_s(snapshot.ranges_m.size)
         if len(rows) > 1:
-            yield from self._tell_twins_apart(claim, snapshot, rows)
-        elif rows and snapshot.senders[rows[0]].twin is None:
-            was_tag = claim.is_tag
-            yield from self._examine_alone(claim, snapshot, rows[0])
-            return claim.is_tag and not was_tag
-        return False
+            trials = [self._trial(snapshot, rows, genuine=[row]) for row in rows]
+            twins = [snapshot.senders[row].twin or 0 for row in rows]
+            return Job(
+                lambda: [each.under(self._site).score for each in trials],
+                partial(self._tell_twins_apart, claim, twins),
+                delay,
+            )
+        if not rows or snapshot.senders[rows[0]].twin is not None:
+            return None
+        as_fixed, as_tag = (self._trial(snapshot, rows, genuine) for genuine in (rows, []))
+        suspected = claim.is_tag or bool(claim.seen_at)
+
+        def work() -> tuple[Outcome, Outcome | None]:
+            fixed = as_fixed.under(self._site)
+            return fixed, as_tag.under(
+                self._site
+            ) if suspected or not fixed.explains_each() else None
+
+        return Job(work, lambda outcomes: self._judge(claim, snapshot, rows[0], *outcomes), delay)
 
     def notices(self) -> Iterator[Notice]:
         for name, claim in self._claims.items():
@@ -112,23 +128,22 @@ class Impostors:
                 noun = "anchor" if name in self._site.anchors else "reference"
                 text = (
                     f"A tag has the id of {noun} {name}: blinks with that id do not come from its"
-                    " place. They are not used, and get no pose. Give the tag an id of its own"
+                    " position. They are not used, and get no pose. Give the tag an id of its own"
                     f"{', or keep the reference still' * (noun == 'reference')}."
                 )
                 yield Notice("id_shared", name, Level.ERROR, text)
 
-    def _tell_twins_apart(self, claim: _Claim, snapshot: Snapshot, rows: list[int]) -> Sliced[None]:
-        scores = []
-        for row in rows:
-            scores.append((yield from self._try(snapshot, rows, genuine=[row])).score)
+    def _tell_twins_apart(self, claim: _Claim, twins: list[int], scores: list[float]) -> None:
         ranks = np.argsort(scores)[::-1]
         if scores[ranks[0]] > scores[ranks[1]] + _MARGIN / 2:
-            claim.twins = tuple(snapshot.senders[rows[rank]].twin or 0 for rank in ranks)
+            claim.twins = tuple(twins[rank] for rank in ranks)
             claim.due_s, claim.pause_s, claim.is_tag = math.inf, _PAUSE_S, False
 
-    def _examine_alone(self, claim: _Claim, snapshot: Snapshot, row: int) -> Sliced[None]:
-        fixed = yield from self._try(snapshot, [row], genuine=[row])
-        if fixed.explains_each() and not claim.is_tag and not claim.seen_at:
+    def _judge(
+        self, claim: _Claim, snapshot: Snapshot, row: int, fixed: Outcome, free: Outcome | None
+    ) -> None:
+        """By how the sender at this row fits as a fixed transmitter, and as a tag."""
+        if free is None:
             for sender in snapshot.senders:  # all of them fit where they should be
                 if (
                     sender.twin is None
@@ -136,7 +151,6 @@ class Impostors:
                 ):
                     each.due_s = math.inf
             return
-        free = yield from self._try(snapshot, [row], genuine=[])
         name, position = snapshot.senders[row].name, free.positions[row]
         away = np.linalg.norm((position - self._site.known_place(name))[:2]) > _AWAY_M
         at_home = free.score < fixed.score and fixed.explains()
@@ -150,21 +164,20 @@ class Impostors:
             claim.seen_at = [*claim.seen_at[:2], *claim.seen_at[2:][-1:], position]
             # A beacon is no distance from its own receiver, however wrongly that was surveyed.
             own = np.array(self._site.anchor_ids) == name
-            distant = free.clear[row, own].any() and free.clear[:, own].mean() > 0.5
+            distant = free.inliers[row, own].any() and free.inliers[:, own].mean() > 0.5
             claim.distant = claim.distant + 1 if distant else 0
             if not claim.is_tag and (claim.distant > 1 or _has_moved(claim.seen_at)):
                 claim.is_tag, self._probation_until_s = True, -math.inf
+                self.unmasked += 1
 
-    def _try(
-        self, snapshot: Snapshot, rows: Sequence[int], genuine: Sequence[int]
-    ) -> Sliced[Outcome]:
+    def _trial(self, snapshot: Snapshot, rows: Sequence[int], genuine: Sequence[int]) -> Trial:
         """With these `rows` as tags but for the `genuine` ones, and the others as they seem."""
         names = [
             sender.name if (row in genuine if row in rows else self.is_genuine(sender)) else _A_TAG
             for row, sender in enumerate(snapshot.senders)
         ]
-        given = snapshot.ranges_m, snapshot.jitter_m, self._rng
-        return (yield from try_sites([self._site], names, *given))[0]
+        self._trials += 1
+        return Trial(names, snapshot.ranges_m, snapshot.jitter_m, self._trials)
 
 
 def _has_moved(positions: list[Floats]) -> bool:

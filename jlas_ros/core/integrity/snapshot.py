@@ -12,7 +12,8 @@ import numpy as np
 from jlas_ros.core.arrays import Floats, Ints, Mask, Ticks
 from jlas_ros.core.instant import Instant
 from jlas_ros.core.intake.counters import elapsed_ns
-from jlas_ros.core.medians import MEDIAN_TO_STD
+from jlas_ros.core.medians import MEDIAN_TO_STD, median
+from jlas_ros.core.model import priors
 from jlas_ros.core.model.geometry import Geometry
 from jlas_ros.core.site import LIGHT_M_PER_NS, ClockSpec
 
@@ -79,7 +80,7 @@ def take_snapshot(
     )
     ranges_m -= ranges_m[:, [leader]]
     ranges_m -= _medians(ranges_m)
-    ranges_m[~(np.abs(ranges_m) < geometry.reaches_m(np.ones((1, 1), bool)))] = np.nan
+    ranges_m[~(np.abs(ranges_m) < geometry.reach_m + priors.LONGEST_ANTENNA_DELAY_M)] = np.nan
     ranges_m[:, np.argsort(np.isnan(ranges_m).sum(axis=0), kind="stable")[_MOST_ANCHORS:]] = np.nan
     rows = np.flatnonzero(np.isfinite(ranges_m).sum(axis=1) >= _FEWEST_LINKS)
     snapshot = Snapshot(senders, ranges_m, _jitter_m(tables_m, leader))
@@ -137,8 +138,9 @@ def _jitter_m(tables_m: list[Floats], leader: int) -> float:
         shares = (middle_m - before_m)[brisk][:, [leader]] / spans_m[brisk]
         misses_m = (middle_m - before_m)[brisk] - shares * (after_m - before_m)[brisk]
         steps_m = np.abs(np.diff(misses_m, axis=1))  # between anchors, to be rid of the leader's
-        if np.isfinite(steps_m).sum() >= 2 * _FEWEST_LINKS:
-            jitters_m.append(MEDIAN_TO_STD * float(np.nanmedian(steps_m)) / math.sqrt(3))
+        steps_m = steps_m[np.isfinite(steps_m)]
+        if len(steps_m) >= 2 * _FEWEST_LINKS:
+            jitters_m.append(MEDIAN_TO_STD * median(steps_m) / math.sqrt(3))
     return sorted(jitters_m)[(len(jitters_m) - 1) // 2] if jitters_m else math.nan
 
 

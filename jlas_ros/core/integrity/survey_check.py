@@ -1,46 +1,67 @@
-"""Holds the site file's coordinates against its rival readings, until the blinks have ruled."""
+"""Holds the site file's coordinates against its alternatives, until the blinks have ruled."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
 from functools import partial
 from operator import attrgetter
 
 import numpy as np
 
-from jlas_ros.core.integrity.places import Places
-from jlas_ros.core.integrity.readings import MOST_WITH_SWAPS, Reading, rival_readings
+from jlas_ros.core.integrity.alternative_sites import MOST_WITH_SWAPS, Hypothesis, alternative_sites
+from jlas_ros.core.integrity.snapshot_pool import SnapshotPool
 from jlas_ros.core.integrity.swaps import MANY_ANCHORS, SwapSearch
-from jlas_ros.core.integrity.trial import Outcome, try_sites
+from jlas_ros.core.integrity.trial import Outcome, Trial
 from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.site import Site
-from jlas_ros.core.slices import Sliced
+from jlas_ros.core.worker import Job, delay_s
 
 WRONG_SURVEY = "the arrival times do not fit the anchors' coordinates"
 # In log-odds against the file as it stands: about 1000 to 1, and 20 to 1.
 _SURE, _MARGIN, _RULED_OUT = 7.0, 3.0, -15.0
 _FAVOURED = 1.5  # over its odds before any blink
-_TEMPERATURE = 2.0  # a shadow on two anchors spans several places, and looks like a swap
+_TEMPERATURE = 2.0  # an NLoS region on two anchors spans several positions, and looks like a swap
 _COVERED_SIGMAS = 4.0
-_MOST_READINGS = 24
+_MOST_HYPOTHESES = 24
 _FIRST_ROUNDS = 3  # in which a fit that explains little rules nothing out
-_RIVAL_STARTS, _SWAP_STARTS = 4, 2  # few, since one is where the file puts the senders
+_ALTERNATIVE_STARTS, _SWAP_STARTS = 4, 2  # few, since one is where the file puts the senders
 _SCORE = attrgetter("score")
+
+
+_Round = tuple[Outcome, dict[Hypothesis, Outcome], SwapSearch]
+
+
+def _try_all(
+    trial: Trial, site: Site, hypotheses: list[Hypothesis], swaps: SwapSearch, on_a_trail: bool
+) -> _Round:
+    """The outcomes of the file and of its alternatives, and the search for swaps after them."""
+    plain, swaps = trial.under(site), copy(swaps)
+    outcomes = {
+        each: trial.under(each.site, plain.positions, _ALTERNATIVE_STARTS) for each in hypotheses
+    }
+    for each in swaps.propose(plain, outcomes, on_a_trail):
+        outcomes[each] = trial.under(each.site, plain.positions, _SWAP_STARTS)
+    if (best := max(outcomes.values(), key=_SCORE)).score > plain.score:
+        # The file may only have had unlucky starts.
+        again = replace(trial, seed=trial.seed + 1).under(site, best.positions)
+        plain = max(plain, again, key=_SCORE)
+    return plain, outcomes, swaps
 
 
 class SurveyCheck:
     def __init__(self, site: Site) -> None:
         # With two anchors swapped back, if that is sure and enough others pin the site down.
-        self.mended: Reading | None = None
-        self.doubt_m2 = 0.0  # of a pose, while a reading fits better but is not yet believed
-        self.places = Places(site)
+        self.mended: Hypothesis | None = None
+        self.variance_m2 = 0.0  # of a pose, while a hypothesis fits better but is not yet believed
+        self.pool = SnapshotPool(site)
         self._site = site
-        self._odds = {reading: reading.log_odds for reading in rival_readings(site)}
+        self._odds = {hypothesis: hypothesis.log_odds for hypothesis in alternative_sites(site)}
         self._swaps = SwapSearch(site, self._odds)
-        self._likelier: list[Reading] = []  # than the file, the best first
-        self._proven: set[Reading] = set()
+        self._likelier: list[Hypothesis] = []  # than the file, the best first
+        self._proven: set[Hypothesis] = set()
         self._rounds = 0
-        self._rng = np.random.default_rng(0)
 
     @property
     def objects(self) -> bool:
@@ -61,29 +82,16 @@ class SurveyCheck:
     def settled(self) -> bool:
         return not self._odds
 
-    def examine(self, jitter_m: float) -> Sliced[None]:
-        if not (rows := self.places.take()):
-            return
+    def job(self, jitter_m: float) -> Job[_Round] | None:
+        """One more round, if the pool has news."""
+        if not (rows := self.pool.take()):
+            return None
         names, ranges_m = [name for name, _ in rows], np.array([row for _, row in rows])
-        fit = partial(try_sites, names=names, ranges_m=ranges_m, jitter_m=jitter_m, rng=self._rng)
-
-        def rivals(readings: list[Reading], starts: int) -> Sliced[dict[Reading, Outcome]]:
-            sites = [reading.site for reading in readings]
-            found = (yield from fit(sites, guess=plain.positions, starts=starts)) if sites else []
-            return dict(zip(readings, found, strict=True))
-
-        (plain,) = yield from fit([self._site])
-        outcomes = yield from rivals(list(self._odds), _RIVAL_STARTS)
-        swaps = self._swaps.propose(plain, outcomes, bool(self._likelier))
-        outcomes |= yield from rivals(swaps, _SWAP_STARTS)
-        if (rival := max(outcomes.values(), key=_SCORE)).score > plain.score:
-            # The file may only have had unlucky starts.
-            (again,) = yield from fit([self._site], guess=rival.positions)
-            plain = max(plain, again, key=_SCORE)
-        self._weigh(plain, outcomes)
-        self._rule(plain)
-        self.mended = self._sure_swap(outcomes)
-        self.doubt_m2 = 0.0 if self.mended else self._doubt_m2(plain, outcomes)
+        trial = Trial(names, ranges_m, jitter_m, seed=self._rounds)
+        work = partial(
+            _try_all, trial, self._site, list(self._odds), self._swaps, bool(self._likelier)
+        )
+        return Job(work, self._conclude, delay_s(ranges_m.size))
 
     def notices(self) -> Iterator[Notice]:
         if mended := self.mended:
@@ -94,63 +102,74 @@ class SurveyCheck:
             )
             yield Notice("anchors_swapped", one, Level.ERROR, text)
         elif self.objects:
-            doubt = "" if self.sure else " If the file is right, move a tag about to show it."
-            text = f"No poses, as {WRONG_SURVEY}: {self._cause()}.{doubt}"
+            advice = "" if self.sure else " If the file is right, move a tag about to show it."
+            text = f"No poses, as {WRONG_SURVEY}: {self._cause()}.{advice}"
             yield Notice("survey_wrong", "", Level.ERROR if self.sure else Level.WARN, text)
 
-    def _weigh(self, plain: Outcome, outcomes: dict[Reading, Outcome]) -> None:
-        for reading, outcome in outcomes.items():
+    def _conclude(self, result: _Round) -> None:
+        plain, outcomes, self._swaps = result
+        self._weigh(plain, outcomes)
+        self._rule(plain)
+        self.mended = self._sure_swap(outcomes)
+        self.variance_m2 = 0.0 if self.mended else self._variance_m2(plain, outcomes)
+
+    def _weigh(self, plain: Outcome, outcomes: dict[Hypothesis, Outcome]) -> None:
+        for hypothesis, outcome in outcomes.items():
             lead = outcome.score - plain.score
             if not outcome.explains() and not self._likelier:
                 lead = min(lead, 0.0)
-            odds = reading.log_odds + lead / (_TEMPERATURE if reading.orders else 1.0)
+            odds = hypothesis.log_odds + lead / (_TEMPERATURE if hypothesis.orders else 1.0)
             # A snapshot that nothing ties may be unlucky. It can only rule out the unlikely.
-            before = self._odds.get(reading, reading.log_odds)
-            alone = not self.places.datum and (odds > min(before, _RULED_OUT) or before > 0)
-            self._odds[reading] = (2 * before + odds) / 3 if alone else odds
+            before = self._odds.get(hypothesis, hypothesis.log_odds)
+            alone = not self.pool.datum and (odds > min(before, _RULED_OUT) or before > 0)
+            self._odds[hypothesis] = (2 * before + odds) / 3 if alone else odds
 
     def _rule(self, plain: Outcome) -> None:
-        """A reading that was once sure stands until the blinks speak against it."""
-        ranked = sorted(self._odds.items(), key=lambda item: -item[1])[:_MOST_READINGS]
+        """A hypothesis that was once sure stands until the blinks speak against it."""
+        ranked = sorted(self._odds.items(), key=lambda item: -item[1])[:_MOST_HYPOTHESES]
         self._rounds += 1
         informed = plain.explains() or self._rounds > _FIRST_ROUNDS
         least = max(ranked[0][1], 0.0) + _RULED_OUT if informed else -np.inf
-        self._odds = {reading: odds for reading, odds in ranked if odds > least}
+        self._odds = {hypothesis: odds for hypothesis, odds in ranked if odds > least}
         self._proven = {
-            reading
-            for reading, odds in self._odds.items()
-            if odds > (reading.log_odds if reading in self._proven else _SURE)
+            hypothesis
+            for hypothesis, odds in self._odds.items()
+            if odds > (hypothesis.log_odds if hypothesis in self._proven else _SURE)
         }
         self._likelier = [r for r, odds in self._odds.items() if odds > self._least_odds(r)]
 
-    def _least_odds(self, reading: Reading) -> float:
-        """At which it is believed. Real radios' shadows can look like another order."""
-        if reading in self._proven:
+    def _least_odds(self, hypothesis: Hypothesis) -> float:
+        """At which it is believed. Real NLoS regions can look like another order."""
+        if hypothesis in self._proven:
             return -np.inf
-        if reading.orders:
+        if hypothesis.orders:
             return _MARGIN
-        return -_MARGIN if reading in self._likelier else 0.0
+        return -_MARGIN if hypothesis in self._likelier else 0.0
 
-    def _sure_swap(self, outcomes: dict[Reading, Outcome]) -> Reading | None:
+    def _sure_swap(self, outcomes: dict[Hypothesis, Outcome]) -> Hypothesis | None:
         if not self.sure or len(self._site.anchors) <= MOST_WITH_SWAPS:
             return None
         best = self._likelier[0]
         if best is self.mended:  # one snapshot alone does not undo it
-            return best if outcomes[best].fits_well() or not self.places.datum else None
+            return best if outcomes[best].fits_well() or not self.pool.datum else None
         clear = best.swaps() and len(self._close()) == 1 and outcomes[best].fits_well()
         return best if clear else None
 
-    def _doubt_m2(self, plain: Outcome, outcomes: dict[Reading, Outcome]) -> float:
-        if len(self._site.anchors) >= MANY_ANCHORS:  # they leave no reading half believed for long
+    def _variance_m2(self, plain: Outcome, outcomes: dict[Hypothesis, Outcome]) -> float:
+        if (
+            len(self._site.anchors) >= MANY_ANCHORS
+        ):  # they leave no hypothesis half believed for long
             return 0.0
         favoured = (r for r, odds in self._odds.items() if odds > r.log_odds + _FAVOURED)
-        ways_m = ((outcomes[reading].positions - plain.positions)[:, :2] for reading in favoured)
-        widest_m2 = max((float((each_m**2).sum(axis=1).max()) for each_m in ways_m), default=0.0)
+        gaps_m = (
+            (outcomes[hypothesis].positions - plain.positions)[:, :2] for hypothesis in favoured
+        )
+        widest_m2 = max((float((each_m**2).sum(axis=1).max()) for each_m in gaps_m), default=0.0)
         return widest_m2 / _COVERED_SIGMAS**2
 
-    def _close(self) -> list[Reading]:
+    def _close(self) -> list[Hypothesis]:
         least = self._odds[self._likelier[0]] - _MARGIN
-        return [reading for reading in self._likelier if self._odds[reading] > least]
+        return [hypothesis for hypothesis in self._likelier if self._odds[hypothesis] > least]
 
     def _cause(self) -> str:
         best, close, names = self._likelier[0], self._close(), self._site.anchor_ids
@@ -161,5 +180,5 @@ class SurveyCheck:
         how = f", such as with {', or '.join(swaps)} swapped" * bool(swaps)
         return (
             f"they fit better with the anchors in another order{how}. Check in the survey which id"
-            " is at which place"
+            " is at which position"
         )

@@ -10,7 +10,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from jlas_ros.core.integrity.readings import Reading, reordered, swapped
+from jlas_ros.core.integrity.alternative_sites import Hypothesis, reordered, swapped
 from jlas_ros.core.integrity.trial import Outcome
 from jlas_ros.core.site import Site
 
@@ -21,17 +21,22 @@ _ROUNDS, _ROUNDS_ON_A_TRAIL = 6, 40
 
 
 class SwapSearch:
-    def __init__(self, site: Site, readings: Iterable[Reading]) -> None:
+    def __init__(self, site: Site, hypotheses: Iterable[Hypothesis]) -> None:
         self._site = site
         self._listed = tuple(range(len(site.anchors)))
-        self._tried = {self._listed, *(tuple(order) for each in readings for order in each.orders)}
+        self._tried = {
+            self._listed,
+            *(tuple(order) for each in hypotheses for order in each.orders),
+        }
         self._rounds = self._good_fits = 0
 
     def propose(
-        self, plain: Outcome, outcomes: dict[Reading, Outcome], on_a_trail: bool
-    ) -> list[Reading]:
-        """It goes on for longer `on_a_trail`: while some reading is likelier than the file."""
-        best = max(outcomes, key=lambda reading: reading.log_odds + outcomes[reading].score)
+        self, plain: Outcome, outcomes: dict[Hypothesis, Outcome], on_a_trail: bool
+    ) -> list[Hypothesis]:
+        """It goes on for longer `on_a_trail`: while some hypothesis is likelier than the file."""
+        best = max(
+            outcomes, key=lambda hypothesis: hypothesis.log_odds + outcomes[hypothesis].score
+        )
         beaten, well = best.log_odds + outcomes[best].score > plain.score, plain.fits_well()
         self._rounds += 1
         self._good_fits += well and not beaten and not on_a_trail
@@ -42,13 +47,13 @@ class SwapSearch:
             or (beaten and best.unit)
         ):
             return []
-        readings = self._swaps_in(self._listed, plain, 1)
-        return readings + (self._swaps_in(best.orders[0], outcomes[best], 2) if beaten else [])
+        hypotheses = self._swaps_in(self._listed, plain, 1)
+        return hypotheses + (self._swaps_in(best.orders[0], outcomes[best], 2) if beaten else [])
 
-    def _swaps_in(self, order: Sequence[int], outcome: Outcome, mistakes: int) -> list[Reading]:
+    def _swaps_in(self, order: Sequence[int], outcome: Outcome, mistakes: int) -> list[Hypothesis]:
         orders = (tuple(swapped(order, *pair)) for pair in _suspect_pairs(outcome))
         new = list(islice((o for o in orders if o not in self._tried), _MOST_SWAPS // mistakes))
-        self._tried.update(new)
+        self._tried = self._tried | set(new)  # not in place, since a copy shares it
         return [reordered(self._site, [each], mistakes) for each in new]
 
 

@@ -1,49 +1,48 @@
-"""Fits a few senders' ranges under several site files at once, each from several starts."""
+"""Fits a few senders' ranges under a site file, with the clocks unknown."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from jlas_ros.core.adjust.adjustment import Adjustment
-from jlas_ros.core.adjust.keyframes import PLACE_M
+from jlas_ros._kernel.adjust import TAG_ROW
+from jlas_ros.core.adjust.clock_fit import with_free_clocks
+from jlas_ros.core.adjust.fit import Fit
 from jlas_ros.core.adjust.problem import Problem
-from jlas_ros.core.adjust.search import anneal, settle
-from jlas_ros.core.adjust.starts import restarted, with_own_delay
+from jlas_ros.core.adjust.rows import Rows
+from jlas_ros.core.adjust.search import Start, search
 from jlas_ros.core.arrays import Floats, Mask
-from jlas_ros.core.locate.pseudoranges import Pseudoranges
-from jlas_ros.core.locate.transmitters import search_box
-from jlas_ros.core.model.link_model import LinkModel
-from jlas_ros.core.model.unknowns import BiasSizes, Unknowns
+from jlas_ros.core.model import priors
+from jlas_ros.core.model.geometry import search_box
+from jlas_ros.core.model.unknowns import TRANSMIT_DELAY, BiasSizes, Prior, unknowns_of
 from jlas_ros.core.site import Site
-from jlas_ros.core.slices import Sliced
 
 _STARTS = 6
-_FIRST_SLACKS_M = 3.0, 1.0
-_LEAST_NOISE_M = 0.1  # what real antennas add at any place
-_LEAST_DENSITY = 1e-3  # per m: a link also seems early when a fixed path is blocked
-_USUAL_OUTSIDE, _MOST_OUTSIDE = 0.1, 4.0  # of the site's size; in log-likelihood
-_LEAST_CLEAR = 0.7  # share of the links
+_FIRST_SCALES_M = 3.0, 1.0
+_LEAST_NOISE_M = 0.1  # what real antennas add at any position
+_EARLY_SHARE = 0.003  # a link also seems early when a fixed path is in NLoS
+_LEAST_INLIERS = 0.7  # share of the links
 _USUAL_MISFITS = 0.35  # share of the spare links
-_FAR_M = 1e9
 
 
 class Outcome(NamedTuple):
     score: float  # log-likelihood
     positions: Floats  # (N, 3) m
-    clear: Mask  # (N, M) the links that fit
+    inliers: Mask  # (N, M)
     heard: Mask
 
     def explains(self) -> bool:
-        return bool(self.clear.sum() >= _LEAST_CLEAR * self.heard.sum())
+        return bool(self.inliers.sum() >= _LEAST_INLIERS * self.heard.sum())
+
+    def explains_each(self) -> bool:
+        return bool((self.inliers.sum(axis=1) >= _LEAST_INLIERS * self.heard.sum(axis=1)).all())
 
     def misfit_shares(self) -> Floats:
         """(M,) of each anchor's links."""
-        return np.asarray((self.heard & ~self.clear).sum(0) / np.maximum(self.heard.sum(0), 1))
+        return np.asarray((self.heard & ~self.inliers).sum(0) / np.maximum(self.heard.sum(0), 1))
 
     def fits_well(self) -> bool:
         """As a right site file does. A fix has three unknowns, and only spare links can misfit."""
@@ -51,121 +50,66 @@ class Outcome(NamedTuple):
         usual = _USUAL_MISFITS * (1 - 3 / len(shares))
         return bool(shares.mean() < usual and (shares > 0.5).sum() < 2)
 
-    def explains_each(self) -> bool:
-        return bool((self.clear.sum(axis=1) >= _LEAST_CLEAR * self.heard.sum(axis=1)).all())
 
+@dataclass(frozen=True)
+class Trial:
+    """N senders at distinct positions."""
 
-@dataclass
-class _Fit(Adjustment):
-    """Each start has anchors of its own, and levels that count from where it began."""
+    names: Sequence[str]
+    ranges_m: Floats  # (N, M) but for an offset of each row and of each column; NaN if unheard
+    jitter_m: float
+    seed: int  # of the starts, which are the same for each site so that none is luckier
 
-    places: Floats  # (S, 3, M) m
-    first_values: Floats  # (S, P) m
+    def under(self, site: Site, guess: Floats | None = None, count: int = _STARTS) -> Outcome:
+        """The best fit from so many starts. One has the senders at the (N, 3) `guess`."""
+        fixed = np.array([site.known_place(name) is not None for name in self.names])
+        order, columns = (
+            np.argsort(~fixed, kind="stable"),
+            np.isfinite(self.ranges_m).sum(axis=0) > 1,
+        )
+        fit = self._begun(site, [self.names[row] for row in order], self.ranges_m[order], columns)
+        starts = self._scattered(fit, count)
+        if guess is not None:
+            starts[-1] = guess[order]
+        best = search(
+            [
+                Start(fit.with_positions(positions).aligned(True), scale_m)
+                for positions, scale_m in zip(
+                    starts, np.resize(_FIRST_SCALES_M, count), strict=True
+                )
+            ],
+            finalists=1,
+        )[0]
+        rows, inliers = order.argsort(), np.zeros(self.ranges_m.shape, bool)
+        inliers[:, columns] = best.inliers[rows]
+        return Outcome(
+            -best.cost, best.positions[rows], inliers, np.isfinite(self.ranges_m) & columns
+        )
 
-    @cached_property
-    def anchors(self) -> Floats:
-        return self.places
+    def _begun(self, site: Site, names: list[str], ranges_m: Floats, columns: Mask) -> Fit:
+        """Its points are the anchors of these columns, and then the other fixed transmitters."""
+        ids = [name for name, used in zip(site.anchor_ids, columns, strict=True) if used]
+        count, fixed = len(ids), [name for name in names if site.known_place(name) is not None]
+        ids += [name for name in fixed if name not in ids]
+        senders, ranges_m = np.array(list(map(ids.index, fixed)), np.int64), ranges_m[:, columns]
+        boxes = np.reshape([search_box(site, name) for name in names[len(fixed) :]], (-1, 2, 3))
+        given = {"boxes": boxes, "positions": boxes.mean(axis=1), "early_shares": _EARLY_SHARE}
+        paths = Rows.of_paths(senders, ranges_m[: len(fixed)])
+        rows = Rows.stacked([paths, Rows.of(TAG_ROW, ranges_m[len(fixed) :], **given)])
 
-    def _prior(self) -> tuple[Floats, Floats]:
-        misfits_m, variances_m2 = super()._prior()
-        return misfits_m - self.first_values, variances_m2
+        points = np.array([site.known_place(name) for name in ids], float)
+        prior = Prior.at(points, unknowns_of(count, len(ids))).with_radios(BiasSizes(), False)
+        prior = prior.freeing(TRANSMIT_DELAY, priors.LONGEST_ANTENNA_DELAY_M)
+        prior = with_free_clocks(prior, np.arange(count), 1)
+        return Fit.begun(Problem(rows, prior, float(np.fmax(1.5 * self.jitter_m, _LEAST_NOISE_M))))
 
-
-def try_sites(
-    sites: Sequence[Site],
-    names: Sequence[str],
-    ranges_m: Floats,
-    jitter_m: float,
-    rng: np.random.Generator,
-    guess: Floats | None = None,
-    starts: int = _STARTS,
-) -> Sliced[list[Outcome]]:
-    """The best fit under each site, of (N, M) ranges of senders at distinct places.
-
-    The sites must agree on which senders are fixed, and on which are solved in 3-D. One start has
-    them at the (N, 3) places of a `guess`.
-    """
-    boxes = np.array([[search_box(site, name) for name in names] for site in sites])
-    fixed = boxes[0, :, 0, 0] == boxes[0, :, 1, 0]
-    order, columns = np.argsort(~fixed, kind="stable"), np.isfinite(ranges_m).sum(axis=0) > 1
-    own = np.array(names)[:, None] == np.array(sites[0].anchor_ids)
-    problem = _problem(
-        ranges_m[order][:, columns], boxes[0, order], own[order][:, columns], jitter_m
-    )
-    places = np.array([site.anchor_positions[columns].T for site in sites]).repeat(starts, axis=0)
-    boxes = boxes[:, order].repeat(starts, axis=0)
-    positions = _scattered(places, boxes, bool(fixed.any()), starts, rng)
-    if guess is not None:
-        positions[starts - 1 :: starts] = guess[order]
-    fit = _begun(problem, places, np.clip(positions, boxes[:, :, 0], boxes[:, :, 1]))
-    slacks_m = np.resize(_FIRST_SLACKS_M, len(places))[:, None, None]
-    yield fit.cost
-    fit = yield from anneal(fit, slacks_m)
-    fit = yield from settle(fit, 3)
-
-    densities, chances, _ = fit.judge()
-    misfits_m, variances_m2 = fit._prior()
-    scores = (np.log(densities + _LEAST_DENSITY) * problem.blinks.heard).sum(axis=(1, 2))
-    scores -= (misfits_m**2 / variances_m2)[:, fit.unknowns.delay :].sum(axis=1) / 2
-    scores -= _outside(fit.states[:, ~problem.fixed, :2], places[:, :2])
-    bests = scores.reshape(-1, starts).argmax(axis=1) + np.arange(0, len(scores), starts)
-    rows, clear = order.argsort(), np.zeros((len(bests), *own.shape), bool)
-    clear[:, :, columns] = chances[bests][:, rows] > 0.5
-    heard = np.isfinite(ranges_m) & columns
-    figures = zip(scores[bests].tolist(), fit.states[bests][:, rows, :3], clear, strict=True)
-    return [Outcome(*each, heard) for each in figures]
-
-
-def _problem(ranges_m: Floats, boxes: Floats, own: Mask, jitter_m: float) -> Problem:
-    heard, count = np.isfinite(ranges_m), len(ranges_m)
-    blinks = Pseudoranges.of(np.zeros((3, heard.shape[1])), np.nan_to_num(ranges_m), heard, boxes)
-    # Known coordinates stay where a start puts them, and that differs from site to site.
-    blinks.boxes = np.tile([[-_FAR_M], [_FAR_M]], (count, 1, 3))
-    apart = np.arange(count)[:, None] * np.full(3, 10 * PLACE_M)
-    keyframes, nothing = np.where(blinks.dimensions, 0, -1), np.zeros(heard.shape, np.int64)
-    model = LinkModel(float(np.fmax(1.5 * jitter_m, _LEAST_NOISE_M)))
-    tags, zeros = np.arange(count), nothing * 1.0
-    return Problem(blinks, apart, keyframes, tags, nothing, zeros, zeros, own, model, 0.0)
-
-
-def _scattered(
-    places: Floats, boxes: Floats, has_fixed: bool, starts: int, rng: np.random.Generator
-) -> Floats:
-    """(S, N, 3) all senders near one spot: the middle, a fixed transmitter, or anywhere.
-
-    Each site has the same `starts`, so that none is luckier.
-    """
-    total, count = boxes.shape[:2]
-    low, high = places.min(axis=2), places.max(axis=2)
-    shares = rng.uniform(0.15, 0.85, (starts, 3))
-    shares[0] = 0.5
-    spots = low + (high - low) * np.resize(shares, (total, 3))
-    if has_fixed:
-        spots[1::starts] = boxes[1::starts, 0, 0]
-    spots[:, 2] = np.minimum(spots[:, 2], high[:, 2] - 1.0)  # under level anchors, not among them
-    return spots[:, None] + np.resize(rng.normal(0, 0.5, (starts, count, 3)), (total, count, 3))
-
-
-def _begun(problem: Problem, places: Floats, positions: Floats) -> Adjustment:
-    (starts, count), heard = positions.shape[:2], problem.blinks.heard
-    states = np.concatenate([positions, np.zeros((starts, count, 1))], axis=2)
-    unknowns = Unknowns(heard.shape[1], by_range=True)
-    values, offsets_m = np.zeros((starts, unknowns.size)), np.zeros((starts, *heard.shape))
-    fit = _Fit(problem, unknowns, BiasSizes(), values, states, offsets_m, places, values)
-    # The levels that the first sender gives. Other senders stand in where it was not heard.
-    for row in range(count):
-        wanted = heard[row] & ~problem.own[row] & ~(heard & ~problem.own)[:row].any(axis=0)
-        if wanted.any():
-            known = heard[row] & ~problem.own[row] & ~wanted
-            residuals_m = replace(fit).residuals_m[:, row]
-            start_m = np.median(residuals_m[:, known], axis=1) if known.any() else np.zeros(starts)
-            values[:, unknowns.levels] += (residuals_m - start_m[:, None]) * wanted
-    return with_own_delay(restarted(replace(fit)))
-
-
-def _outside(positions: Floats, places: Floats) -> Floats:
-    """(S,) how unlikely it is for tags at (S, N, 2) to be so far outside (S, 2, M) anchors."""
-    low, high = places.min(axis=2)[:, None], places.max(axis=2)[:, None]
-    gaps_m = np.linalg.norm(positions - np.clip(positions, low, high), axis=2)
-    usual_m = _USUAL_OUTSIDE * np.linalg.norm(high - low, axis=2) + 1e-9
-    return np.asarray(np.minimum((gaps_m / usual_m) ** 2 / 2, _MOST_OUTSIDE).sum(axis=1))
+    def _scattered(self, fit: Fit, count: int) -> Floats:
+        """(count, N, 3) all tags near one spot: the middle, a fixed transmitter, or anywhere."""
+        rng, anchors = np.random.default_rng(self.seed), fit.points[: fit.unknowns.anchor_count]
+        low, high = anchors.min(axis=0), anchors.max(axis=0)
+        spots = rng.uniform(low + 0.15 * (high - low), high - 0.15 * (high - low), (count, 3))
+        spots[0] = (low + high) / 2
+        if fit.rows.fixed[0]:
+            spots[1] = fit.positions[0]
+        spots[:, 2] = np.minimum(spots[:, 2], high[2] - 1.0)  # under level anchors, not among them
+        return spots[:, None] + rng.normal(0, 0.5, (count, len(fit.rows), 3))

@@ -1,10 +1,10 @@
-"""The default method: a robust fix for each blink, one Kalman filter for the clocks, and one batch
-fit for the errors that last.
+"""The default method: a robust fix for each blink, a Kalman filter for the clocks, and a batch fit
+for the systematic errors.
 
-    instant ─ locate ─ synchronize ─ fixes, clocks
-                │           ▲
-            keyframes ─ calibrate
+    instant ─ locate ─ clocks ─ fixes
+                │         ▲
+            keyframes ─ calibration
 
 `method` runs these steps, on a `cluster` for each set of anchors that are synchronized together.
-Clock offsets are kept in metres of range, so that all of the arithmetic has one unit.
+Acquisition, calibration and diagnosis are jobs for the background worker.
 """

@@ -2,168 +2,216 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Ints, Mask
+from jlas_ros._kernel import locate
+from jlas_ros.core.arrays import Floats, Ticks
 from jlas_ros.core.calibration.calibrator import Correction
+from jlas_ros.core.clocks import wander
 from jlas_ros.core.clocks.ensemble import Arrivals, Ensemble
+from jlas_ros.core.clocks.past_fixes import FixLog, PastFixes
 from jlas_ros.core.clocks.stamps import Stamps
-from jlas_ros.core.clocks.synchronize import Synchronizer
-from jlas_ros.core.clocks.witnesses import WitnessLog
 from jlas_ros.core.health import reasons
+from jlas_ros.core.health.reasons import Obstacle
 from jlas_ros.core.instant import Solution
 from jlas_ros.core.kalman.site_state import SiteState
-from jlas_ros.core.kalman.tag_solver import TagSolver
-from jlas_ros.core.locate.pseudoranges import are_enough, count_dimensions
-from jlas_ros.core.model.link_model import LinkModel
 
 _LONGEST_COAST_M = 2.0  # of the offsets' growth in one silence
 _SHORT_SILENCE_S = 1.5  # no clock strays that far in it
-_MOST_ADRIFT_BLINKS = 3
+_MOST_UNOBSERVABLE_BLINKS = 3
 _FIXED_WAIT_S = 2.5
 _HOST_TIME_GAIN = 0.1  # averages the network's jitter out of the epoch's host time
+# An update's cost grows with the cube of the anchors, so a large site gathers several instants.
+_MANY_ANCHORS, _GATHERING_S = 100, 0.1
+_REASONS = {
+    locate.INCONSISTENT: reasons.NO_AGREEMENT,
+    locate.UNOBSERVABLE: Obstacle.GEOMETRY.value,
+    locate.UNCALIBRATED: reasons.UNCONFIRMED,
+    locate.TOO_WIDE: reasons.TOO_WIDE,
+}
 
 
 class Cluster:
     """Call `learn` now and then, and before any change to the ensemble's members."""
 
-    def __init__(
-        self, ensemble: Ensemble, model: LinkModel, site: SiteState, levelled: bool = True
-    ) -> None:
+    def __init__(self, ensemble: Ensemble, site: SiteState, obstacle: Obstacle | None) -> None:
         self.ensemble = ensemble
-        self.model = model
-        # Why the clocks' level is unknown, while it is. Then tags only give keyframes.
-        self.obstacle = None if levelled else reasons.Obstacle.WAITING
-        self.witnesses = WitnessLog()
+        self.obstacle = (
+            obstacle  # why the clocks' biases are unknown; tags then only give keyframes
+        )
+        self.past_fixes: FixLog | None = FixLog()  # kept only while other anchors may want to join
         self.blinks_since_split = 0
-        self.split_s = ensemble.epoch_host_s
+        self.split_s = self._learned_s = ensemble.epoch_host_s
         self._site = site
-        self._synchronizer = Synchronizer(site.calibrator.follow)
-        self.tags = TagSolver(model, site, self._synchronizer)
-        self._adrift_blinks = 0  # in a row, whose position could not be told from the clocks
+        self._unobservable_blinks = 0  # in a row, whose position could not be told from the clocks
         # When a fixed blink last fitted; the next will set the clocks right.
-        self._fixed_s = -np.inf if levelled else ensemble.epoch_host_s
+        self._fixed_s = ensemble.epoch_host_s if obstacle else -np.inf
 
-    def step(self, stamps: Stamps, rows: Ints, solution: Solution) -> Ints:
-        """Solve the blinks that are these rows of `solution`, and return the rows it served."""
-        arrivals = self._read(stamps)
-        enough = are_enough(arrivals.usable.sum(axis=1), count_dimensions(stamps.boxes))
-        if not enough.all():
-            if not enough.any():
-                return rows[enough]
-            stamps, rows, arrivals = stamps.take(enough), rows[enough], arrivals.take(enough)
-        self._site.faults.corrupt.record(self.ensemble.anchors, arrivals.wild, arrivals.usable)
-        fixed = stamps.paths >= 0
-        self._catch_up(stamps, arrivals, fixed)
-        self.blinks_since_split += len(rows)
+    def step(self, stamps: Stamps, rows: Iterable[int], solution: Solution) -> list[int]:
+        """Solves the blinks at these rows, and returns those that the clocks were good for."""
+        site, senders = self._site, stamps.senders.tolist()
+        arrivals = self.ensemble.read(stamps, site.geometry.reach_m)
+        fixed, tags = [], []
+        for row in rows:
+            sender = site.transmitters.by_number[senders[row]]
+            if arrivals.links[row] < sender.fewest_links:
+                continue
+            if sender.tag:
+                tags.append((row, sender.tag))
+            else:
+                fixed.append(row)
+        if not (fixed or tags):
+            return []
+        self.blinks_since_split += len(fixed) + len(tags)
+        site.faults.corrupt.record(arrivals)
+        self._catch_up(stamps, arrivals, [row for row, _ in tags] or fixed)
+        served = self._follow_fixed(stamps, arrivals, fixed) if fixed else []
+        return served + self._serve_tags(stamps, arrivals, tags, solution) if tags else served
 
-        if not fixed.any():
-            return rows[self._serve_tags(stamps, arrivals, rows, solution)]
-        if fixed.all():
-            return rows[self._follow_fixed(stamps, arrivals)[0]]
-        served, tags = fixed.copy(), ~fixed
-        served[fixed], change_m = self._follow_fixed(stamps.take(fixed), arrivals.take(fixed))
-        arrivals = arrivals.take(tags)
-        arrivals.shift(change_m)
-        served[tags] = self._serve_tags(stamps.take(tags), arrivals, rows[tags], solution)
-        return rows[served]
-
-    def recall(self, stamps: Stamps, positions: Floats) -> None:
-        """Offer past blinks as keyframes. Only constant offsets reach back to them."""
-        arrivals = self._read(stamps)
-        for row in np.arange(len(positions))[:, None]:
-            blink = stamps.take(row), arrivals.take(row), positions[row]
-            self._site.calibrator.offer(*blink, self.ensemble)
+    def keep_past_blinks(self, stamps: Stamps, positions: Floats) -> None:
+        """Offers them as keyframes. Only constant offsets reach back to them."""
+        arrivals = self.ensemble.read(stamps, self._site.geometry.reach_m)
+        for row in range(len(positions)):
+            self._site.calibrator.offer([row], stamps, arrivals.ranges_m, positions, self.ensemble)
 
     def has_lapsed(self, now_s: float) -> bool:
         """Whether the clocks have run unobserved for so long that they must be acquired again."""
-        lost = self._adrift_blinks >= _MOST_ADRIFT_BLINKS or self.obstacle is not None
-        if lost and self.ensemble.spec.free_running and now_s > self._fixed_s + _FIXED_WAIT_S:
+        ensemble = self.ensemble
+        lost = self._unobservable_blinks >= _MOST_UNOBSERVABLE_BLINKS or self.obstacle is not None
+        if lost and ensemble.spec.free_running and now_s > self._fixed_s + _FIXED_WAIT_S:
             return True
-        silence_s = now_s - self.ensemble.epoch_host_s
-        if silence_s < _SHORT_SILENCE_S:
+        if (silence_s := now_s - ensemble.epoch_host_s) < _SHORT_SILENCE_S:
             return False
-        strayed_m2 = self.ensemble.filter.straying_m2(np.array([silence_s]))
+        strayed_m2 = ensemble.filter.prediction_m2(np.array([silence_s]))[0, ensemble.anchors]
         return bool(np.median(strayed_m2) > _LONGEST_COAST_M**2)
 
     def learn(self) -> None:
-        self._synchronizer.flush(self.ensemble)
-        self.tags.learn(self.ensemble.anchors)
-        self.ensemble.filter.wander.learn()
-        self.ensemble.tidy()
+        ensemble = self.ensemble
+        self._site.calibrator.follow(ensemble.filter.update())
+        wander.learn(ensemble.filter.wander, ensemble.epoch_host_s - self._learned_s)
+        self._learned_s = ensemble.epoch_host_s
+        ensemble.tidy()
 
     def correct(self, correction: Correction) -> None:
-        columns = self.ensemble.columns
-        self.ensemble.filter.state[0] += correction.levels_m[columns]
-        if correction.levelled[columns].any():
-            self.obstacle = None if correction.explained else reasons.Obstacle.FIT
-        if (held := self._site.paths.held[columns]).any():
-            # The other clocks have followed the old level, and must find the new one.
-            change_m = float(np.std(correction.levels_m[columns][held]))
-            self.ensemble.filter.loosen(np.flatnonzero(~held), change_m, 0.0)
-            self.tags.suggest_noise(correction.noise_m)
+        anchors = self.ensemble.anchors
+        self.ensemble.filter.state[0] += correction.biases_m[anchors]
+        if correction.calibrated[anchors].any():
+            self.obstacle = None if correction.explained else Obstacle.FIT
+        if (synchronized := self._site.paths.synchronized[anchors]).any():
+            # The other clocks have followed the old biases, and must find the new ones.
+            change_m = float(np.std(correction.biases_m[anchors][synchronized]))
+            self.ensemble.loosen(anchors[~synchronized], change_m)
 
-    def _read(self, stamps: Stamps) -> Arrivals:
-        columns = self.ensemble.columns
-        reach_m = self._site.geometry.reaches_m(stamps.sent[:, columns])
-        ticks, heard = stamps.ticks[:, columns], stamps.heard[:, columns]
-        return self.ensemble.read(ticks, heard, stamps.host_s, reach_m)
+    @property
+    def _gathers(self) -> bool:
+        return len(self.ensemble.anchors) >= _MANY_ANCHORS
 
-    def _catch_up(self, stamps: Stamps, arrivals: Arrivals, fixed: Mask) -> None:
-        """Bring the clocks to the time of the tags' blinks, or else of the last one."""
-        times_s = arrivals.times_s[~fixed].tolist() or arrivals.times_s[-1:].tolist()
-        ensemble, time_s = self.ensemble, sum(times_s) / len(times_s)
-        step_s, change_m = self._synchronizer.catch_up(ensemble, time_s)
-        arrivals.times_s -= step_s
-        arrivals.shift(change_m)
-        lag_s = stamps.host_s[-1] - arrivals.times_s[-1] - ensemble.epoch_host_s
-        ensemble.epoch_host_s += _HOST_TIME_GAIN * float(lag_s)
-
-    def _follow_fixed(self, stamps: Stamps, arrivals: Arrivals) -> tuple[Mask, Floats | float]:
-        """Update the clocks with fixed blinks. Returns those that fitted, and the change."""
-        ensemble, site, now_s = self.ensemble, self._site, float(stamps.host_s[-1])
-        compared = site.paths.compare(stamps.paths, stamps.host_s, arrivals, ensemble)
-        change_m, changes_m = self._synchronizer.update_fixed(
-            ensemble, arrivals.times_s, compared.residuals_m, compared.weights
+    def _catch_up(self, stamps: Stamps, arrivals: Arrivals, rows: list[int]) -> None:
+        """Brings the epoch to the mean time of these rows."""
+        ensemble, times_s = self.ensemble, arrivals.times_s.tolist()
+        time_s, half_s = (
+            sum(times_s[row] for row in rows) / len(rows),
+            _GATHERING_S / 2 * self._gathers,
         )
-        compared.shift(changes_m)
-        site.paths.refine(stamps.paths, ensemble.anchors, compared)
-        for column, ramp in compared.ramps.items():
-            ensemble.filter.loosen(np.array([column]), ramp.size_m, ramp.rate_m_s)
+        lag_s = stamps.host_s.item(rows[-1]) - times_s[rows[-1]] - ensemble.epoch_host_s
+        if time_s > half_s:
+            if half_s:
+                self._shift(arrivals, ensemble.filter.update())
+            ensemble.advance(time_s + half_s)
+            arrivals.times_s[:] -= time_s + half_s
+        ensemble.epoch_host_s += _HOST_TIME_GAIN * lag_s
 
-        fitted = compared.weights > 0
-        served = fitted.sum(axis=1) >= 2
-        wild = arrivals.wild & ~stamps.sent[:, ensemble.columns]
-        site.faults.record_fixed(ensemble.anchors, fitted, wild)
-        if served.any():
-            self._adrift_blinks, self._fixed_s = 0, now_s
+    def _shift(self, arrivals: Arrivals, change_m: Floats) -> None:
+        """The filter has changed the offsets."""
+        np.subtract(arrivals.ranges_m, change_m, out=arrivals.ranges_m)
+        self._site.calibrator.follow(change_m)
+
+    def _follow_fixed(self, stamps: Stamps, arrivals: Arrivals, rows: list[int]) -> list[int]:
+        site, now_s = self._site, stamps.host_s.item(-1)
+        change_m, starts_m, inliers = site.paths.follow(
+            rows, stamps, arrivals, self.ensemble, self._gathers
+        )
+        self._shift(arrivals, change_m)
+        wild = (arrivals.wild & stamps.received)[rows] if arrivals.any_wild else None
+        site.faults.record_fixed(inliers, wild)
+        links = inliers.sum(axis=1).tolist()
+        if served := [row for row, count in zip(rows, links, strict=True) if count >= 2]:
+            self._unobservable_blinks, self._fixed_s = 0, now_s
         if self.obstacle:
             site.paths.review(now_s)
-        elif self.witnesses.wants(now_s):
-            detours_m = site.paths.detours_m(stamps.paths, site.calibrator.calibration.anchors)
-            states = np.column_stack([stamps.boxes[:, 0], compared.starts_m])
-            variances_m2 = np.where(served, 0.0, np.inf)
-            self.witnesses.add(stamps, arrivals, states, variances_m2, ensemble, detours_m)
-        return served, change_m
+        elif self.past_fixes and self.past_fixes.wants(now_s):
+            blinks = stamps.take(rows)
+            excess_m = site.paths.excess_m(site.calibrator.calibration.points)
+            excess_m = excess_m[[site.paths.row(point) for point in blinks.points.tolist()]]
+            ticks = blinks.ticks - np.rint(excess_m / self.ensemble.tick_m).astype(np.int64).view(
+                np.uint64
+            )
+            states = np.column_stack(
+                [blinks.boxes[:, 0], starts_m, np.where(np.isin(rows, served), 0.0, np.inf)]
+            )
+            self._log(replace(blinks, ticks=ticks), arrivals.origins[rows], states, self.past_fixes)
+        return served
 
     def _serve_tags(
-        self, stamps: Stamps, arrivals: Arrivals, rows: Ints, solution: Solution
-    ) -> Mask:
-        """Returns the blinks that the clocks were good for."""
-        ensemble, site = self.ensemble, self._site
-        hints = site.transmitters.hints(stamps.tags, stamps.host_s)
+        self,
+        stamps: Stamps,
+        arrivals: Arrivals,
+        tags: list[tuple[int, locate.Tag]],
+        solution: Solution,
+    ) -> list[int]:
+        site, now_s, rows = self._site, stamps.host_s.item(-1), [row for row, _ in tags]
         if self.obstacle:
-            if site.calibrator.held[ensemble.columns].any():
-                site.calibrator.offer(stamps, arrivals, hints.positions, ensemble, levelled=False)
-            solution.withheld |= dict.fromkeys(rows.tolist(), self.obstacle.value)
-            return np.ones(len(rows), bool)
-
-        solved = self.tags.solve(ensemble, stamps, arrivals, hints)
-        solved.fill(solution, rows, ensemble.columns, arrivals)
-        site.calibrator.offer(stamps, arrivals, solved.best_places(hints), ensemble)
-        if self.witnesses.wants(stamps.host_s[-1]):
-            variances_m2 = solved.witness_m2(count_dimensions(stamps.boxes))
-            self.witnesses.add(stamps, arrivals, solved.fixes.states, variances_m2, ensemble)
-        served, adrift = solved.served(), int(solved.spread.adrift.sum())
-        self._adrift_blinks = 0 if served.any() else self._adrift_blinks + adrift
+            served = rows
+            solution.withhold(rows, self.obstacle.value)
+            solution.positions[rows] = [tag.position for _, tag in tags]
+            if not site.calibrator.synchronized[self.ensemble.anchors].any():
+                return served
+        else:
+            served, states = self._locate(stamps, arrivals, tags, solution)
+            if self.past_fixes and self.past_fixes.wants(now_s):
+                self._log(stamps.take(rows), arrivals.origins[rows], states, self.past_fixes)
+        site.calibrator.offer(rows, stamps, arrivals.ranges_m, solution.positions, self.ensemble)
         return served
+
+    def _locate(
+        self,
+        stamps: Stamps,
+        arrivals: Arrivals,
+        tags: list[tuple[int, locate.Tag]],
+        solution: Solution,
+    ) -> tuple[list[int], Floats]:
+        """Locates the tags and updates the clocks. Returns the rows served, and (B, 5) states."""
+        site = self._site
+        change_m, states, withheld, served, unobservable = locate.solve_tags(
+            self.ensemble.filter,
+            site.tally,
+            site.links.model,
+            site.errors(),
+            tags,
+            arrivals.ranges_m,
+            arrivals.wild,
+            arrivals.times_s,
+            stamps.host_s,
+            self._gathers,
+            solution.located,
+            solution.positions,
+            solution.covariances.reshape(-1, 9),
+            solution.nlos,
+            solution.residuals_m,
+        )
+        self._shift(arrivals, change_m)
+        for row, status in withheld:
+            partly = status == locate.UNOBSERVABLE and site.paths.synchronized.any()
+            solution.withheld[row] = reasons.FEW_SYNCHRONIZED if partly else _REASONS[status]
+        self._unobservable_blinks = 0 if served else self._unobservable_blinks + unobservable
+        return served, states
+
+    def _log(self, stamps: Stamps, origins: Ticks, states: Floats, log: FixLog) -> None:
+        """The fifth column of `states` is each fix's variance."""
+        fixes = PastFixes(
+            stamps.host_s, origins, states[:, :4], states[:, 4], stamps.ticks, stamps.received
+        )
+        log.add(fixes, len(self.ensemble.anchors))

@@ -7,8 +7,10 @@ from collections.abc import Collection, Iterator
 
 from jlas_ros.core.health import reasons
 from jlas_ros.core.health.reasons import Obstacle
+from jlas_ros.core.intake.refusals import EVENT_S
 from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
+from jlas_ros.core.worker import Worker
 
 _PATIENT_ATTEMPTS = 3
 _FAILURE_S = 5.0  # for which a failed acquisition is told of
@@ -24,7 +26,12 @@ class Complaints:
         self._failures = 0
         self._failed_s = -math.inf
         self._noise_ns, self._quiet_s = math.nan, math.inf
-        self._noisy = False
+        self._stays_noisy = False
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the stamps are so poor that any other fault may be a mere symptom."""
+        return self._noise_ns > _NOISY_NS
 
     def fail(self, obstacle: Obstacle, now_s: float) -> None:
         self.obstacle, self._failed_s = obstacle, now_s
@@ -35,23 +42,23 @@ class Complaints:
 
     def review(self, now_s: float, noise_m: float, hears_fixed: bool) -> None:
         self._noise_ns = noise_m / LIGHT_M_PER_NS
-        self._quiet_s = min(self._quiet_s, now_s) if self._noise_ns > _NOISY_NS else now_s
-        self._noisy = now_s > self._quiet_s + _NOISY_S
+        self._quiet_s = min(self._quiet_s, now_s) if self.is_noisy else now_s
+        self._stays_noisy = now_s > self._quiet_s + _NOISY_S
         self._words = reasons.with_advice(self._site, hears_fixed)
 
     def worded(self, reason: str) -> str:
         """Why a tag has no pose, with the remedy."""
-        return reasons.NOISY if self._noisy else self._words.get(reason, reason)
+        return reasons.NOISY if self._stays_noisy else self._words.get(reason, reason)
 
     def notices(self, now_s: float, of_clusters: Collection[Obstacle | None]) -> Iterator[Notice]:
-        if self._noisy:
+        if self._stays_noisy:
             text = (
                 f"Poses are poor or missing, as {reasons.NOISY}: {self._noise_ns:.1f} ns, against"
                 " 0.1 to 0.5. Check that the anchors report the radio's own RX stamp with all its"
                 " bits, and that the survey is right and in metres."
             )
             yield Notice("noisy", "", Level.WARN, text)
-        if self._noise_ns > _NOISY_NS:
+        if self.is_noisy:
             return
         obstacles = {*of_clusters} & {Obstacle.FIT}
         if self._failures >= _PATIENT_ATTEMPTS and now_s < self._failed_s + _FAILURE_S:
@@ -60,3 +67,12 @@ class Complaints:
         for obstacle in (each for each in Obstacle if each in obstacles):
             text = f"{which} clocks are not known: {self.worded(obstacle.value)}."
             yield Notice(f"acquiring_{obstacle.name.lower()}", "", Level.WARN, text)
+
+
+def failure_notices(worker: Worker, now_s: float) -> Iterator[Notice]:
+    if now_s < worker.failed_s + EVENT_S:
+        text = (
+            f"A fit had no solution, and was left out ({worker.failures} so far). If this goes on,"
+            " check the anchors' stamps and coordinates."
+        )
+        yield Notice("fit_failed", "", Level.WARN, text)

@@ -2,30 +2,87 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from jlas_ros._kernel.locate import LinkTally, SiteErrors
+from jlas_ros.core.arrays import Floats
 from jlas_ros.core.calibration.calibrator import Calibrator
 from jlas_ros.core.calibration.memory import Memory
 from jlas_ros.core.calibration.saved import SavedCalibration
 from jlas_ros.core.clocks.fault_detector import FaultDetector
 from jlas_ros.core.clocks.fixed_paths import FixedPaths
+from jlas_ros.core.locate.link_learning import LinkLearner
 from jlas_ros.core.locate.transmitters import Transmitters
 from jlas_ros.core.model.geometry import Geometry
+from jlas_ros.core.results import GIVEN_HEIGHT_STD_M
 from jlas_ros.core.site import Site
+
+# Residuals that repeat are bias. It leaks into the clocks and is shared between links, so it moves
+# a fix further than its size shows. The factor was chosen on the recordings in docs/accuracy.md.
+_BIAS_FACTOR = 3.0
 
 
 class SiteState:
     def __init__(self, site: Site, saved: SavedCalibration | None = None) -> None:
         self.geometry = Geometry(site)
-        self.transmitters = Transmitters(site)
-        self.faults = FaultDetector(len(site.anchors))
-        self.paths = FixedPaths(len(site.anchors))
+        count = self.geometry.anchor_count
+        self.faults = FaultDetector(count)
+        self.paths = FixedPaths(count)
+        self.transmitters = Transmitters(self.geometry, self.paths)
+        self.links = LinkLearner()
+        self.tally = LinkTally(count)
         self.memory = Memory(self.geometry, saved)
-        self.calibrator = Calibrator(self.geometry, self.paths, self.transmitters, self.memory)
+        self.calibrator = Calibrator(self.geometry, self.paths, self.memory)
+        self._errors: SiteErrors | None = None
+        self._path_changes = 0
 
-    def lasting_share(self, noise_m: float) -> float:
+    def review(self, now_s: float) -> None:
+        """Learns from the blinks since the last review."""
+        tally, self.tally = self.tally, LinkTally(self.geometry.anchor_count)
+        self.links.learn(tally)
+        self.faults.record(tally)
+        self.faults.review(now_s)
+        self.paths.review(now_s)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Call this after a change of the calibration or of the link model."""
+        self._errors = None
+
+    @property
+    def systematic_share(self) -> float:
         """How much of the variance of a tag's residuals is the same at its next blink.
 
         The filter hides some of that. But where antennas have a pattern, about half as much again
         is finer than the harmonics that are learned.
         """
-        unlearned = (self.calibrator.calibration.sizes.bearing_m / 2 / noise_m) ** 2
-        return min(max(self.transmitters.links.lasting_share, unlearned), 1.0)
+        unlearned_m = self.calibrator.calibration.sizes.bearing_m / 2
+        unlearned = (unlearned_m / self.links.model.noise_m) ** 2
+        return min(max(self.links.systematic_share, unlearned), 1.0)
+
+    @property
+    def inflation(self) -> float:
+        """Of a fix's own covariance, for such errors."""
+        return 1 + _BIAS_FACTOR * self.links.systematic_share
+
+    @property
+    def calibration_m2(self) -> Floats:
+        """(M, M) the covariance of what the calibration has taken off a blink's ranges."""
+        return self.calibrator.calibration.ranges_m2 + np.diag(self.paths.biases_m2)
+
+    def errors(self) -> SiteErrors:
+        """All this, for the kernel."""
+        if self._errors is None or self._path_changes != self.paths.changes:
+            calibration, self._path_changes = self.calibrator.calibration, self.paths.changes
+            self._errors = SiteErrors(
+                calibration.range_model,
+                self.calibration_m2,
+                self.paths.biases_m2,
+                self.paths.synchronized,
+                calibration.nlos_chances,
+                self.systematic_share,
+                self.inflation,
+                self.geometry.mirrored,
+                GIVEN_HEIGHT_STD_M**2,
+            )
+        return self._errors

@@ -1,4 +1,1 @@
-"""One blink: pseudoranges in; a position, its blocked links and its covariance out.
-
-It is given the clocks' covariance, and uses no other folder.
-"""
+"""What each blink's fix needs from Python. The fix itself is in cpp/locate."""

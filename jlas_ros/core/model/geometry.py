@@ -1,26 +1,50 @@
-"""What the method needs to know of the site's shape."""
+"""What the estimator needs to know of the site's shape."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from jlas_ros.core.arrays import Floats, Mask
+from jlas_ros.core.arrays import Floats, Ints
+from jlas_ros.core.model import priors
 from jlas_ros.core.model.mirror_images import has_mirror_images
 from jlas_ros.core.site import Site
 
-_LONGEST_DETOUR_M = 100.0
-_LONGEST_ANTENNA_DELAY_M = 300.0  # twice what a DW1000 has if it is left unset
+_LEAST_MARGIN_M = 15.0  # by which a tag may be outside the anchors
 
 
 class Geometry:
+    """The site's K points are its M anchors, and then its references."""
+
     def __init__(self, site: Site) -> None:
         self.site = site
-        self.anchors = np.ascontiguousarray(site.anchor_positions.T)  # (3, M) m
-        self.size_m = float(np.linalg.norm(np.ptp(self.anchors, axis=1)))
+        self.anchor_count = len(site.anchors)
+        self.point_ids = [*site.anchors, *site.references]
+        self.points = np.array([*site.anchors.values(), *site.references.values()], float)
+        self.size_m = float(np.linalg.norm(np.ptp(site.anchor_positions, axis=0)))
         # The most by which two true arrivals of one blink can differ.
-        self.reach_m = 2 * self.size_m + _LONGEST_DETOUR_M
+        self.reach_m = 2 * self.size_m + priors.LONGEST_EXCESS_PATH_M
         self.mirrored = has_mirror_images(site)
 
-    def reaches_m(self, sent: Mask) -> Floats:
-        """(B, M) the same for each stamp. Those that are `sent` have an antenna delay besides."""
-        return self.reach_m + _LONGEST_ANTENNA_DELAY_M * sent
+
+def search_box(site: Site, agent_id: str) -> Floats:
+    """(2, 3) the corners of the space in which to look for a transmitter."""
+    if (position := site.known_place(agent_id)) is not None:
+        return np.array([position, position], dtype=float)
+    low, high = site.anchor_positions.min(axis=0), site.anchor_positions.max(axis=0)
+    margin_m = max((high - low).max(), _LEAST_MARGIN_M)
+    box = np.array([low - margin_m, high + margin_m])
+    if (height := site.height_of(agent_id)) is not None:
+        box[:, 2] = height
+    elif site.height_range is not None:
+        box[:, 2] = site.height_range
+    return box
+
+
+def count_dimensions(boxes: Floats) -> Ints:
+    """(N,) the unknown coordinates in (N, 2, 3) boxes: 0 for a fixed transmitter."""
+    return (boxes[:, 0] < boxes[:, 1]).sum(axis=1)
+
+
+def fewest_links(dimensions: Ints) -> Ints:
+    """A tag needs a link more than it has unknown coordinates, and a fixed transmitter two."""
+    return np.maximum(dimensions, 1) + 1

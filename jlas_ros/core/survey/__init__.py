@@ -1,8 +1,8 @@
-"""The anchors' places: a sketch, a log and measured distances in, places and their doubt out.
+"""The anchors' positions: a sketch, a log and measured distances in, positions and covariances out.
 
-    reports ─ listener ─ glimpses ─ levelling ─┬─ model ─ fitting ─ doubt ─ advice
-                                   distances ──┘
+    reports ─ listener ─ windows ─ common_clocks ─┬─ problem ─ fitting ─ covariance ─ advice
+                                      distances ──┘
 
-The left half takes the clocks out without knowing any place. The right half is the calibration's
-batch fit, in which every anchor may move. It uses the engine's intake, and `kalman`.
+The left half takes the clocks out without knowing any position. The right half is the batch
+problem, with every point free to move.
 """

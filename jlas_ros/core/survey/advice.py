@@ -6,53 +6,60 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from jlas_ros.core.adjust.fit import Fit
+from jlas_ros.core.adjust.rows import Rows
 from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.survey.distances import TAPE
-from jlas_ros.core.survey.model import SurveyFit, SurveyProblem
+from jlas_ros.core.survey.problem import linked_points
 from jlas_ros.core.wording import listed
 
-_NONE_PLACED = "No anchor could be placed, so all keep their sketched places"
+_NONE_PLACED = "No anchor could be placed, so all keep their sketched positions"
 _MOST_ADVISED = 8  # points that get a message each
 _LONGEST_TAPE_M = 30.0
 _MOST_NAMED = 5  # distances
-_ROUGH_M = 0.1  # an error of the places that adds to that of poses
+_ROUGH_M = 0.1  # an error of the positions that adds to that of poses
 
 
 def unplaced(
-    names: Sequence[str], fit: SurveyFit, placed: Mask, wanted: Mask, misfits: Mask
+    names: Sequence[str], fit: Fit, placed: Mask, wanted: Mask, misfits: Mask
 ) -> Iterator[str]:
     """For the `wanted` points that are not `placed`. `names` begin with their kind."""
-    heard, places = fit.has_links(), fit.problem.blinks.anchors[:2].T
+    heard, positions = linked_points(fit), fit.problem.prior.points[:, :2]
     points = np.flatnonzero(wanted & ~placed)
     for point in points[:_MOST_ADVISED]:
-        at = f"[{places[point, 0]:.1f}, {places[point, 1]:.1f}]"
+        at = f"[{positions[point, 0]:.1f}, {positions[point, 1]:.1f}]"
         if misfits[point]:
-            cause, remedy = "few of its links fit any place", "Check its id and its height, or walk"
+            cause, remedy = (
+                "few of its links fit any position",
+                "Check its id and its height, or walk",
+            )
         elif heard[point]:
             cause, remedy = "the data does not pin it down", "Walk"
         else:
             cause, remedy = "no usable blink or range has it", "Check that it is on, and walk"
-        others = " and ".join(names[k].split(" ", 1)[1] for k in _partners(places, point, placed))
+        others = " and ".join(
+            names[k].split(" ", 1)[1] for k in _partners(positions, point, placed)
+        )
         yield (
-            f"{names[point]} keeps its sketched place: {cause}. {remedy} a tag close past {at} from"
-            f" two sides, or measure its distances to {others}."
+            f"{names[point]} keeps its sketched position: {cause}. {remedy} a tag close past {at}"
+            f" from two sides, or measure its distances to {others}."
         )
     if rest := [names[point].split(" ", 1)[1] for point in points[_MOST_ADVISED:]]:
         yield f"The same goes for {listed('anchor', rest)}."
 
 
-def none_placed(problem: SurveyProblem, has_tags: bool, explained: bool) -> str:
+def none_placed(rows: Rows, has_tags: bool, explained: bool) -> str:
     if not explained:
         return (
             f"{_NONE_PLACED}: no layout near the sketch explains the data. Check which id hangs"
             " where, that the data is of this site, that the sketch is in metres, and the heights."
         )
-    if has_tags and problem.fixed.all() and (~problem.measured).any():
+    if has_tags and not rows.tags.any() and rows.fixed.any():
         return (
             f"{_NONE_PLACED}: a blink says nothing of the anchors unless four or more hear it."
             " Measure the distances between them."
         )
-    if has_tags and problem.fixed.all():
+    if has_tags and not rows.tags.any():
         return (
             f"{_NONE_PLACED}: one or two tags cannot be told from the clocks. Let an anchor blink,"
             " add a reference, or walk with three tags some metres apart."
@@ -60,7 +67,7 @@ def none_placed(problem: SurveyProblem, has_tags: bool, explained: bool) -> str:
     return (
         f"{_NONE_PLACED}: there is too little data. Walk a tag along the walls, close past each"
         " anchor, and across the middle, or measure each anchor's distances to three others. If you"
-        " did, check that the sketch is in metres."
+        " did, check which id hangs where, and that the sketch is in metres."
     )
 
 
@@ -99,7 +106,7 @@ def wrong_distances(
 def unchecked_distances(
     ids: Sequence[str], pairs: Sequence[tuple[int, int]], found: Mask, placed: Mask
 ) -> Iterator[str]:
-    """Of those on which a place that was `found` rests."""
+    """Of those on which a position that was `found` rests."""
     used = (pair for pair in map(list, pairs) if placed[pair].all() and found[pair].any())
     if names := [f"{ids[one]} to {ids[other]}" for one, other in used]:
         yield (
@@ -121,9 +128,9 @@ def pins_disagree(ids: Sequence[str], misses_m: Floats) -> Iterator[str]:
         return
     names = [ids[point] for point in np.argsort(-misses_m)[: np.count_nonzero(misses_m)].tolist()]
     yield (
-        f"{listed('Pin', names)}: the data contradicts their places by up to {misses_m.max():.2f} m"
-        f"{f', most at {names[0]}' * (len(names) > 2)}. They are kept, and the others' std_m has"
-        " grown by as much. Check them, or pin fewer."
+        f"{listed('Pin', names)}: the data contradicts their positions by up to"
+        f" {misses_m.max():.2f} m{f', most at {names[0]}' * (len(names) > 2)}. They are kept, and"
+        " the others' std_m has grown by as much. Check them, or pin fewer."
     )
 
 
@@ -132,25 +139,25 @@ def loose_pins(ids: Sequence[str], pins: Mask, tied: Mask, misfits: Mask) -> Ite
     if names := _named(ids, pins & (misfits | ~tied & ((pins & tied).sum() < 2))):
         yield (
             f"{listed('Pin', names)}: too few links or distances fit there to tie the others to it."
-            " Check its place, or measure its distances to two others."
+            " Check its position, or measure its distances to two others."
         )
 
 
-def best_distance(ids: Sequence[str], places: Floats, doubt_m2: Floats) -> Iterator[str]:
-    """The one whose measurement would help most, given the (2K, 2K) covariance of (K, 2) places."""
-    count, before_m2 = len(ids), float(doubt_m2.trace())
+def best_distance(ids: Sequence[str], positions: Floats, covariance_m2: Floats) -> Iterator[str]:
+    """The one whose measurement would help most, for (K, 2) positions and their covariance."""
+    count, before_m2 = len(ids), float(covariance_m2.trace())
     if before_m2 <= count * _ROUGH_M**2:
         return
-    ways = places[:, None] - places
-    lengths_m = np.linalg.norm(ways, axis=2) + 1e-9
+    lines = positions[:, None] - positions
+    lengths_m = np.linalg.norm(lines, axis=2) + 1e-9
 
     def along(covariance: Floats) -> Floats:
         """(K, K) the variance of each distance."""
         table, own = covariance.reshape(count, 2, count, 2).swapaxes(1, 2), np.arange(count)
         apart = table[own, own][:, None] + table[own, own] - 2 * table
-        return np.einsum("abi,abij,abj->ab", ways, apart, ways) / lengths_m**2
+        return np.einsum("abi,abij,abj->ab", lines, apart, lines) / lengths_m**2
 
-    gains_m2 = along(doubt_m2 @ doubt_m2) / (along(doubt_m2) + TAPE.noise_m**2)
+    gains_m2 = along(covariance_m2 @ covariance_m2) / (along(covariance_m2) + TAPE.noise_m**2)
     gains_m2 *= lengths_m < _LONGEST_TAPE_M
     one, other = divmod(int(gains_m2.argmax()), count)
     after_m = np.sqrt(max(before_m2 - gains_m2.max(), 0.0) / count)
@@ -161,12 +168,12 @@ def best_distance(ids: Sequence[str], places: Floats, doubt_m2: Floats) -> Itera
         )
 
 
-def _partners(places: Floats, point: int, placed: Mask) -> list[int]:
+def _partners(positions: Floats, point: int, placed: Mask) -> list[int]:
     """Two near points that are placed, and whose directions cross well."""
-    ways = (places - places[point]) @ [1, 1j] + 1e-9
-    nearness = placed / np.abs(ways)
+    lines = (positions - positions[point]) @ [1, 1j] + 1e-9
+    nearness = placed / np.abs(lines)
     nearest = int(nearness.argmax())
-    crossing = np.abs(np.sin(np.angle(ways / ways[nearest])))
+    crossing = np.abs(np.sin(np.angle(lines / lines[nearest])))
     return [nearest, int(((crossing + 1e-6) * nearness).argmax())]
 
 

@@ -14,11 +14,13 @@ from jlas_ros.core.site import Site
 
 Measurement = tuple[str, str, float, float | None]  # two ids, the range and its std in m
 
+SLIP_SHARE = 0.02  # of distances that are misread, or put down for the wrong pair
+
 _TAPE_SCATTER_M = 0.01  # a tape or a laser repeats itself better than this, and a radio does not
 _FEWEST_REPEATS = 3
-_BLOCKED_SHARES = {True: 0.3, False: 0.05}  # by radio, as fixed paths are; by tape, misread
+_NLOS_SHARES = {True: 0.3, False: 0.05}  # by radio, as fixed paths are; by tape, misread
 _ANOTHER_UNIT = 2.0  # the nearest, a foot, is a third of a metre
-_UNSTEADY = 2.0  # times the usual scatter, which a few repeats of a clear pair may show by chance
+_UNSTEADY = 2.0  # times the usual scatter, which a few LoS repeats may show by chance
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Distances:
 
     ranges_m: Floats  # NaN where the pair was not measured
     stated_m2: Floats  # the variance that the user gave, or 0
-    blocked_shares: Floats  # the chance that it is too long
+    nlos_shares: Floats  # the chance that it is too long
     sizes: RangingSizes
 
     @classmethod
@@ -60,18 +62,21 @@ class Distances:
         # With pairs to spare, the fit itself shows whether there is an antenna delay.
         by_radio = bool(usual_m > _TAPE_SCATTER_M or len(pairs) >= 2 * count + 3)
         # A reflection is stamped less steadily than a direct path.
-        share = _BLOCKED_SHARES[by_radio]
+        share = _NLOS_SHARES[by_radio]
         odds = share / (1 - share) * np.fmax(scatters_m / (_UNSTEADY * usual_m), 1.0) ** 4
         return cls(
-            ranges_m, np.nan_to_num(stds_m) ** 2, odds / (1 + odds), RADIO if by_radio else TAPE
+            ranges_m,
+            np.nan_to_num(stds_m) ** 2,
+            np.minimum(odds / (1 + odds), 1 - SLIP_SHARE),
+            RADIO if by_radio else TAPE,
         )
 
 
 def stretch(measurements: Sequence[Measurement], sketch: Site, sketch_m: float) -> float:
     """How many times the sketch's distances these are, if no rough sketch explains that; else 1."""
-    places = {**sketch.anchors, **sketch.references}
+    positions = {**sketch.anchors, **sketch.references}
     measured_m = np.median([range_m for _, _, range_m, _ in measurements])
-    sketched_m = np.median([math.dist(places[a], places[b]) for a, b, _, _ in measurements])
+    sketched_m = np.median([math.dist(positions[a], positions[b]) for a, b, _, _ in measurements])
     shorter_m, longer_m = sorted((float(measured_m), float(sketched_m)))
     unlikely = longer_m > _ANOTHER_UNIT * shorter_m + sketch_m
     return float(measured_m / max(sketched_m, 1e-9)) if unlikely else 1.0

@@ -1,4 +1,4 @@
-"""Takes reports as the localizer does, but keeps glimpses of the blinks and locates nothing."""
+"""Takes reports as the localizer does, but only keeps de-skewed windows of the blinks."""
 
 from __future__ import annotations
 
@@ -9,32 +9,35 @@ import numpy as np
 
 from jlas_ros.core.acquisition.alignment import FEWEST_STAMPS
 from jlas_ros.core.arrays import Ints
+from jlas_ros.core.clocks.fixed_paths import FixedPaths
+from jlas_ros.core.clocks.stamps import Stamps
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.instant import Instant, Method, Solution
 from jlas_ros.core.links import Links
+from jlas_ros.core.locate.transmitters import Transmitters
 from jlas_ros.core.model.geometry import Geometry
 from jlas_ros.core.results import Clock, ClockState, Notice
 from jlas_ros.core.site import Site
-from jlas_ros.core.survey.glimpses import Glimpse, glimpses_of
+from jlas_ros.core.survey.windows import Window, windows_of
 
 _WINDOWS_S = 1.0, 8.0  # over the longer one, a parabola still follows a crystal to centimetres
-_MOST_GLIMPSES = 800  # a longer log is sampled
+_MOST_WINDOWS = 800  # a longer log is sampled
 
 
 class Listener(Engine):
     def __init__(self, site: Site) -> None:
-        self._windows = _Windows(site)
+        self._cutter = _Cutter(site)
         super().__init__(site)
 
-    def glimpses(self) -> list[Glimpse]:
+    def windows(self) -> list[Window]:
         """Of all that was added, at the end of the input."""
         self.flush()
-        self._windows.close()
-        return self._windows.glimpses
+        self._cutter.close()
+        return self._cutter.windows
 
     def _new_method(self) -> Method:
-        self._windows.close()
-        return self._windows
+        self._cutter.close()
+        return self._cutter
 
     def _step(self, instant: Instant) -> Solution:
         heard = instant.heard.copy()
@@ -42,11 +45,11 @@ class Listener(Engine):
         return super()._step(replace(instant, heard=heard))
 
 
-class _Windows:
+class _Cutter:
     """A method that cuts the instants into windows, each just long enough to follow the clocks."""
 
     def __init__(self, site: Site) -> None:
-        self.glimpses: list[Glimpse] = []
+        self.windows: list[Window] = []
         self._geometry = Geometry(site)
         self._instants: list[Instant] = []
         self._stamps: dict[str, Ints] = {}  # (M,) how many each anchor has of a sender
@@ -62,9 +65,12 @@ class _Windows:
 
     def close(self) -> None:
         if self._instants and self._count % self._stride == 0:
-            self.glimpses += glimpses_of(self._instants, self._geometry)
-        if len(self.glimpses) > _MOST_GLIMPSES:
-            self.glimpses, self._stride = self.glimpses[::2], 2 * self._stride
+            senders = Transmitters(self._geometry, FixedPaths(self._geometry.anchor_count))
+            stamps = Stamps.stacked([senders.stamps(each) for each in self._instants])
+            names = np.array([name for each in self._instants for name in each.agent_ids], object)
+            self.windows += windows_of(stamps, names, self._geometry)
+        if len(self.windows) > _MOST_WINDOWS:
+            self.windows, self._stride = self.windows[::2], 2 * self._stride
         self._count += 1
         self._instants, self._stamps = [], {}
 
@@ -76,7 +82,7 @@ class _Windows:
         stamps = np.max(fixed or list(self._stamps.values()), axis=0)  # of each one's best sender
         return bool(np.quantile(stamps[stamps >= min(stamps.max(), 1)], 0.25) >= FEWEST_STAMPS)
 
-    def links(self, instant: Instant, rows: Ints) -> Links:
+    def links(self, instant: Instant) -> Links:
         raise NotImplementedError("a listener keeps no tracks")
 
     def clocks(self) -> list[Clock]:

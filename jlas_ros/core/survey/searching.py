@@ -1,103 +1,65 @@
-"""Looks for the anchors' places from several starts, since shadows make more than one that fits."""
+"""The starts of a survey's search. NLoS regions make more than one layout fit."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from jlas_ros.core.adjust.search import relocate
+from jlas_ros.core.adjust.fit import Fit
+from jlas_ros.core.adjust.search import Start, distinct, ranked, search
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.slices import finished
-from jlas_ros.core.survey.model import SurveyFit
+from jlas_ros.core.survey.problem import shares_by_point, with_only_clocks_free
 
-_FIRST_SLACKS_M = np.array([2.0, 1.0, 0.5, 0.5])  # one for each start
-_TRIES, _FINALISTS = 12, 2
+_FIRST_SCALES_M = 2.0, 1.0, 0.5, 0.5  # one for each start at the sketch
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 8
 _BETTER = 1.0  # in log-likelihood
-_THROWS = 0.5, 1.0, 0.5, 3.0  # of the sketch's error; the tries take them in turn
-_STRETCHES = np.array([-0.5, 0.5, 1.0, 1.5])  # likewise; wide slacks shrink a site with blockages
-_EARLY_QUANTILE = 0.15  # of an anchor's links are clear, at the least
-_BASIN_M = 0.3  # solutions whose points differ by less are one
+_KEPT = 12
+# As shares of the sketch's error. Wide scales shrink a site that has blockages, so most stretch it.
+_THROWS = (0.5, 1.0, 0.5, 3.0) * 3
+_STRETCHES = -0.5, 0.5, 1.0, 1.5
 
 
-class Rival(NamedTuple):
+class Alternative(NamedTuple):
     chance: float
-    moves_m: Floats  # (K, 2) from the best fit's places
+    moves_m: Floats  # (K, 2) from the best fit's points
 
 
-def narrowed(fit: SurveyFit, first_m: Floats | float, last_m: float, steps: int) -> SurveyFit:
-    """Steps with a slack that shrinks from the one to the other."""
-    for share in np.linspace(0, 1, steps):
-        fit = fit.stepped(first_m * (last_m / first_m) ** share)
-    return fit
-
-
-def search(rough: SurveyFit, show: Callable[[float], object]) -> tuple[SurveyFit, list[Rival]]:
+def search_positions(rough: Fit, show: Callable[[float], object]) -> tuple[Fit, list[Alternative]]:
     """From the sketch, and then again and again from the best fit so far, shaken."""
-    rng, unknowns = np.random.default_rng(0), rough.unknowns
-    starts = rough.pick([0] * len(_FIRST_SLACKS_M))
-    throws = rng.normal(0, _THROWS[0], starts.values[1:, unknowns.xy].shape)
-    starts.values[1:, unknowns.xy] += throws * unknowns.sketch_m[:, None]
-    found = _settled(narrowed(starts.seated(), _FIRST_SLACKS_M[:, None, None], 0.08, 20))
+    rng, xy = np.random.default_rng(0), rough.unknowns.positions[:, :2]
+    stds_m = rough.problem.prior.stds[xy]
+    moves_m = [0.0 * stds_m] + [rng.normal(0, _THROWS[0] * stds_m) for _ in _FIRST_SCALES_M[1:]]
+    starts = map(Start, (rough.shifted(xy, each) for each in moves_m), _FIRST_SCALES_M)
+    found = search(starts, steps=20)
     for done in range(1, _MOST_ROUNDS + 1):
         show(done / (done + _FEWEST_ROUNDS))
-        best = found.pick([0])
-        found = _distinct(
-            found.joined(_settled(_thrown(best, rng)), _settled(_stretched(best, rng)))
-        )
-        if done >= _FEWEST_ROUNDS and found.scores()[0] < best.scores()[0] + _BETTER:
+        best = found[0]
+        found += search(_thrown(best, stds_m, rng)) + search(_stretched(best, stds_m, rng))
+        found = distinct(ranked(found), _KEPT)
+        if done >= _FEWEST_ROUNDS and found[0].cost > best.cost - _BETTER:
             break
-    odds = np.exp(found.scores() - found.scores()[0])
-    rivals = map(Rival, odds[1:] / odds.sum(), found.places[1:] - found.places[0])
-    return found.pick([0]), list(rivals)
+    odds = np.exp([found[0].cost - each.cost for each in found])
+    gaps_m = [(each.points - found[0].points)[:, :2] for each in found[1:]]
+    return found[0], list(map(Alternative, odds[1:] / odds.sum(), gaps_m))
 
 
-def _thrown(best: SurveyFit, rng: np.random.Generator) -> SurveyFit:
-    """Tries that each begin with one point elsewhere, and a level that suits its earliest links."""
-    problem, unknowns = best.problem, best.unknowns
-    need = (1 - best.clear_shares()) ** 2 + 1e-9
-    points = rng.choice(len(need), _TRIES, p=need / need.sum())
-    throws_m = np.resize(_THROWS, _TRIES) * unknowns.sketch_m[points]
-    tries = best.pick([0] * _TRIES)
-    moves_m = rng.normal(0, throws_m[:, None], (_TRIES, 2))
-    tries.values[np.arange(_TRIES)[:, None], unknowns.xy[points]] += moves_m
-    residuals_m = tries.seated().residuals_m
-    for start, point in enumerate(points):
-        if (rows := problem.blinks.heard[:, point] & ~problem.fixed).any():
-            tries.values[start, point] += np.quantile(
-                residuals_m[start, rows, point], _EARLY_QUANTILE
-            )
-    theirs = np.tile(points[:, None, None] == np.arange(len(need)), (len(problem.fixed), 1))
-    theirs[:, problem.fixed] |= (points[:, None] == problem.senders)[:, :, None]
-    return narrowed(tries.seated(), 0.1 + theirs * throws_m[:, None, None] / 2, 0.05, 12)
+def _thrown(best: Fit, stds_m: Floats, rng: np.random.Generator) -> Iterator[Start]:
+    """Each with one point elsewhere, and a clock bias that suits its earlier links."""
+    need = shares_by_point(best, 1 - best.los) ** 2 + 1e-9
+    for throw in _THROWS:
+        point = rng.choice(len(need), p=need / need.sum())
+        chosen, throw_m = np.arange(len(need)) == point, throw * stds_m[point, 0]
+        moved = best.shifted(best.unknowns.positions[point, :2], rng.normal(0, throw_m, 2))
+        yield Start(moved.aligned(chosen), 0.1 + chosen * throw_m / 2)
 
 
-def _stretched(best: SurveyFit, rng: np.random.Generator) -> SurveyFit:
-    """Tries that each begin with all points further out or in, and a little askew."""
-    unknowns, arms_m = best.unknowns, best.places[0] - best.places[0].mean(axis=0)
-    outward_m = arms_m / np.sqrt((arms_m**2).sum(axis=1).mean()) * unknowns.sketch_m[:, None]
-    tries = best.pick([0] * len(_STRETCHES))
-    askew_m = rng.normal(0, 0.25, tries.places.shape) * unknowns.sketch_m[:, None]
-    tries.values[:, unknowns.xy] += np.multiply.outer(_STRETCHES, outward_m) + askew_m
-    tries = replace(tries, held=np.arange(unknowns.size) >= unknowns.range.start).seated()
-    tries = narrowed(tries, 1.0, 0.3, 4)
-    return narrowed(replace(tries, held=None), 0.3, 0.05, 10)
-
-
-def _settled(starts: SurveyFit) -> SurveyFit:
-    finalists = _distinct(starts)
-    finalists = finalists.pick(list(range(min(len(finalists.values), _FINALISTS + 1))))
-    return _distinct(narrowed(finished(relocate(finalists)), 0.12, 0.02, 6))
-
-
-def _distinct(fits: SurveyFit) -> SurveyFit:
-    """From the best down, without those that have met a better one."""
-    kept: list[int] = []
-    for start in np.argsort(-fits.scores()).tolist():
-        gaps_m = np.linalg.norm(fits.places[kept] - fits.places[start], axis=2)
-        if (gaps_m.max(axis=1) > _BASIN_M).all():
-            kept.append(start)
-    return fits.pick(kept)
+def _stretched(best: Fit, stds_m: Floats, rng: np.random.Generator) -> Iterator[Start]:
+    """Each with all points further out or in, and a little askew."""
+    arms_m = (best.points - best.points.mean(axis=0))[:, :2]
+    outward = arms_m / np.sqrt((arms_m**2).sum(axis=1).mean())
+    for stretch in _STRETCHES:
+        moves_m = rng.normal(stretch * outward, 0.25) * stds_m
+        moved = with_only_clocks_free(best.shifted(best.unknowns.positions[:, :2], moves_m))
+        yield Start(moved.annealed(1.0, 0.3, steps=4).under(best.problem), 0.3)

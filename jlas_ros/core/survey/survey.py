@@ -1,4 +1,4 @@
-"""A whole survey, from what was heard and measured to the places and the messages."""
+"""A whole survey, from what was heard and measured to the positions and the messages."""
 
 from __future__ import annotations
 
@@ -9,25 +9,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jlas_ros._kernel.adjust import DISTANCE_ROW
+from jlas_ros.core.adjust.fit import Fit
+from jlas_ros.core.adjust.problem import Problem
 from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.calibration.findings import wrong_heights
 from jlas_ros.core.calibration.saved import SavedCalibration
 from jlas_ros.core.integrity.fit_checks import is_explained
+from jlas_ros.core.model import priors
+from jlas_ros.core.model.geometry import Geometry
 from jlas_ros.core.site import Site
-from jlas_ros.core.survey import advice, doubt, pins
+from jlas_ros.core.survey import advice, covariance, pins
+from jlas_ros.core.survey.common_clocks import on_common_clocks
 from jlas_ros.core.survey.distances import Distances, Measurement
 from jlas_ros.core.survey.fitting import solve
-from jlas_ros.core.survey.glimpses import Glimpse
 from jlas_ros.core.survey.heights import with_true_heights
-from jlas_ros.core.survey.levelling import Heard, level
-from jlas_ros.core.survey.model import SurveyFit, SurveyProblem, SurveyUnknowns
+from jlas_ros.core.survey.problem import linked_points, pinning, problem_of, shares_by_point
+from jlas_ros.core.survey.sizes import ranging_noise_m
 from jlas_ros.core.survey.slips import Checked, check_distances
+from jlas_ros.core.survey.windows import Window
 
-_LEAST_CLEAR_SHARE = 0.3  # of a point's links; fewer can fit a wrong place by chance
+_LEAST_LOS_SHARE = 0.3  # of a point's links; fewer can fit a wrong position by chance
+_MOST_EARLY_SHARE = 0.1  # of them; no blockage makes a link early
 _EXPLAINED_SHARE = 0.6  # the median point's, as acquisition asks of its blinks
 _PIN_WEIGHT = 1e6  # so one pin gives the shift, and leaves the turn to the sketch
 _SKETCH_SIGMAS = 4.0
-_SAVED_CAUTION = 2.0  # a saved curve was learned at other places of the anchors
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class Survey:
     sketch: Site
     ids: list[str]
     sketched: Floats  # (K, 3) m
-    places: Floats  # (K, 3) m
+    positions: Floats  # (K, 3) m
     covariances_m2: Floats  # (K, 2, 2)
     states: list[str]  # "placed", "pinned" or "unplaced"
     walks: Floats  # (N, 2) m, where tags were
@@ -47,15 +53,15 @@ class Survey:
     @property
     def site(self) -> Site:
         sketch, count = self.sketch, len(self.sketch.anchors)
-        places = list(zip(self.ids, map(tuple, self.places.tolist()), strict=True))
+        positions = list(zip(self.ids, map(tuple, self.positions.tolist()), strict=True))
         std_m = round(math.sqrt(np.mean(self.stds_m[:count] ** 2)), 3)
-        anchors, references = dict(places[:count]), dict(places[count:])
+        anchors, references = dict(positions[:count]), dict(positions[count:])
         return replace(sketch, anchors=anchors, references=references, anchor_std_m=std_m)
 
     @property
     def moves_m(self) -> Floats:
         """(K,) from the sketch."""
-        return np.linalg.norm(self.places - self.sketched, axis=1)
+        return np.linalg.norm(self.positions - self.sketched, axis=1)
 
     @property
     def stds_m(self) -> Floats:
@@ -64,8 +70,8 @@ class Survey:
 
 
 class _Fitted(NamedTuple):
-    fit: SurveyFit
-    doubt_m2: Floats  # (2K, 2K)
+    fit: Fit
+    covariance_m2: Floats  # (2K, 2K)
     misfits: Mask  # (K,) the points of whose links few fit
     explained: bool
     tag_lifts_m: dict[int, float]
@@ -75,7 +81,7 @@ class _Fitted(NamedTuple):
 
 def survey(
     sketch: Site,
-    glimpses: Sequence[Glimpse] = (),
+    windows: Sequence[Window] = (),
     measurements: Sequence[Measurement] = (),
     pinned: Collection[str] = (),
     sketch_m: float = 1.0,
@@ -83,54 +89,44 @@ def survey(
     show: Callable[[float], object] = lambda share: None,
 ) -> Survey:
     """`sketch_m` is the standard deviation of a sketched x or y. `show` gets the share done."""
-    ids, heard = [*sketch.anchors, *sketch.references], level(glimpses, sketch)
-    sketched = np.array([*sketch.anchors.values(), *sketch.references.values()], float)
+    geometry, heard = Geometry(sketch), on_common_clocks(windows, sketch)
+    ids, sketched = geometry.point_ids, geometry.points
     given, distances = np.isin(ids, list(pinned)), Distances.of(measurements, ids)
-    problem = _problem(sketch, ids, sketched, heard, distances)
+    problem = problem_of(geometry, heard, distances, sketch_m, calibration)
     states = np.where(given, "pinned", "unplaced").tolist()
     covariances_m2 = (~given * sketch_m**2)[:, None, None] * np.eye(2)
     result = Survey(sketch, ids, sketched, sketched, covariances_m2, states, sketched[:0, :2])
-    if not problem.blinks.heard.any():
-        return replace(result, warnings=[advice.none_placed(problem, bool(heard.tags), True)])
+    if not problem.rows.heard.any():
+        return replace(result, warnings=[advice.none_placed(problem.rows, bool(heard.tags), True)])
 
-    unknowns = SurveyUnknowns(
-        len(ids),
-        by_range=True,
-        movable=tuple(range(len(ids))),
-        by_ranging=bool(measurements),
-        sketch_m=np.full(len(ids), sketch_m),
-        ranging_sizes=distances.sizes,
-        range_curve_m=_range_curve_m(calibration),
-    )
     # Two pins or more hold the frame, unless a fit without them contradicts them.
     passes = 1 + int(given.sum() >= 2)
-    fitted = _fitted(problem, unknowns, lambda share: show(share / passes))
-    misses_m = pins.disagreement_m(fitted.fit, fitted.doubt_m2, given & ~fitted.misfits)
+    fitted = _fitted(problem, distances, lambda share: show(share / passes))
+    misses_m = pins.disagreement_m(fitted.fit, fitted.covariance_m2, given & ~fitted.misfits)
     if held := passes == 2 and not misses_m.any():
-        unknowns = replace(unknowns, sketch_m=unknowns.sketch_m * ~given)
-        fitted = _fitted(problem, unknowns, lambda share: show((1 + share) / 2))
-    fit, doubt_m2, misfits, explained, tag_lifts_m, lifts_m, checked = fitted
-    places, walks = fit.places[0], fit.states[0, ~fit.problem.fixed & fit.checked(), :2]
+        fitted = _fitted(pinning(problem, given), distances, lambda share: show((1 + share) / 2))
+    fit, covariance_m2, misfits, explained, tag_lifts_m, lifts_m, checked = fitted
+    positions, walks = fit.points[:, :2], fit.positions[fit.spare_inliers > 0, :2]
     if held:
-        placed = doubt.placed_by_pins(doubt_m2, sketch_m) & ~misfits & explained
+        placed = covariance.placed_by_pins(covariance_m2, sketch_m) & ~misfits & explained
     else:
-        placed = doubt.placed_points(doubt_m2, places, ~misfits & explained, sketch_m)
-    wrong = list(advice.wrong_distances(ids, checked.wrong, fit.problem.measured_m))
+        placed = covariance.placed_points(covariance_m2, positions, ~misfits & explained, sketch_m)
+    wrong = list(advice.wrong_distances(ids, checked.wrong, ranging_noise_m(fit, distances)))
     if not placed.any():
-        cause = advice.none_placed(problem, bool(heard.tags), explained)
+        cause = advice.none_placed(problem.rows, bool(heard.tags), explained)
         return replace(result, warnings=[*wrong, cause])
     # The search keeps near the sketch. Far from it, only a fit with no other flaw is believed.
-    moves_m = np.linalg.norm(places - sketched[:, :2], axis=1)
+    moves_m = np.linalg.norm(positions - sketched[:, :2], axis=1)
     far = moves_m > _SKETCH_SIGMAS * sketch_m
-    if far.any() and (tag_lifts_m or lifts_m.any() or (fit.has_links() & ~placed).any()):
+    if far.any() and (tag_lifts_m or lifts_m.any() or (linked_points(fit) & ~placed).any()):
         return replace(result, warnings=[*wrong, advice.not_this_sketch(ids, far, moves_m)])
     if not held:
         weights = placed * np.where(given, _PIN_WEIGHT, 1.0)
-        motion = pins.fitted_onto(places, sketched[:, :2], weights)
-        places, walks = pins.moved(places, *motion), pins.moved(walks, *motion)
-        doubt_m2 = doubt.of_shape(doubt_m2, places, weights)
-    found_m2 = doubt.blocks(doubt_m2) + misses_m.max() ** 2 / 2 * np.eye(2)
-    result = _with_places(result, placed & ~given, places, found_m2)
+        motion = pins.fitted_onto(positions, sketched[:, :2], weights)
+        positions, walks = pins.moved(positions, *motion), pins.moved(walks, *motion)
+        covariance_m2 = covariance.of_shape(covariance_m2, positions, weights)
+    found_m2 = covariance.blocks(covariance_m2) + misses_m.max() ** 2 / 2 * np.eye(2)
+    result = _with_positions(result, placed & ~given, positions, found_m2)
 
     names = [f"{'Anchor' if name in sketch.anchors else 'Reference'} {name}" for name in ids]
     by_name = {heard.tags[tag]: lift_m for tag, lift_m in tag_lifts_m.items()}
@@ -138,58 +134,41 @@ def survey(
         *(notice.text for notice in wrong_heights(sketch, by_name)),
         *advice.wrong_heights(names, sketched[:, 2], lifts_m),
         *advice.pins_disagree(ids, misses_m),
-        *advice.loose_pins(ids, given, placed & fit.has_links(), misfits),
+        *advice.loose_pins(ids, given, placed & linked_points(fit), misfits),
         *advice.unplaced(names, fit, placed, ~given, misfits),
         *advice.far_from_the_sketch(ids, far, moves_m),
         *wrong,
         *advice.unchecked_distances(ids, checked.unchecked, placed & ~given, placed),
     ]
-    among_m2 = doubt_m2[np.ix_(placed.repeat(2), placed.repeat(2))]
-    notes = advice.best_distance(np.array(ids)[placed].tolist(), places[placed], among_m2)
+    among_m2 = covariance_m2[np.ix_(placed.repeat(2), placed.repeat(2))]
+    notes = advice.best_distance(np.array(ids)[placed].tolist(), positions[placed], among_m2)
     return replace(result, walks=walks, warnings=warnings, notes=list(notes))
 
 
-def _problem(
-    sketch: Site, ids: list[str], places: Floats, heard: Heard, distances: Distances
-) -> SurveyProblem:
-    """With a column for each reference, in which nothing is heard."""
-    more, sightings = ((0, 0), (0, len(sketch.references))), heard.sightings
-    names = "ranges_m", "heard", "clocks_m2", "repeats", "islands"
-    sightings = replace(sightings, **{n: np.pad(getattr(sightings, n), more) for n in names})
-    senders = np.array([ids.index(name) for name in heard.senders], np.int64)
-    lengths_m = np.pad(heard.lengths_m, more, constant_values=np.nan)
-    own = (senders[:, None] == np.arange(len(ids))) & (senders < len(sketch.anchors))[:, None]
-    return SurveyProblem.of_all(places.T.copy(), sightings, senders, lengths_m, own, distances)
-
-
-def _range_curve_m(calibration: SavedCalibration | None) -> tuple[Floats, Floats] | None:
-    if calibration is None:
-        return None
-    stds_m = np.sqrt(np.maximum(calibration.range_covariance_m2.diagonal(), 1e-6))
-    return calibration.range_bias_m, _SAVED_CAUTION * stds_m
-
-
-def _fitted(
-    problem: SurveyProblem, unknowns: SurveyUnknowns, show: Callable[[float], object]
-) -> _Fitted:
-    fit, rivals = solve(problem, unknowns, show)
-    fit, tag_lifts_m, lifts_m = with_true_heights(fit)
-    shares = fit.clear_shares()
+def _fitted(problem: Problem, distances: Distances, show: Callable[[float], object]) -> _Fitted:
+    fit, alternatives = solve(problem, distances, show)
+    fit, tag_lifts_m, lifts_m = with_true_heights(fit, distances)
+    shares, checked = 1 - shares_by_point(fit, 1 - fit.los), check_distances(fit)
     explained = is_explained(fit) and bool(np.median(shares) > _EXPLAINED_SHARE)
-    checked = check_distances(fit)
-    doubt_m2 = doubt.covariance_m2(fit, [*rivals, *checked.rivals])
-    return _Fitted(
-        fit, doubt_m2, shares < _LEAST_CLEAR_SHARE, explained, tag_lifts_m, lifts_m, checked
+    covariance_m2 = covariance.of_points(fit, [*alternatives, *checked.alternatives])
+    early = (
+        (fit.residuals_m < -priors.HIDDEN_EXCESS_M)
+        & ~fit.inliers
+        & (fit.rows.kinds != DISTANCE_ROW)[:, None]
     )
+    misfits = (shares < _LEAST_LOS_SHARE) | (shares_by_point(fit, early) > _MOST_EARLY_SHARE)
+    return _Fitted(fit, covariance_m2, misfits, explained, tag_lifts_m, lifts_m, checked)
 
 
-def _with_places(before: Survey, found: Mask, places: Floats, covariances_m2: Floats) -> Survey:
-    """With these (K, 2) places and their covariances, for the points that were `found`."""
-    all_places = before.places.copy()
-    all_places[found, :2] = places[found]
+def _with_positions(
+    before: Survey, found: Mask, positions: Floats, covariances_m2: Floats
+) -> Survey:
+    """With these (K, 2) positions and their covariances, for the points that were `found`."""
+    all_positions = before.positions.copy()
+    all_positions[found, :2] = positions[found]
     return replace(
         before,
-        places=all_places,
+        positions=all_positions,
         covariances_m2=np.where(found[:, None, None], covariances_m2, before.covariances_m2),
         states=np.where(found, "placed", before.states).tolist(),
     )

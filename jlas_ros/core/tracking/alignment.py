@@ -1,4 +1,4 @@
-"""Learns by how much a body's tags misjudge its heading, from the way that it travels.
+"""Learns by how much a body's tags misjudge its heading, from its direction of travel.
 
 An antenna seems some centimetres from where it is, which turns tags that are close together by
 several degrees, for good. Most bodies roll along their x axis, and so show that turn. One that
@@ -32,8 +32,8 @@ class Alignment:
             return
         mean, steadiness = cmath.phase(self._courses) / 2, abs(self._courses) / self._travel_m
         scatter_rad2 = -math.log(steadiness + 1e-9) / 2
-        doubt_rad2 = bias_rad2 + _SIDE_SLIP_RAD**2 + scatter_rad2 * _WEAVE_M / self._travel_m
+        variance_rad2 = bias_rad2 + _SIDE_SLIP_RAD**2 + scatter_rad2 * _WEAVE_M / self._travel_m
         # At even odds beforehand, the body rolls or its mean course may be any.
-        density = math.exp(-(mean**2) / doubt_rad2 / 2) / math.sqrt(math.tau * doubt_rad2)
+        density = math.exp(-(mean**2) / variance_rad2 / 2) / math.sqrt(math.tau * variance_rad2)
         rolls = steadiness * density / (density + 1 / math.pi)
-        self.turn = rolls * mean * bias_rad2 / doubt_rad2
+        self.turn = rolls * mean * bias_rad2 / variance_rad2

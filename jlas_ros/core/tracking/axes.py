@@ -11,7 +11,7 @@ import math
 from jlas_ros.core.tracking.odometry import Reading
 
 _MEMORY_M = 20.0  # of travel
-_TELLING_WAY_M = 1.0
+_TELLING_TRAVEL_M = 1.0
 _WIDEST_TURN_RAD = math.pi / 4  # past it, the tags lie nearer to another axis than to their own
 # Shares of the travel: steps that keep one angle sum to all of it, and scattered ones to little.
 _MOST, _NEARLY_ALL = 0.7, 0.95
@@ -21,23 +21,23 @@ class Axes:
     def __init__(self) -> None:
         self.complaint = ""
         self._travel_m = 0.0
-        self._seen_m = 0j  # the radio's steps, against the way of the wheels' steps
+        self._seen_m = 0j  # the radio's steps, against the direction of the wheels' steps
         # The wheels' steps at twice their angle, so that reversing counts: against the yaw as it
         # is given, and against its negative.
         self._courses_m = self._mirrored_m = 0j
 
     def learn(self, reading: Reading, velocity: complex, seconds: float) -> None:
         """`velocity` is by radio, in the body's frame. It is 0 if the tags give no heading."""
-        step_m = abs(reading.twist.place) * seconds
+        step_m = abs(reading.twist.position) * seconds
         if step_m <= 0:
             return
-        kept, course = math.exp(-step_m / _MEMORY_M), cmath.phase(reading.twist.place)
+        kept, course = math.exp(-step_m / _MEMORY_M), cmath.phase(reading.twist.position)
         mirrored = course + 2 * reading.pose.yaw
         self._travel_m = kept * self._travel_m + step_m
         self._seen_m = kept * self._seen_m + velocity * cmath.rect(seconds, -course)
         self._courses_m = kept * self._courses_m + cmath.rect(step_m, 2 * course)
         self._mirrored_m = kept * self._mirrored_m + cmath.rect(step_m, 2 * mirrored)
-        self.complaint = self._fault() if self._travel_m > _TELLING_WAY_M else ""
+        self.complaint = self._fault() if self._travel_m > _TELLING_TRAVEL_M else ""
 
     def _fault(self) -> str:
         most_m = _MOST * self._travel_m

@@ -29,26 +29,28 @@ _ZERO = 0.05  # metres and radians: where a driver that has just restarted can b
 class Pose(NamedTuple):
     """In a plane. It stands for a step or a twist as well."""
 
-    place: complex = 0j
+    position: complex = 0j
     yaw: float = 0.0
 
     def then(self, step: Pose) -> Pose:
-        return Pose(self.place + step.place * cmath.exp(1j * self.yaw), self.yaw + step.yaw)
+        return Pose(self.position + step.position * cmath.exp(1j * self.yaw), self.yaw + step.yaw)
 
     def to(self, other: Pose) -> Pose:
-        return Pose((other.place - self.place) * cmath.exp(-1j * self.yaw), other.yaw - self.yaw)
+        return Pose(
+            (other.position - self.position) * cmath.exp(-1j * self.yaw), other.yaw - self.yaw
+        )
 
     def held_for(self, seconds: float) -> Pose:
         """The step that this twist makes."""
         turn = self.yaw * seconds
-        return Pose(self.place * seconds * cmath.exp(0.5j * turn), turn)
+        return Pose(self.position * seconds * cmath.exp(0.5j * turn), turn)
 
     def over(self, seconds: float) -> Pose:
         """The twist that makes this step."""
-        return Pose(self.place / seconds * cmath.exp(-0.5j * self.yaw), self.yaw / seconds)
+        return Pose(self.position / seconds * cmath.exp(-0.5j * self.yaw), self.yaw / seconds)
 
     def wrapped(self) -> Pose:
-        return Pose(self.place, math.remainder(self.yaw, math.tau))
+        return Pose(self.position, math.remainder(self.yaw, math.tau))
 
 
 @dataclass(slots=True)
@@ -57,10 +59,10 @@ class Reading:
     pose: Pose  # as the driver gave it
     path: Pose  # with the driver's restarts spliced out, and a yaw that does not wrap
     twist: Pose  # in the body's frame
-    stretch: int  # the way from one stretch of the path to the next is unknown
+    stretch: int  # the step from one stretch of the path to the next is unknown
     age_s: float = 0.0  # since the last sample, if no later one has come
 
-    def doubt_m2(self) -> float:
+    def variance_m2(self) -> float:
         """How far the body may have strayed from that sample's twist."""
         return (_USUAL_M_S2 * self.age_s**2 / 2) ** 2
 
@@ -83,8 +85,12 @@ class Odometry:
             del self._waiting[_MOST_WAITING // 2 :]
         heappush(self._waiting, (time_s, next(self._arrivals), pose))
 
-    def admit(self, until_s: float) -> Iterator[float]:
-        """Takes in the samples up to this time one by one, and gives their times."""
+    def next_s(self) -> float:
+        """The time of the first sample that waits."""
+        return self._waiting[0][0] if self._waiting else math.inf
+
+    def admit(self, until_s: float) -> Iterator[Reading]:
+        """Takes in the samples up to this time and gives them one by one."""
         while self._waiting and self._waiting[0][0] <= until_s:
             time_s, _, pose = heappop(self._waiting)
             if self._samples and time_s <= self._times_s[-1]:
@@ -97,7 +103,7 @@ class Odometry:
             self._times_s.append(time_s)
             old = max(bisect_right(self._times_s, time_s - LATE_S) - 1, 0)
             del self._samples[:old], self._times_s[:old]
-            yield time_s
+            yield self._samples[-1]
 
     def at(self, time_s: float) -> Reading | None:
         """None where no sample is near."""
@@ -129,7 +135,7 @@ class Odometry:
         after_gap, expected = span_s > self._reach_s(), last.twist.held_for(span_s)
         self._period_s += (min(span_s, self._reach_s()) - self._period_s) / 4
         surprise = last.pose.then(expected).to(pose).wrapped()
-        step = Pose(last.pose.to(pose).place, expected.yaw + surprise.yaw)
+        step = Pose(last.pose.to(pose).position, expected.yaw + surprise.yaw)
         if _has_jumped(pose, surprise, last.twist, span_s):
             if after_gap:
                 return Reading(time_s, pose, Pose(), Pose(), next(self._stretches))
@@ -143,9 +149,9 @@ class Odometry:
 
 def _has_jumped(pose: Pose, surprise: Pose, twist: Pose, span_s: float) -> bool:
     """Whether a pose, which is `surprise` from the expected one, is in a new odom frame."""
-    at_zero = max(abs(pose.place), abs(pose.yaw)) < _ZERO + abs(twist.place) * _JITTER_S
-    if at_zero and max(abs(surprise.place), abs(surprise.yaw)) > 2 * _ZERO:
+    at_zero = max(abs(pose.position), abs(pose.yaw)) < _ZERO + abs(twist.position) * _JITTER_S
+    if at_zero and max(abs(surprise.position), abs(surprise.yaw)) > 2 * _ZERO:
         return True
     reach_s2 = (span_s + _JITTER_S) ** 2 / 2
-    too_far = abs(surprise.place) > abs(twist.place) * _JITTER_S + _MOST_M_S2 * reach_s2
+    too_far = abs(surprise.position) > abs(twist.position) * _JITTER_S + _MOST_M_S2 * reach_s2
     return too_far or abs(surprise.yaw) > abs(twist.yaw) * _JITTER_S + _MOST_RAD_S2 * reach_s2

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
+from jlas_ros._kernel.tracking import Filter, Observation, Outcome
 from jlas_ros.core.results import Level, Notice
-from jlas_ros.core.tracking.estimates import Request
-from jlas_ros.core.tracking.filters import Filter, roll_on
-from jlas_ros.core.tracking.motion import HEADING
+from jlas_ros.core.tracking.carrier import Carrier
+from jlas_ros.core.tracking.cusum import Cusum
 from jlas_ros.core.tracking.odometry import Odometry, Reading
-from jlas_ros.core.tracking.sighting import CONTRADICTION_SIGMAS, Sighting
-from jlas_ros.core.tracking.suspicion import Suspicion
+from jlas_ros.core.tracking.output import Source
 
 _LONGEST_ROLL_S = 0.25  # of one step, which is taken for an arc
 _LATEST_BLINK_S = 0.5  # a blink may yet come for so long ago
@@ -20,55 +20,77 @@ _LATEST_BLINK_S = 0.5  # a blink may yet come for so long ago
 _PROBATION_S = 1.0, 30.0
 _TOLD_S = 10.0
 _LEAST_SHORTFALL = 0.3  # of the heading's unit length; far more than worn wheels explain
+_SIGMAS = 3.0
+
+
+@dataclass(slots=True)
+class _Run:
+    """From one start of the filter."""
+
+    filter: Filter
+    reading: Reading  # of the odometry, at the filter's time
+    start_m: complex  # on the odometry's path
+    cusum: Cusum
+    farthest_m: float = 0.0  # that it has been from there
+
+    def predict(self, reading: Reading) -> None:
+        self.filter.predict(reading.time_s, *self.reading.path.to(reading.path))
+        self.reading = reading
 
 
 class Wheels:
-    def __init__(self, name: str) -> None:
-        self.odometry = Odometry()
-        self._name = name
-        self.start_afresh()
-
-    def start_afresh(self) -> None:
-        self.filter: Filter | None = None
-        self._start_m = 0j  # where on the odometry's path that filter started
-        self._farthest_m = 0.0  # that it has been from there
-        self._slipping = Suspicion()
+    def __init__(self, carrier: Carrier, odometry: Odometry) -> None:
+        self._carrier, self._odometry = carrier, odometry
+        self._run: _Run | None = None
         self._slipped_s, self._probation_s = -math.inf, 0.0
         self._on_probation = False
 
-    def roll_to_blink(self, time_s: float) -> Reading | None:
-        return self._roll(time_s, 0.0)
+    def update(
+        self, reading: Reading | None, seen: Observation, turn_rad: float, misfit_m2: float
+    ) -> Outcome | None:
+        if not (reading and (run := self._rolled(reading, 0.0))):
+            return None
+        run.predict(reading)
+        return run.filter.update(seen, turn_rad, misfit_m2 + reading.variance_m2())
 
-    def judge(self, own: Sighting | None, free: Sighting) -> None:
+    def judge(
+        self,
+        time_s: float,
+        reading: Reading | None,
+        own: Outcome | None,
+        free: Outcome,
+        free_filter: Filter,
+    ) -> None:
         """Takes one blink, as its own filter and the free one saw it."""
-        if own and self._slipping.proves(own, free):
+        run = self._run
+        if own and run and run.cusum.rejects(own, free):
             shortest_s, longest_s = _PROBATION_S
-            trusted_s = own.time_s - self._slipped_s - self._probation_s
-            if trusted_s > 0:
+            if (trusted_s := time_s - self._slipped_s - self._probation_s) > 0:
                 doubled_s = min(2 * self._probation_s, longest_s)
                 self._probation_s = doubled_s if trusted_s < longest_s else shortest_s
-            self.filter, self._slipped_s, self._on_probation = None, own.time_s, True
-        elif self._on_probation and free.time_s > self._slipped_s + self._probation_s:
+            self._run, self._slipped_s, self._on_probation = None, time_s, True
+        elif self._on_probation and time_s > self._slipped_s + self._probation_s:
             # What it learned meanwhile may stem from the end of the slip.
-            self.filter, self._on_probation = None, False
-        elif own and _is_misled_by_the_map(own.filter, self._start_m):
-            self.filter = None
-        if self.filter is None and (reading := self.odometry.at(free.time_s)):
-            self.filter, self._slipping = free.filter.on_wheels(reading), Suspicion()
-            self._start_m, self._farthest_m = reading.path.place, 0.0
+            self._run, self._on_probation = None, False
+        elif own and run and not self._carrier.spread_m2 and _is_misled_by_the_map(run):
+            self._run = None
+        if reading and not self._run:
+            self._run = _Run(free_filter.on_wheels(), reading, reading.path.position, Cusum())
 
-    def request(self, time_s: float) -> Request | None:
-        reading = self._roll(time_s, _LATEST_BLINK_S)
-        if not (reading and self.filter) or self._on_probation:
+    def source(self, reading: Reading) -> Source | None:
+        """For the track at this reading, if the wheels are trusted."""
+        if not (run := self._rolled(reading, _LATEST_BLINK_S)) or self._on_probation:
             return None
-        doubt_m2 = self._slipping.doubt_m2() + np.eye(3) * reading.doubt_m2()
-        self._farthest_m = max(self._farthest_m, abs(reading.path.place - self._start_m))
-        baseline_m = math.inf if self.filter.carrier.spread_m2 else self._farthest_m
-        return Request(self.filter, time_s, reading, doubt_m2, baseline_m=baseline_m)
+        more_m2 = run.cusum.covariances_m2()
+        if reading.age_s:
+            more_m2.append(np.eye(3) * reading.variance_m2())
+        run.farthest_m = max(run.farthest_m, abs(reading.path.position - run.start_m))
+        baseline_m = math.inf if self._carrier.spread_m2 else run.farthest_m
+        return Source(run.filter, more_m2, run.reading.path.to(reading.path), baseline_m)
 
     def notices(self, now_s: float) -> list[Notice]:
-        texts, ahead_s = {}, self.odometry.latest_s - now_s
-        if math.isfinite(ahead_s) and self.odometry.at(now_s) is None:
+        texts, ahead_s = {}, self._odometry.latest_s - now_s
+        if math.isfinite(ahead_s) and self._odometry.at(now_s) is None:
             texts["odometry_missing"] = (
                 "has no odometry for the present, and is tracked by radio alone. Its last sample is"
                 f" stamped {abs(ahead_s):.1f} s {'ahead of' if ahead_s > 0 else 'behind'} the"
@@ -80,37 +102,32 @@ class Wheels:
                 " was carried, or its wheels slipped. If this goes on, check the odometry's units,"
                 " signs and stamps, and the tags' places on the body."
             )
-        name = self._name
+        name = self._carrier.name
         return [
             Notice(f"{kind} {name}", "", Level.WARN, f"Body {name} {text}")
             for kind, text in texts.items()
         ]
 
-    def _roll(self, time_s: float, short_s: float) -> Reading | None:
-        """Drive the filter to within a step of `short_s` before a time. Gives the reading there."""
-        wheeled, reading = self.filter, self.odometry.at(time_s)
-        if not (wheeled and wheeled.reading and reading):
-            return None
-        if reading.stretch != wheeled.reading.stretch:
-            self.filter = None
-            return None
-        for next_s in np.arange(wheeled.time_s, time_s - short_s, _LONGEST_ROLL_S)[1:].tolist():
-            if between := self.odometry.at(next_s):
-                roll_on(wheeled, between)
-        return reading
+    def _rolled(self, reading: Reading, short_s: float) -> _Run | None:
+        """With its filter driven to within one step of `short_s` before the reading."""
+        if self._run and reading.stretch != self._run.reading.stretch:
+            self._run = None
+        if run := self._run:
+            next_s = run.reading.time_s
+            while (next_s := next_s + _LONGEST_ROLL_S) < reading.time_s - short_s:
+                if between := self._odometry.at(next_s):
+                    run.predict(between)
+        return run
 
 
-def _is_misled_by_the_map(wheeled: Filter, start_m: complex) -> bool:
-    """Whether it is sure of a heading that cannot be, which the ranges' lasting errors explain.
+def _is_misled_by_the_map(run: _Run) -> bool:
+    """Whether it is sure of a heading that cannot be, which the systematic errors explain.
 
-    While the clocks' levels are in doubt, the radio may show far less motion than the wheels. The
+    While the clock biases are uncertain, the radio may show far less motion than the wheels. The
     heading's vector then settles near zero, where its direction means nothing. That is no slip.
     """
-    if wheeled.carrier.spread_m2 or not wheeled.reading:
+    shortfall = 1 - abs(run.filter.heading)
+    if shortfall < _LEAST_SHORTFALL or shortfall**2 < _SIGMAS**2 * run.filter.heading_variance:
         return False
-    shortfall = 1 - math.hypot(*wheeled.states.means[0, HEADING].tolist())
-    doubt = math.sqrt(max(wheeled.states.covariances[0, HEADING, HEADING].trace(), 0.0))
-    if shortfall < max(CONTRADICTION_SIGMAS * doubt, _LEAST_SHORTFALL):
-        return False
-    missing_m = shortfall * abs(wheeled.reading.path.place - start_m)
-    return bool(missing_m**2 < CONTRADICTION_SIGMAS**2 * wheeled.lasting_m2[:2, :2].trace())
+    unseen_m = shortfall * abs(run.reading.path.position - run.start_m)
+    return unseen_m**2 < _SIGMAS**2 * 2 * run.filter.systematic_m2

@@ -122,7 +122,7 @@ class BagWriter:
             shape.layer,
             shape.index,
             type=int(shape.kind),
-            pose=self._pose(shape.place, shape.yaw),
+            pose=self._pose(shape.position, shape.yaw),
             scale=self._new("geometry_msgs/Vector3", *shape.size_m),
             color=self._new("std_msgs/ColorRGBA", *shape.color),
             points=[self._new("geometry_msgs/Point", *point) for point in shape.points],

@@ -1,4 +1,4 @@
-"""The site's place in a map, as a ROS parameters file for the localizer."""
+"""The site's position in a map, as a ROS parameters file for the localizer."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A user's site file with new places, and otherwise as it was typed."""
+"""A user's site file with new positions, and otherwise as it was typed."""
 
 from __future__ import annotations
 
@@ -42,13 +42,13 @@ def with_places(sketch_path: StrPath, site: Site) -> str:
     raise JlasError(f"{sketch_path}: cannot be written as a site file that reads back the same")
 
 
-def _rounded(places: _Places, sketched: _Places) -> _Places:
+def _rounded(positions: _Places, sketched: _Places) -> _Places:
     return {
         name: tuple(
             old if abs(new - old) < _UNMOVED_M else round(float(new), _DECIMALS) + 0.0  # not -0.0
-            for new, old in zip(place, sketched.get(name, [math.nan] * 3), strict=True)
+            for new, old in zip(position, sketched.get(name, [math.nan] * 3), strict=True)
         )
-        for name, place in places.items()
+        for name, position in positions.items()
     }
 
 
@@ -73,13 +73,13 @@ def _edits(text: str, root: yaml.MappingNode, sketch: Site, site: Site) -> Itera
     for key, node in root.value:
         if (section := key.value.strip()) not in _SECTIONS:
             continue
-        sketched, places = getattr(sketch, section), getattr(site, section)
+        sketched, positions = getattr(sketch, section), getattr(site, section)
         if isinstance(node, yaml.MappingNode):
-            yield from _new_coordinates(node, sketched, places)
-        elif places and root.flow_style:
-            yield node.start_mark.index, node.end_mark.index, _dump(places, flow=True)
-        elif places:
-            yield _in_place_of_a_name(text, node, key.start_mark.column + 2, places)
+            yield from _new_coordinates(node, sketched, positions)
+        elif positions and root.flow_style:
+            yield node.start_mark.index, node.end_mark.index, _dump(positions, flow=True)
+        elif positions:
+            yield _in_place_of_a_name(text, node, key.start_mark.column + 2, positions)
 
 
 def _new_std(root: yaml.MappingNode, std_m: float) -> _Edit:
@@ -93,25 +93,29 @@ def _new_std(root: yaml.MappingNode, std_m: float) -> _Edit:
     return mark.index, mark.index, f"anchor_std_m: {std_m!r}{gap}"
 
 
-def _new_coordinates(node: yaml.MappingNode, sketched: _Places, places: _Places) -> Iterator[_Edit]:
-    for key, place in node.value:
+def _new_coordinates(
+    node: yaml.MappingNode, sketched: _Places, positions: _Places
+) -> Iterator[_Edit]:
+    for key, position in node.value:
         name = key.value.strip()
-        for at, old, new in zip(place.value, sketched[name], places.get(name, ()), strict=False):
+        for at, old, new in zip(
+            position.value, sketched[name], positions.get(name, ()), strict=False
+        ):
             if new != old:
                 yield at.start_mark.index, at.end_mark.index, f"{new:.{_DECIMALS}f}"
 
 
-def _in_place_of_a_name(text: str, name: yaml.Node, indent: int, places: _Places) -> _Edit:
-    """The places go under the line that named a survey's file, which keeps its comment."""
+def _in_place_of_a_name(text: str, name: yaml.Node, indent: int, positions: _Places) -> _Edit:
+    """The positions go under the line that named a survey's file, which keeps its comment."""
     start, end = len(text[: name.start_mark.index].rstrip(" ")), name.end_mark.index
     comment = text[end:].partition("\n")[0]
-    lines = textwrap.indent(_dump(places, flow=None), " " * indent)
+    lines = textwrap.indent(_dump(positions, flow=None), " " * indent)
     return start, end + len(comment), f"{comment}\n{lines}"
 
 
-def _dump(places: _Places, flow: bool | None) -> str:
-    lists = {name: list(place) for name, place in places.items()}
-    legible = all(name.isprintable() for name in places)
+def _dump(positions: _Places, flow: bool | None) -> str:
+    lists = {name: list(position) for name, position in positions.items()}
+    legible = all(name.isprintable() for name in positions)
     text = yaml.safe_dump(lists, sort_keys=False, default_flow_style=flow, allow_unicode=legible)
     return text.rstrip("\n")
 

@@ -60,12 +60,12 @@ def _body(body: Body) -> dict[str, Any]:
     return {"tags": _places(body.tags)} | given
 
 
-def _places(places: Mapping[str, Sequence[float]]) -> dict[str, list[float]]:
-    return {name: [float(value) for value in place] for name, place in places.items()}
+def _places(positions: Mapping[str, Sequence[float]]) -> dict[str, list[float]]:
+    return {name: [float(value) for value in position] for name, position in positions.items()}
 
 
 class _SiteDumper(yaml.SafeDumper):
-    """Writes each place on one line."""
+    """Writes each position on one line."""
 
 
 _SiteDumper.add_representer(

@@ -18,25 +18,27 @@ Places = dict[str, tuple[float, ...]]
 
 def load_survey(path: StrPath) -> Places:
     """Any damaged row is an error, because a missing anchor would go unnoticed."""
-    places: Places = {}
+    positions: Places = {}
     lines: dict[str, int] = {}
-    doubts = []
+    ambiguous = []
     with open_table(path, _COLUMNS, _OTHER_NAMES) as table:
         lengths = Lengths(table.header, table.header.columns[1:])
 
         def parse(cells: list[str]) -> tuple[list[str], tuple[float, ...]]:
             return table.header.wanted_cells(cells), lengths.metres(cells)
 
-        for (cell, *texts), place in table.rows(parse):
+        for (cell, *texts), position in table.rows(parse):
             name, where = _id_in(cell), f"{path}:{table.line}"
             if objection := _objection(name, lines):
                 raise JlasError(f"{where}: {objection}")
-            places[name], lines[name] = place, table.line
-            doubts += [f"{where}: {text!r}" for text in texts if MAY_BE_THOUSANDS.fullmatch(text)]
-    within_a_metre = all(abs(value) < 1 for place in places.values() for value in place)
-    if doubts and within_a_metre and LENGTHS["mm"] in lengths.units:
-        raise JlasError(f"{doubts[0]} is ambiguous; write thousands of mm with digits only")
-    return places
+            positions[name], lines[name] = position, table.line
+            ambiguous += [
+                f"{where}: {text!r}" for text in texts if MAY_BE_THOUSANDS.fullmatch(text)
+            ]
+    within_a_metre = all(abs(value) < 1 for position in positions.values() for value in position)
+    if ambiguous and within_a_metre and LENGTHS["mm"] in lengths.units:
+        raise JlasError(f"{ambiguous[0]} is ambiguous; write thousands of mm with digits only")
+    return positions
 
 
 def _id_in(cell: str) -> str:

@@ -46,7 +46,7 @@ def load_trajectory(
 
     rows = np.array([row for *label, row in poses if label == [name, frame]])
     has_yaw = np.isfinite(rows[:, 4])
-    # A source of places alone leaves the orientation at 0.
+    # A source of positions alone leaves the orientation at 0.
     if yaw_is_given := 2 * has_yaw.sum() > len(rows) and rows[has_yaw, 4].any():
         rows = rows[has_yaw]
     rows = rows[np.unique(rows[:, 0], return_index=True)[1]]

@@ -53,10 +53,10 @@ def _may_be_the_robots(topic: str) -> bool:
 
 def _pose(topic: str, message: Any, received_s: float) -> tuple[str, Labelled]:
     pose = getattr(message.pose, "pose", message.pose)
-    place, turn = pose.position, pose.orientation
-    if not math.isfinite(place.x + place.y + place.z):
+    position, turn = pose.position, pose.orientation
+    if not math.isfinite(position.x + position.y + position.z):
         raise ValueError
     parts = turn.x, turn.y, turn.z, turn.w
     yaw = yaw_of(*parts) if any(parts) else math.nan
-    row = stamp_s(message) or received_s, place.x, place.y, place.z, yaw
+    row = stamp_s(message) or received_s, position.x, position.y, position.z, yaw
     return topic, ("", message.header.frame_id, row)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from worlds import HALL, run
+from worlds import HALL, run, runs
 
 from jlas_ros.sim.parts import Tag
 
@@ -18,10 +18,10 @@ def pallets(count, area=(1, 1, 23, 23)):
     ids=["a reference", "quick tags", "a crowd"],
 )
 def test_slow_tags_are_located(tags, beacons):
-    outcome = run(replace(HALL, tags=tags, beacons=beacons, seconds=14))
-    assert outcome.available(9) > 0.97
-    assert outcome.rmse_m() < 0.12
-    assert outcome.misleading() == 0
+    outcomes = runs(replace(HALL, tags=tags, beacons=beacons, seconds=14))
+    assert outcomes.available(9) > 0.97
+    assert outcomes.rmse_m() < 0.12
+    assert outcomes.misleading_share() < 0.002
 
 
 def test_too_few_blinks_get_no_pose_and_a_remedy():

@@ -155,7 +155,7 @@ def test_the_height_comes_from_the_floor_or_from_the_body():
 
 def test_a_tilted_map_gives_roll_and_pitch():
     tilt, level = Rotation.from_euler("xy", [2, -3], degrees=True), trajectory()
-    found = align(LOG, SITE, replace(level, places=tilt.apply(level.places)))
+    found = align(LOG, SITE, replace(level, positions=tilt.apply(level.positions)))
     corner = Rotation.from_euler("xyz", found.rpy).apply([12, 12, 4]) + found.xyz
     in_level = Rotation.from_euler("z", YAW).apply([12, 12, 4]) + np.array([-4.2, 2.6, 0])
     assert corner == pytest.approx(tilt.apply(in_level), abs=0.02)
@@ -224,7 +224,11 @@ def test_a_drive_that_cannot_fix_it_is_refused(way, words):
         (tag_points(), trajectory(scale=1000), "trajectory seems to be in millimetres"),
         (tag_points() / 0.3048, trajectory(), "site file seems to be in feet"),
         (tag_points(), trajectory(times_s=TIMES_S[:1]), "only 1 pose, as when .* at rest"),
-        (tag_points(), replace(trajectory(), places=trajectory().places[:, [0, 2, 1]]), "not up"),
+        (
+            tag_points(),
+            replace(trajectory(), positions=trajectory().positions[:, [0, 2, 1]]),
+            "not up",
+        ),
     ],
 )
 def test_inputs_that_do_not_belong_together_are_refused(points, driven, words):

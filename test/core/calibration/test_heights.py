@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from worlds import HALL, REFERENCED, run
+from worlds import HALL, REFERENCED, run, runs
 
 
 def height_m(text):
@@ -12,14 +12,14 @@ def height_m(text):
 
 @pytest.mark.parametrize("given_m", [0.0, 2.4])
 def test_a_wrong_agent_height_is_named_and_mended(given_m):
-    outcome = run(
-        replace(REFERENCED, seconds=16), site=replace(REFERENCED.site, agent_height=given_m)
-    )
-    (notice,) = outcome.engine.health().notices
-    assert "Tags t0, t1" in notice.text and f"agent_height gives {given_m:g}" in notice.text
-    assert height_m(notice.text) == pytest.approx(1.2, abs=0.3)
-    assert outcome.rmse_m(14) < 0.3, "in 3-D"
-    assert np.nanmax(outcome.chi2[outcome.rows(14)]) < 25
+    site = replace(REFERENCED.site, agent_height=given_m)
+    outcomes = runs(replace(REFERENCED, seconds=32), site=site)
+    texts = [notice.text for outcome in outcomes for notice in outcome.engine.health().notices]
+    assert len(texts) == len(outcomes)
+    assert all("Tags t0, t1" in t and f"agent_height gives {given_m:g}" in t for t in texts)
+    assert np.median(list(map(height_m, texts))) == pytest.approx(1.2, abs=0.3)
+    assert outcomes.rmse_m(30) < 0.3, "in 3-D"
+    assert outcomes.misleading_share(30) == 0
 
 
 def test_one_tag_at_another_height_is_named_alone():

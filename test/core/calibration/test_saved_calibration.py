@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from worlds import KIT, ROOM, restamped, run
+from worlds import KIT, ROOM, restamped, run, runs
 
 from jlas_ros.core.adjust import variances
 from jlas_ros.core.calibration import memory
@@ -18,20 +18,20 @@ from jlas_ros.sim.simulation import record
 SHARED = replace(ROOM, site=replace(ROOM.site, clock=ClockSpec(free_running=False)), beacons=[])
 
 
-def with_detours(scenario, **lengths_m):
+def with_nlos(scenario, **lengths_m):
     links = [BlockedLink(agent="a0", anchor=a, delay_ns=m / 0.2998) for a, m in lengths_m.items()]
     return replace(scenario, faults=Faults(blocked_links=links), reference_rate_hz=5)
 
 
 SITES = {
-    "kit": with_detours(KIT, a1=1.5, a2=2.0),
-    "room": with_detours(ROOM, a1=1.5, a2=2.0),
+    "kit": with_nlos(KIT, a1=1.5, a2=2.0),
+    "room": with_nlos(ROOM, a1=1.5, a2=2.0),
     "shared": SHARED,
 }
 
 
 def toured(scenario, seconds=3.0):
-    """Tags at six places, which tell as much as a walk does."""
+    """Tags at six positions, which tell as much as a walk does."""
     size = scenario.site.anchor_positions[:, 0].max()
     spots = size * np.array(
         [(0.1, 0.2), (0.9, 0.1), (0.8, 0.9), (0.2, 0.8), (0.5, 0.4), (0.6, 0.7)]
@@ -40,8 +40,8 @@ def toured(scenario, seconds=3.0):
     return replace(scenario, tags=tags, seconds=seconds)
 
 
-def walked(scenario, seconds=9):
-    return replace(scenario, tags={"t": replace(KIT.tags["t"], speed_m_s=3)}, seconds=seconds)
+def walked(scenario, seconds=30):
+    return replace(scenario, tags={"t": replace(KIT.tags["t"], speed_m_s=2)}, seconds=seconds)
 
 
 def parked(scenario, seconds=2.0):
@@ -56,11 +56,11 @@ def saved(name):
 @pytest.fixture
 def impatient(monkeypatch):
     """The second fit that shows a change settles it, which saves simulating five seconds."""
-    monkeypatch.setattr(memory, "_LASTING_S", 0.0)
+    monkeypatch.setattr(memory, "_PATIENCE_S", 0.0)
 
 
-def detours_m(calibration):
-    found = dict(zip(calibration.anchors, calibration.detours_m[0], strict=True))
+def excess_m(calibration):
+    found = dict(zip(calibration.anchors, calibration.excess_m[0], strict=True))
     return {name: found[name] - found["a3"] for name in ("a1", "a2")}
 
 
@@ -68,49 +68,51 @@ def warnings(outcome):
     return list(outcome.said("calibration_outdated").values())
 
 
-def test_a_parked_tag_gets_what_only_other_places_could_tell():
-    assert detours_m(saved("kit")) == pytest.approx({"a1": 1.5, "a2": 2.0}, abs=0.15)
+def test_a_parked_tag_gets_what_only_other_positions_could_tell():
+    assert excess_m(saved("kit")) == pytest.approx({"a1": 1.5, "a2": 2.0}, abs=0.15)
     scenario = parked(SITES["kit"], 3.5)
-    plain, outcome = run(scenario, 1), run(scenario, 1, calibration=saved("kit"))
-    assert plain.rmse_m() > 0.7 and plain.engine.calibration() is None
-    assert outcome.worst_m() < 0.3 and not outcome.notices
-    assert outcome.claimed_m() > 0.5  # nothing could have shown a change
-    assert outcome.engine.calibration() is saved("kit")
+    plain, helped = runs(scenario), runs(scenario, calibration=saved("kit"))
+    assert plain.rmse_m() > 0.7 and plain[0].engine.calibration() is None
+    assert helped.rmse_m() < 0.35 and not any(outcome.notices for outcome in helped)
+    assert helped.claimed_m() > 0.5  # nothing could have shown a change
+    assert helped[0].engine.calibration() is saved("kit")
 
 
 def test_a_cupboard_cannot_mislead_four_anchors_and_a_parked_tag():
-    outcome = run(parked(with_detours(KIT, a1=2.7, a2=3.2), 2.5), calibration=saved("kit"))
-    assert outcome.rmse_m() > 0.5 and np.nanmax(outcome.chi2) < 25
+    outcomes = runs(parked(with_nlos(KIT, a1=2.7, a2=3.2), 2.5), calibration=saved("kit"))
+    for outcome in outcomes:  # a pose is as wide as it is wrong, or withheld with a reason
+        assert outcome.available() or "No pose" in outcome.engine.health().tags[0].text
+    assert not any((outcome.chi2 > 25).any() for outcome in outcomes)
 
 
 @pytest.mark.thorough
 def test_four_anchors_whose_paths_have_changed_may_be_swapped_into_a_mirror_image(impatient):
     ids = {"a1": "a2", "a2": "a1"}
     outcome = run(
-        walked(with_detours(KIT, a1=4.0), 11),
+        walked(with_nlos(KIT, a1=4.0), 11),
         edit=lambda reports: [(r[0], ids.get(r[1], r[1]), *r[2:]) for r in reports],
         calibration=saved("kit"),
     )
-    assert "check the anchors' ids and places" in warnings(outcome)[0]
+    assert "check the anchors' ids and positions" in warnings(outcome)[0]
     assert outcome.rmse_m() > 2 and outcome.misleading() == 0
 
 
-def test_a_new_detour_is_named_and_learned_again(impatient):
-    scenario = toured(with_detours(ROOM, a1=1.5, a2=3.5), 4.5)
+def test_a_new_excess_path_is_named_and_learned_again(impatient):
+    scenario = toured(with_nlos(ROOM, a1=1.5, a2=3.5), 4.5)
     outcome = run(scenario, calibration=saved("room"))
     (text,) = warnings(outcome)
-    assert "the way from a0 to anchor a2 has changed" in text
+    assert "the path from a0 to anchor a2 has changed" in text
     assert outcome.rmse_m() < 0.15 and outcome.misleading() == 0
     learned = outcome.engine.calibration()
-    assert detours_m(learned) == pytest.approx({"a1": 1.5, "a2": 3.5}, abs=0.15)
+    assert excess_m(learned) == pytest.approx({"a1": 1.5, "a2": 3.5}, abs=0.15)
 
 
 def test_anchors_that_are_added_removed_or_reordered_cost_only_themselves():
     anchors = {name: at for name, at in reversed(ROOM.site.anchors.items()) if name != "a8"}
     site = replace(ROOM.site, anchors={"new": (6, 6, 3), **anchors})
     kept = saved("room").for_site(site)
-    assert kept.levelled.tolist() == [False] + [True] * 7
-    assert detours_m(kept) == detours_m(saved("room"))
+    assert kept.calibrated.tolist() == [False] + [True] * 7
+    assert excess_m(kept) == excess_m(saved("room"))
     assert (kept.bearing_bias_m[-1] == saved("room").bearing_bias_m[0]).all()
     outcome = run(parked(replace(SITES["room"], site=site)), calibration=saved("room"))
     assert outcome.worst_m() < 0.2 and not outcome.notices
@@ -119,9 +121,13 @@ def test_anchors_that_are_added_removed_or_reordered_cost_only_themselves():
 @pytest.mark.parametrize(
     ("edit", "words", "is_kept"),
     [
-        (lambda anchors: anchors | {"a5": (6.5, 12, 3)}, "has anchor a5 at another place", True),
+        (lambda anchors: anchors | {"a5": (6.5, 12, 3)}, "has anchor a5 at another position", True),
         (lambda anchors: {f"b{name}": at for name, at in anchors.items()}, "other ids", False),
-        (lambda anchors: {n: (x + 1, y, z) for n, (x, y, z) in anchors.items()}, "places", False),
+        (
+            lambda anchors: {n: (x + 1, y, z) for n, (x, y, z) in anchors.items()},
+            "positions",
+            False,
+        ),
     ],
 )
 def test_another_site_file(edit, words, is_kept):
@@ -133,11 +139,11 @@ def test_another_site_file(edit, words, is_kept):
 
 def test_the_same_run_again_makes_it_no_surer_and_a_silent_anchor_stays(monkeypatch):
     # The biases' sizes, which scale most variances, are rough after so short a run.
-    monkeypatch.setattr(variances, "bias_sizes", lambda fit, *_: fit.sizes)
+    monkeypatch.setattr(variances, "bias_sizes", lambda *given: given[-1])
     scenario, silent = toured(SITES["room"]), lambda reports: [r for r in reports if r[1] != "a2"]
     first = run(scenario).engine.calibration()
     again = run(scenario, edit=silent, calibration=first).engine.calibration()
-    assert again is not first and detours_m(again) == pytest.approx(detours_m(first), abs=0.03)
+    assert again is not first and excess_m(again) == pytest.approx(excess_m(first), abs=0.03)
     ratios = again.covariance_m2.diagonal() / first.covariance_m2.diagonal()
     assert ratios[: len(first.anchors)].max() < 1.001 and np.median(ratios) > 0.9
 
@@ -152,7 +158,7 @@ def test_constant_offsets_give_a_lone_parked_tag_its_pose_though_one_counter_has
 @pytest.mark.parametrize("offset_ns", [1e6, 8])
 def test_counters_that_were_all_started_again(offset_ns, impatient):
     scenario = parked(replace(SHARED, clocks=Clocks(offset_ns=offset_ns)), 1.8)
-    outcome = run(scenario, 1, calibration=saved("shared"))
+    outcome = run(scenario, seed=1, calibration=saved("shared"))  # other counters than were saved
     assert "counters are started again" in warnings(outcome)[0]
     assert outcome.misleading() == 0
 

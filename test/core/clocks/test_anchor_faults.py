@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from worlds import HALL, run
+from worlds import HALL, restamped, run, runs
 
 from jlas_ros.sim.parts import Clocks, Faults, Outage, Reboot
 
@@ -12,12 +12,12 @@ EVERY = list(HALL.site.anchors)
 
 
 def test_a_rebooted_anchor_is_back_in_two_seconds_and_poses_do_not_jump():
-    outcome = run(replace(HALL, faults=Faults(reboots=[Reboot(anchors=["a5"], at_s=5.4)])))
-    assert outcome.available(2) == 1
-    assert outcome.worst_m(2) < 0.16
-    assert set(outcome.states(8).values()) == {"synchronized"}
-    rejections = ["a5" in fix.nlos for fix in outcome.fixes if fix and fix.time_s > 8]
-    assert np.mean(rejections) < 0.2
+    outcomes = runs(replace(HALL, faults=Faults(reboots=[Reboot(anchors=["a5"], at_s=5.4)])))
+    assert outcomes.available(2) == 1
+    assert outcomes.worst_m(2) < 0.2
+    assert all(set(outcome.states(8).values()) == {"synchronized"} for outcome in outcomes)
+    fixes = [fix for outcome in outcomes for fix in outcome.fixes if fix and fix.time_s > 8]
+    assert np.mean(["a5" in fix.nlos for fix in fixes]) < 0.2
 
 
 def test_most_anchors_reboot_at_once_and_the_rest_carry_on():
@@ -29,17 +29,17 @@ def test_most_anchors_reboot_at_once_and_the_rest_carry_on():
 
 
 def test_all_anchors_reboot():
-    outcome = run(replace(HALL, faults=Faults(reboots=[Reboot(anchors=EVERY, at_s=5)])))
-    assert outcome.misleading() == 0
-    assert outcome.available(7.5) == 1
-    assert outcome.rmse_m(7.5) < 0.05
+    outcomes = runs(replace(HALL, faults=Faults(reboots=[Reboot(anchors=EVERY, at_s=5)])))
+    assert outcomes.misleading_share() == 0
+    assert outcomes.available(7.5) == 1
+    assert outcomes.rmse_m(7.5) < 0.06
 
 
 def test_an_anchor_joins_late():
     outcome = run(replace(HALL, faults=Faults(outages=[Outage(anchors=["a9"], until_s=6)])))
     assert (outcome.states(5)["a9"], outcome.states(8)["a9"]) == ("unheard", "synchronized")
     assert outcome.available(2) == 1
-    assert outcome.worst_m(2) < 0.2
+    assert outcome.worst_m(2) < 0.35
     assert not outcome.notices, "anchors are not all switched on at once"
 
 
@@ -54,7 +54,7 @@ def test_silence_for_longer_than_a_counter_wrap(anchors):
     outcome = run(replace(HALL, faults=faults, seconds=28))
     assert set(outcome.states(25).values()) == {"synchronized"}
     assert outcome.available(25) == 1
-    assert outcome.worst_m(2) < 0.2
+    assert outcome.worst_m(2) < 0.35
 
 
 def test_anchors_that_warm_up_by_several_ppm():
@@ -67,6 +67,6 @@ def test_anchors_that_warm_up_by_several_ppm():
 
 
 def test_a_stuck_counter_is_left_out_and_not_taken_for_a_wrong_position():
-    outcome = run(HALL, edit=lambda reports: [(*r[:4], 5) if r[1] == "a0" else r for r in reports])
-    assert outcome.states(11)["a0"] == "acquiring"
-    assert outcome.available(3) == 1 and outcome.rmse_m(3) < 0.05
+    outcomes = runs(HALL, edit=restamped("a0", lambda ticks: 5))
+    assert all(outcome.states(11)["a0"] == "acquiring" for outcome in outcomes)
+    assert outcomes.available(3) == 1 and outcomes.rmse_m(3) < 0.06

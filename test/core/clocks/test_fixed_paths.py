@@ -74,7 +74,7 @@ def test_a_step_of_frequency_is_followed():
         {"reboots": [Reboot(anchors=["a0"], at_s=17)]},
         {"outages": [Outage(anchors=list(KIT.site.anchors), from_s=12, until_s=17)]},
     ],
-    ids=["the detour's anchor reboots", "the beacon reboots", "all fall silent"],
+    ids=["the excess path's anchor reboots", "the beacon reboots", "all fall silent"],
 )
 def test_what_was_learned_outlasts_the_clocks(more):
     route = replace(KIT.tags["t"], until_s=17)

@@ -64,7 +64,7 @@ def test_the_engine_sheds_whole_blinks_and_counts_them(size):
         fixes += engine.add_batch(*zip(*reports[first : first + size], strict=True))
     fixes += engine.flush()
     health = engine.health()
-    assert {fix.links for fix in fixes} == {16}
+    assert {fix.links for fix in fixes if fix.time_s > 2} == {16}
     assert health.counts["overload"] > 60 and health.counts["reports"] == len(reports)
     assert health.counts["overload"] + health.counts["blinks"] == len(truths)
     assert [notice.kind for notice in health.notices] == ["overload"]

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from worlds import HALL, REFERENCED, run
+from worlds import HALL, REFERENCED, run, runs
 
 SHORT = replace(REFERENCED, seconds=7)
 
@@ -19,7 +19,7 @@ def renamed(old, new, from_s=0.0):
 def test_twin_tags_get_no_pose_and_cost_the_others_none():
     outcome = run(replace(HALL, seconds=7), edit=renamed("t1", "t0"))
     assert list(outcome.notices) == [("id_shared", "t0")]
-    assert outcome.available(tag="t0") == 0
+    assert outcome.available(3, tag="t0") == 0
     assert outcome.available(3, tag="t2") == 1 and outcome.rmse_m(3) < 0.08
 
 
@@ -27,10 +27,11 @@ def test_twin_tags_get_no_pose_and_cost_the_others_none():
 @pytest.mark.parametrize("name", ["ref", "a0"])
 def test_a_tag_beside_a_fixed_transmitter_with_its_id_is_left_out(name, from_s):
     beaconing = replace(SHORT, site=replace(SHORT.site, references={}), beacons=["a0"])
-    outcome = run(SHORT if name == "ref" else beaconing, edit=renamed("t1", name, from_s))
-    assert list(outcome.notices) == [("id_shared", name)]
-    assert outcome.available(3, tag="t0") == 1 and outcome.rmse_m(3) < 0.15
-    assert outcome.misleading() == 0
+    outcomes = runs(SHORT if name == "ref" else beaconing, edit=renamed("t1", name, from_s))
+    assert all(("id_shared", name) in outcome.notices for outcome in outcomes)
+    assert outcomes.median(lambda outcome: len(outcome.notices)) == 1
+    assert outcomes.available(3, tag="t0") == 1 and outcomes.rmse_m(3) < 0.15
+    assert outcomes.misleading_share() < 0.01
 
 
 @pytest.mark.parametrize("scenario", [SHORT, replace(HALL, seconds=7)], ids=["reference", "none"])

@@ -12,8 +12,8 @@ SITES = {"reference": REFERENCED, "tags alone": HALL, "kit": KIT}
 
 
 def in_unit(site, metres, height_too=True):
-    def scaled(places):
-        return {name: np.divide(place, metres).tolist() for name, place in places.items()}
+    def scaled(positions):
+        return {name: np.divide(position, metres).tolist() for name, position in positions.items()}
 
     height = site.agent_height / (metres if height_too else 1)
     return replace(
@@ -22,8 +22,8 @@ def in_unit(site, metres, height_too=True):
 
 
 def in_order(site, order):
-    places = site.anchor_positions[order].tolist()
-    return replace(site, anchors=dict(zip(site.anchor_ids, places, strict=True)))
+    positions = site.anchor_positions[order].tolist()
+    return replace(site, anchors=dict(zip(site.anchor_ids, positions, strict=True)))
 
 
 @pytest.mark.parametrize("name", SITES)
@@ -57,7 +57,7 @@ def test_a_high_site_in_metres_is_not_taken_for_feet():
 def test_two_swapped_anchors_among_many_are_named_and_swapped_back():
     site = in_order(REFERENCED.site, [0, 6, 2, 3, 4, 5, 1, 7])
     outcome = run(replace(REFERENCED, seconds=8), site=site)
-    assert list(outcome.notices) == [("anchors_swapped", "a1")]
+    assert [notice.kind for notice in outcome.engine.health().notices] == ["anchors_swapped"]
     assert "Anchors a1 and a7 are swapped" in outcome.said("anchors_swapped")["a1"]
     assert outcome.available(5) == 1 and outcome.rmse_m(5) < 0.1 and outcome.misleading() == 0
 

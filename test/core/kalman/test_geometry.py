@@ -1,12 +1,13 @@
-"""Sites and tags whose places leave something in doubt."""
+"""Sites and tags whose positions leave something unobservable."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from worlds import HALL, grid, run, walkers
+from worlds import HALL, grid, run, runs, walkers
 
 from jlas_ros.core.engine import Engine
+from jlas_ros.core.health.reasons import Obstacle
 from jlas_ros.core.results import Level
 from jlas_ros.core.site import ClockSpec, Site
 from jlas_ros.sim.parts import Channel, Tag
@@ -55,11 +56,11 @@ def test_four_anchors(helper, height):
     references = {"ref": (3.5, 3.2, 2.5)} if helper == "reference" else {}
     tags = {"t": Tag(area=(2, 1.5, 6, 4.5), height=1.2)}
     site, beacons = Site(CORNERS, references, agent_height=height), ["a"] * (helper == "beacon")
-    outcome = run(replace(CLEAR, site=site, tags=tags, beacons=beacons))
-    assert outcome.available(2) > 0.98
-    assert outcome.rmse_m(2) < (0.08 if height else 0.25)
+    outcomes = runs(replace(CLEAR, site=site, tags=tags, beacons=beacons))
+    assert outcomes.available(2) > 0.98
+    assert outcomes.rmse_m(2) < (0.08 if height else 0.25)
     if height is None:  # no spare link: a blockage could not be seen
-        assert np.median(stds_m(outcome, 2)[:, 0]) > 0.5
+        assert np.median(stds_m(outcomes[0], 2)[:, 0]) > 0.5
 
 
 def test_a_beacons_antenna_delay_does_no_harm():
@@ -144,6 +145,17 @@ def test_parts_synchronize_apart_merge_while_a_tag_links_them_and_part_again():
     assert outcome.misleading() == 0
     assert outcome.rmse_m(9, 12, tag="link") < 0.25
     assert outcome.rmse_m(2, tag="t52") < 0.1
+
+
+def test_a_part_that_splits_off_is_no_better_calibrated_than_the_whole_was():
+    engine = run(replace(CLEAR, seconds=4)).engine
+    membership = engine._method._membership
+    (whole,) = membership.clusters
+    assert len(whole.ensemble.anchors) == 16
+    whole.obstacle = Obstacle.FIT
+    membership._faults.groups = lambda anchors: anchors // 8  # no blink ties the halves any more
+    membership._split(whole, engine.now_s)
+    assert [part.obstacle for part in membership.clusters] == [Obstacle.FIT] * 2
 
 
 def test_a_beacon_that_blinks_once_a_second():

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from worlds import HALL, run
+from worlds import HALL, run, runs
 
 from jlas_ros.core.site import ClockSpec
 from jlas_ros.sim.parts import Channel, Tag
@@ -13,38 +13,44 @@ from jlas_ros.sim.scenario import load_scenario
 
 @pytest.fixture(scope="module")
 def hall():
-    return run(replace(HALL, seconds=22))  # past a wrap of the counters
+    return runs(replace(HALL, seconds=22))  # past a wrap of the counters
 
 
 def test_it_acquires_from_tags_alone_within_two_seconds(hall):
     assert hall.available(2) == 1
     assert hall.rmse_m(2) < 0.05
     assert hall.recall(2) > 0.998
-    assert not hall.notices
+    assert not any(outcome.notices for outcome in hall)
 
 
 def test_the_covariance_is_honest(hall):
-    assert 0.92 < np.mean(hall.chi2[hall.rows(2)] < 5.991) < 0.985
+    assert 0.92 < hall.inside_95(2) < 0.985 and 0.7 < hall.nees(2) < 1.2
 
 
 def test_it_learns_the_noise_and_the_skews(hall):
-    assert hall.engine.health().noise_ns == pytest.approx(0.15, rel=0.12)
-    skews_ppm = hall.truths[-1].clock_skews_ppm
-    found = [clock.skew_ppm for clock in hall.engine.clocks()]
-    assert np.allclose(found, skews_ppm - skews_ppm.mean(), atol=0.005)
+    def worst_skew_ppm(outcome):
+        skews_ppm = outcome.truths[-1].clock_skews_ppm
+        found = [clock.skew_ppm for clock in outcome.engine.clocks()]
+        return np.abs(found - (skews_ppm - skews_ppm.mean())).max()
+
+    assert hall.median(lambda each: each.engine.health().noise_ns) == pytest.approx(0.15, rel=0.12)
+    assert hall.median(worst_skew_ppm) < 0.005
 
 
 def test_the_papers_scenario():
-    outcome = run(replace(load_scenario("paper"), seconds=12))
-    assert outcome.available(2) == 1
-    assert outcome.rmse_m(2) < 0.085
-    offsets_ns = [clock.offset_ns for clock in outcome.engine.clocks()]
-    assert np.std(offsets_ns - outcome.truths[-1].clock_offsets_ns) < 0.05
+    def offset_error_ns(outcome):
+        offsets_ns = [clock.offset_ns for clock in outcome.engine.clocks()]
+        return np.std(offsets_ns - outcome.truths[-1].clock_offsets_ns)
+
+    outcomes = runs(replace(load_scenario("paper"), seconds=12))
+    assert outcomes.available(2) == 1
+    assert outcomes.rmse_m(2) < 0.085 and 0.7 < outcomes.nees(2) < 1.2
+    assert outcomes.median(offset_error_ns) < 0.06
 
 
 def test_three_dimensions():
-    places = enumerate(HALL.site.anchors.items())
-    anchors = {name: (x, y, 6.0 * ((i + i // 4) % 2)) for i, (name, (x, y, _)) in places}
+    positions = enumerate(HALL.site.anchors.items())
+    anchors = {name: (x, y, 6.0 * ((i + i // 4) % 2)) for i, (name, (x, y, _)) in positions}
     outcome = run(replace(HALL, site=replace(HALL.site, anchors=anchors, agent_height=None)))
     assert outcome.available(2) > 0.99
     assert outcome.rmse_m(2) < 0.12
@@ -83,7 +89,7 @@ def test_tags_that_blink_once_a_second():
 
 def test_survey_coordinates_far_from_the_origin():
     shift = np.array([5e5, 5.4e6, 0])
-    anchors = {name: place + shift for name, place in HALL.site.anchors.items()}
+    anchors = {name: position + shift for name, position in HALL.site.anchors.items()}
     outcome = run(replace(HALL, seconds=4), site=replace(HALL.site, anchors=anchors))
     pairs = [(f, t) for f, t in zip(outcome.fixes, outcome.truths, strict=True) if f]
     assert len(pairs) > 100

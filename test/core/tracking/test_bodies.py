@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drives import ONE_TAG, TWO_TAGS, drive, with_robot
+from drives import ONE_TAG, TWO_TAGS, drive, drives, with_robot
 from worlds import ROOM
 
 from jlas_ros.core.site import Body
@@ -11,17 +11,19 @@ STILL = {"motion": "still", "start": (4, 7), "heading_deg": -120}
 
 
 def test_two_tags_give_the_origin_and_the_heading_at_rest():
-    result = drive(with_robot(TWO_TAGS, 6, **STILL))
+    result = drives(with_robot(TWO_TAGS, 6, **STILL))
     assert result.rms("errors_m", 3) < 0.08 and result.rms("yaw_errors_deg", 3) < 4
     assert result.rms("velocity_errors_m_s", 3) < 0.15 and not result.notices
 
 
 def test_a_body_that_drives_beats_its_fixes_and_is_honest():
-    result = drive(with_robot(TWO_TAGS, 14))
+    result = drives(with_robot(TWO_TAGS, 14))
     assert result.rms("errors_m", 5) < 0.06 and result.rms("yaw_errors_deg", 5) < 4
     assert result.rms("velocity_errors_m_s", 5) < 0.2
     assert (result.during("chi2", 5) < 7.8).mean() > 0.9 and not result.misleading()
     assert (result.during("yaw_sigmas", 5) < 2).mean() > 0.9
+    # Exact covariances would give 1.4 and 1. These allow for biases that clean radios do not have.
+    assert np.median(result.during("chi2", 5)) > 0.1 and result.rms("yaw_sigmas", 5) > 0.3
     assert {fix.agent_id for fix in result.fixes} == set(TWO_TAGS) and not result.notices
 
 

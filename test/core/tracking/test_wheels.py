@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drives import ONE_TAG, TWO_TAGS, drive, with_robot
+from drives import ONE_TAG, TWO_TAGS, drive, drives, with_robot
 from worlds import ROOM
 
 from jlas_ros.core.engine import Engine
@@ -16,7 +16,7 @@ WORN = Odometry(scale_error=0.04, turn_scale_error=-0.05, veer_rad_m=0.02)
 @pytest.mark.parametrize("heading_deg", [0, 170])
 def test_the_heading_is_unknown_at_rest_and_comes_with_a_short_drive(heading_deg):
     robot = {"odometry": WORN, "heading_deg": heading_deg, "pauses": [Period(until_s=4)]}
-    result = drive(with_robot(ONE_TAG, 12, **robot))
+    result = drives(with_robot(ONE_TAG, 12, **robot))
     assert np.isnan(result.during("yaw_errors_deg", 0, 4)).all()
     assert result.rms("yaw_errors_deg", 10) < 3 and result.rms("errors_m", 10) < 0.07
     assert not result.misleading() and not result.notices
@@ -57,9 +57,9 @@ def test_when_odometry_stops_the_radio_goes_on_and_the_user_is_told():
     ],
 )
 def test_the_radio_is_believed_when_the_wheels_are_wrong(mishap):
-    result = drive(with_robot(ONE_TAG, 20, odometry=WORN, **mishap))
+    result = drives(with_robot(ONE_TAG, 20, odometry=WORN, **mishap))
     assert result.rms("errors_m", 18) < 0.1 and result.rms("yaw_errors_deg", 18) < 5
-    assert result.misleading() <= 5
+    assert result.misleading() < 0.005 * len(result.tracks)
     assert "did not move as its odometry says" in result.notices["odometry_contradicted robot"]
 
 

@@ -1,0 +1,106 @@
+#include <pybind11/complex.h>
+
+#include <utility>
+
+#include "bindings/bindings.hpp"
+#include "tracking/filter.hpp"
+
+namespace jlas::tracking {
+namespace {
+
+void bind_track_priors(py::module_& module) {
+  py::class_<NoiseRange>(module, "NoiseRange")
+      .def(py::init<Vector3, Vector3, Vector3>(), py::arg("lowest"), py::arg("first"),
+           py::arg("highest"));
+  py::class_<TrackPriors>(module, "TrackPriors")
+      .def(py::init<NoiseRange, NoiseRange, Vector3, Vector3, Vector3, double, double, double,
+                    double, double, double>(),
+           py::kw_only(), py::arg("free_noise"), py::arg("wheel_noise"), py::arg("first_rates"),
+           py::arg("manoeuvre_rates"), py::arg("wheel_errors"), py::arg("link_bias_m"),
+           py::arg("manoeuvre_period_s"), py::arg("manoeuvre_delay_s"), py::arg("wheel_drift_m"),
+           py::arg("creep_m_s"), py::arg("half_track_m"));
+}
+
+void bind_observation(py::module_& module) {
+  py::class_<LinkTable, std::shared_ptr<LinkTable>>(module, "LinkTable")
+      .def(py::init([](Table ranges_m, Table noise_m2, std::shared_ptr<RangeModel> model,
+                       Matrix offsets_m2, Matrix systematic_m2, Vector corrections_m,
+                       const LinkModel& link_model) {
+        LinkTable table{std::move(ranges_m),
+                        std::move(noise_m2),
+                        std::move(model),
+                        std::move(offsets_m2),
+                        std::move(systematic_m2),
+                        std::move(corrections_m),
+                        link_model};
+        table.check();
+        return table;
+      }));
+
+  const auto observe = [](std::shared_ptr<LinkTable> links, Index row, std::size_t tag) {
+    require(links && row >= 0 && row < links->ranges_m.rows(), "the links have no such row");
+    return Observation{std::move(links), row, tag, std::nullopt};
+  };
+  py::class_<Observation>(module, "Observation")
+      .def(py::init([observe](std::shared_ptr<LinkTable> links, Index row, std::size_t tag,
+                              const Vector3& position, const Matrix3& covariance) {
+        Observation observation = observe(std::move(links), row, tag);
+        observation.fix = {position, covariance};
+        return observation;
+      }))
+      .def(py::init(observe));
+}
+
+void bind_filter(py::module_& module) {
+  py::class_<Platform>(module, "Platform")
+      .def(py::init(
+          [](const Vector3& centre, std::vector<Vector3> arms, const Vector3& low,
+             const Vector3& high) { return Platform{centre, std::move(arms), {low, high}}; }));
+
+  py::class_<Outcome>(module, "Outcome")
+      .def_readonly("log_likelihood", &Outcome::log_likelihood)
+      .def_readonly("position", &Outcome::position)
+      .def_readonly("fix_sigmas", &Outcome::fix_sigmas)
+      .def_readonly("spare_links", &Outcome::spare_links);
+
+  py::class_<Filter>(module, "Filter")
+      .def(py::init<const TrackPriors&, Platform, double, const Observation&>())
+      .def("on_wheels", &Filter::on_wheels)
+      .def("exceed_noise_of", &Filter::exceed_noise_of)
+      .def("predict", [](Filter& filter, double time_s, Complex shift_m,
+                         double turn_rad) { filter.predict(time_s, {shift_m, turn_rad}); })
+      .def("update", &Filter::update)
+      .def("estimate",
+           [](const Filter& filter, double time_s, Complex shift_m, double turn_rad,
+              Complex velocity_m_s, double yaw_rate) {
+             const Estimate e =
+                 filter.estimate(time_s, {shift_m, turn_rad}, {velocity_m_s, yaw_rate});
+             return py::make_tuple(Vector3(e.pose.head<3>()), e.pose[3], Vector3(e.rates.head<3>()),
+                                   e.rates[3], e.covariance, e.rate_covariance, e.heading_variance);
+           })
+      .def("nlos",
+           [](const Filter& filter, std::size_t tag) {
+             std::vector<std::pair<double, double>> links;
+             for (const LinkState& link : filter.links(tag)) {
+               links.emplace_back(link.nlos, link.excess_m);
+             }
+             return links;
+           })
+      .def_property_readonly("time_s", &Filter::time_s)
+      .def_property_readonly("heading",
+                             [](const Filter& filter) { return filter.state().heading(); })
+      .def_property_readonly("heading_variance",
+                             [](const Filter& filter) { return filter.state().heading_variance(); })
+      .def_property_readonly("body_velocity", &Filter::body_velocity)
+      .def_property_readonly("systematic_m2", &Filter::systematic_m2)
+      .def_property_readonly("link_bias_m2", &Filter::link_bias_m2);
+}
+
+}  // namespace
+}  // namespace jlas::tracking
+
+void jlas::bind_tracking(py::module_& module) {
+  tracking::bind_track_priors(module);
+  tracking::bind_observation(module);
+  tracking::bind_filter(module);
+}

@@ -1,0 +1,21 @@
+// What is expected of a blink's position. It chooses among fixes, and never moves one.
+#pragma once
+
+#include "types.hpp"
+
+namespace jlas {
+
+struct Hint {
+  static constexpr double kUnknownM2 = 1e8;
+  static constexpr double kSteadyJumpChance = 0.3;  // passed by a second jump within a few blinks
+
+  Vector3 position = Vector3::Zero();
+  double variance_m2 = kUnknownM2;  // along each axis
+  double jump_chance = 1.0;         // that the tag is somewhere else altogether
+  double ambiguity_m2 = 0.0;        // what is left of the last fixes'
+  bool missed = true;               // the last blink fitted nowhere
+
+  [[nodiscard]] bool is_steady() const { return jump_chance < kSteadyJumpChance; }
+};
+
+}  // namespace jlas

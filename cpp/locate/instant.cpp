@@ -1,0 +1,230 @@
+#include "locate/instant.hpp"
+
+#include <algorithm>
+#include <limits>
+
+namespace jlas {
+namespace {
+
+// A blink on its way from `locate` to `finish`.
+struct Work {
+  Blink blink;
+  Hint hint;
+  Located located;
+  Eigen::Matrix4Xd geometry;  // at the tag's linearization point
+  Vector systematic_m2;       // what the weights of the fix allow for, beyond the noise
+  Flags synchronized;         // each link's anchor, by a fixed transmitter
+  Vector clock_weights;       // for what the blink says of those clocks
+  Vector follower_weights;    // and of the others
+};
+
+// The range biases are taken at the hint, and `rebias` brings them to the fix.
+Blink pseudoranges(const TagBlink& given, const Hint& hint, const LinkModel& model,
+                   const SiteErrors& site, const ClockFilter& filter) {
+  Blink blink{given.tag->box(), {}};
+  blink.links.reserve(filter.anchors.size());
+  for (const Index m : filter.anchors) {
+    if (std::isfinite(given.ranges_m[m])) {
+      Link link{m, site.ranges->anchor(m),
+                given.ranges_m[m] - site.ranges->bias_m(hint.position, m),
+                square(model.noise_m) + filter.prediction_m2(m, given.time_s),
+                model.prior(given.tag->links[m].state)};
+      link.prior.early =
+          std::min(model.early_share + site.early_shares[m], (1.0 - link.prior.nlos) / 2.0);
+      blink.links.push_back(link);
+    }
+  }
+  return blink;
+}
+
+void rebias(const TagBlink& given, const SiteErrors& site, Work& work) {
+  for (Index i = 0; i < work.blink.size(); ++i) {
+    Link& link = work.blink.links[i];
+    const double range_m =
+        given.ranges_m[link.column] - site.ranges->bias_m(work.located.fit.position(), link.column);
+    work.located.fit.residuals_m[i] += range_m - link.range_m;
+    link.range_m = range_m;
+  }
+}
+
+// The filter would average a systematic error as if it were noise, and pull a clock away from the
+// fixed path that synchronizes it. So there the error counts as often as it repeats, unless the
+// clock has strayed further than that, as it does between a slow beacon's blinks.
+void weigh(const LinkModel& model, const SiteErrors& site, const Matrix& clocks_m2, Work& work) {
+  constexpr double kRepeats = 20.0;  // blinks that share one error, within the filter's memory
+  const Blink& blink = work.blink;
+  work.systematic_m2 = blink.observable_variances(work.located.fit.position(), site.calibration_m2);
+  work.synchronized.resize(blink.size());
+  work.clock_weights.resize(blink.size());
+  work.follower_weights.resize(blink.size());
+  double ignored = 0.0;
+  for (Index i = 0; i < blink.size(); ++i) {
+    const Link& link = blink.links[i];
+    const double error_m2 = work.systematic_m2[i] + (site.systematic_share * square(model.noise_m));
+    const double clock_m2 = std::max(clocks_m2(link.column, link.column), 1e-12);
+    work.synchronized[i] = site.synchronized[link.column];
+    const double repeated_m2 =
+        work.synchronized[i] ? kRepeats * square(error_m2) / (error_m2 + clock_m2) : 0.0;
+    const double los = work.located.fit.los[i];
+    work.clock_weights[i] = los / (link.variance_m2 + repeated_m2);
+    work.follower_weights[i] = los / (link.variance_m2 + std::min(clock_m2, repeated_m2));
+    ignored = std::max(ignored, repeated_m2 / (link.variance_m2 + repeated_m2));
+  }
+  // As far as the filter ignores this blink, the fix must allow for the clocks' errors itself.
+  for (Index i = 0; i < blink.size(); ++i) {
+    work.systematic_m2[i] += ignored * clocks_m2(blink.links[i].column, blink.links[i].column);
+  }
+}
+
+// Clocks that only tags hold must follow the synchronized ones, whatever the biases of those are.
+// So where a blink has both kinds, each kind is told of it apart.
+void inform(const Work& work, ClockFilter& filter) {
+  const Blink& blink = work.blink;
+  const auto observe = [&](const Vector& weights, const Flags& informed) {
+    std::vector<Index> anchors(blink.size());
+    for (Index i = 0; i < blink.size(); ++i) {
+      anchors[i] = informed[i] ? blink.links[i].column : -1;
+    }
+    filter.observe(anchors, work.geometry, blink.covariance(work.geometry, weights), weights,
+                   work.located.fit.residuals_m);
+  };
+  if (work.synchronized.any()) {
+    observe(work.synchronized.select(work.clock_weights, 0.0), work.synchronized);
+  }
+  if (!work.synchronized.all()) {
+    observe(work.follower_weights, !work.synchronized.array());
+  }
+}
+
+// Moves the fit along with the clocks' change.
+LinearFix follow_clocks(const Vector& change_m, const ClockFilter& filter, Work& work) {
+  const Blink& blink = work.blink;
+  BlinkFit& fit = work.located.fit;
+  Vector weights(blink.size());
+  for (Index i = 0; i < blink.size(); ++i) {
+    fit.residuals_m[i] -= change_m[blink.links[i].column];
+    weights[i] = fit.los[i] / (blink.links[i].variance_m2 + work.systematic_m2[i]);
+  }
+  const Matrix4 covariance = blink.covariance(work.geometry, weights);
+  const Eigen::Matrix4Xd gains = covariance.lazyProduct(work.geometry) * weights.asDiagonal();
+  const Vector4 step = gains.lazyProduct(fit.residuals_m).cwiseMax(-1.0).cwiseMin(1.0);
+  fit.state += step;
+  fit.state.head<3>() = blink.box.clamp(fit.position());
+  fit.residuals_m -= work.geometry.transpose().lazyProduct(step);
+
+  LinearFix fix{fit.position(), gains.topRows<3>(), gains.topRows<3>(),
+                covariance.topLeftCorner<3, 3>(), Matrix3::Zero()};
+  if (work.synchronized.any() && !work.synchronized.all()) {
+    constexpr double kFollowerWeight = 0.05;
+    const Vector leading = work.synchronized.select(weights, kFollowerWeight * weights);
+    fix.calibration_gains =
+        blink.covariance(work.geometry, leading).topRows<3>().lazyProduct(work.geometry) *
+        leading.asDiagonal();
+  }
+  for (Index j = 0; j < blink.size(); ++j) {
+    Vector4 shared_m2 = Vector4::Zero();
+    for (Index i = 0; i < blink.size(); ++i) {
+      shared_m2 += gains.col(i) * filter.offsets_m2(blink.links[i].column, blink.links[j].column);
+    }
+    fix.clocks_m2.noalias() += shared_m2.head<3>() * fix.gains.col(j).transpose();
+    // What the weights allowed for is taken out here, and added in its exact form.
+    fix.own_m2.noalias() -= (work.systematic_m2[j] / (fit.los[j] + 1e-9)) * fix.gains.col(j) *
+                            fix.gains.col(j).transpose();
+  }
+  return fix;
+}
+
+FixStatus status_of(const Located& located, const FixCovariance& covariance) {
+  if (!located.valid) {
+    return kInconsistent;
+  }
+  if (!covariance.is_observable) {
+    return kUnobservable;
+  }
+  if (!covariance.is_calibrated) {
+    return kUncalibrated;
+  }
+  return covariance.is_elliptical ? kPublished : kTooWide;
+}
+
+TagFix describe(const Work& work, const FixCovariance& covariance, const ClockFilter& filter) {
+  constexpr double kReportedAsLos = 0.25;  // a link is named as NLoS only at odds of 3 to 1
+  const Located& located = work.located;
+  TagFix fix;
+  fix.status = status_of(located, covariance);
+  fix.observable = covariance.is_observable;
+  fix.served = located.consistent && covariance.is_observable;
+  fix.state = located.fit.state;
+  fix.state.head<3>() = located.valid ? located.fit.position() : work.hint.position;
+  fix.covariance = covariance.published_m2;
+
+  // An anchor that learned its clock from a wrong fix would confirm it. So that takes a link to
+  // spare, unless the filter has too few anchors for one.
+  const Index wanted = std::min<Index>(work.blink.box.dimensions() + 2, filter.anchors.size());
+  const bool teaches = fix.served && located.unique && located.fit.inliers() >= wanted &&
+                       located.ambiguity_m2 < 0.25 && covariance.linear_m2 < 2.0;
+  fix.reference_m2 = teaches ? covariance.linear_m2 : std::numeric_limits<double>::infinity();
+
+  fix.residuals_m.setConstant(filter.site_anchors(), std::numeric_limits<double>::quiet_NaN());
+  for (Index i = 0; located.valid && i < work.blink.size(); ++i) {
+    if (located.fit.los[i] > kReportedAsLos) {
+      fix.residuals_m[work.blink.links[i].column] = located.fit.residuals_m[i];
+    }
+  }
+  return fix;
+}
+
+}  // namespace
+
+std::vector<TagFix> solve_tags(const std::vector<TagBlink>& blinks, const LinkModel& model,
+                               const SiteErrors& site, bool gather, ClockFilter& filter,
+                               LinkTally& tally, Vector& change_m) {
+  const Index count = site.anchor_count();
+  require(filter.site_anchors() == count && tally.judged.size() == count,
+          "the filter and the tally must be of the site's anchors");
+  const Matrix clocks_m2 = filter.offsets_m2();
+  const Matrix errors_m2 = clocks_m2 + site.calibration_m2;
+  const Locator locator{errors_m2, site.area, model, site.mirrored};
+
+  std::vector<Work> works(blinks.size());
+  for (std::size_t k = 0; k < blinks.size(); ++k) {
+    const TagBlink& given = blinks[k];
+    require(given.ranges_m.size() == count && given.wild.size() == count &&
+                static_cast<Index>(given.tag->links.size()) == count,
+            "a blink and its tag must be of the site's anchors");
+    Work& work = works[k];
+    work.hint = given.tag->hint(given.host_s);
+    work.blink = pseudoranges(given, work.hint, model, site, filter);
+    require(work.blink.size() > work.blink.box.dimensions(), "a blink has too few links");
+    work.located = locator.locate(work.blink, work.hint);
+    rebias(given, site, work);
+    work.geometry =
+        work.blink.geometry(given.tag->linearization_point(work.located.fit.position()));
+    weigh(model, site, clocks_m2, work);
+    if (work.located.unique) {
+      inform(work, filter);
+    }
+  }
+
+  change_m = gather ? Vector::Zero(count) : filter.update();
+
+  std::vector<TagFix> fixes;
+  fixes.reserve(blinks.size());
+  for (std::size_t k = 0; k < blinks.size(); ++k) {
+    Work& work = works[k];
+    Tag& tag = *blinks[k].tag;
+    const LinearFix fix = follow_clocks(change_m, filter, work);
+    const FixCovariance covariance = fix_covariance(work.blink, work.located, fix, model, site);
+    fixes.push_back(describe(work, covariance, filter));
+    if (work.located.valid) {
+      tag.record(blinks[k].host_s, fix.position, covariance.hint_m2, fix.own_m2.trace(),
+                 work.located.ambiguity_m2);
+      tally.add(work.blink, work.located, model, blinks[k].wild, tag);
+    } else {
+      tag.record_miss();
+    }
+  }
+  return fixes;
+}
+
+}  // namespace jlas

@@ -1,0 +1,89 @@
+// What is kept of a tag from one blink to the next.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "locate/hint.hpp"
+#include "model/blink.hpp"
+
+namespace jlas {
+
+struct PastLink {
+  LinkState state;
+  double sigmas = 0.0;  // its residual against the fix of the other links
+};
+
+class Tag {
+ public:
+  // `speed_m_s` is only a hint: a faster tag costs a search, and no accuracy.
+  Tag(const Box& box, Index anchor_count, double speed_m_s) : box_(box), speed_m_s_(speed_m_s) {
+    require(anchor_count >= 0 && anchor_count < 1 << 20, "the anchor count is out of range");
+    links.resize(anchor_count);
+    last_.position = linearization_point_ = (box.low + box.high) / 2.0;
+    last_.jump_chance = kJumpGain / 2.0;
+  }
+
+  std::vector<PastLink> links;  // by anchor
+
+  [[nodiscard]] const Box& box() const { return box_; }
+  [[nodiscard]] const Vector3& position() const { return last_.position; }
+
+  // For a tag that is solved at a known height.
+  void set_height(double height_m) {
+    box_.low.z() = box_.high.z() = last_.position.z() = linearization_point_.z() = height_m;
+  }
+
+  [[nodiscard]] Hint hint(double time_s) const {
+    Hint hint = last_;
+    const double age_s = std::abs(time_s - time_s_);
+    hint.variance_m2 += std::min(square(age_s * speed_m_s_), Hint::kUnknownM2);
+    hint.ambiguity_m2 *= std::exp(-age_s / kAmbiguityS);
+    return hint;
+  }
+
+  // Where to take the Jacobian for the clock filter: at this fix, if the tag has surely moved. One
+  // that followed a still tag's jitter would look like a change of geometry, and the filter would
+  // grow sure of what it cannot observe.
+  [[nodiscard]] Vector3 linearization_point(const Vector3& position) const {
+    const double moved_m2 = (position - linearization_point_).squaredNorm();
+    return moved_m2 < std::min(12.0 * jitter_m2_, 4.0) ? linearization_point_ : position;
+  }
+
+  // A valid fix is the next hint if it is the surer one. `jitter_m2` is its variance for known
+  // clocks.
+  void record(double time_s, const Vector3& position, double variance_m2, double jitter_m2,
+              double ambiguity_m2) {
+    const Hint expected = hint(time_s);
+    const bool jumped =
+        (position - expected.position).squaredNorm() > 16.0 * (expected.variance_m2 + variance_m2);
+    if (jumped || variance_m2 < expected.variance_m2) {
+      linearization_point_ = linearization_point(position);
+      jitter_m2_ = jitter_m2;
+      time_s_ = time_s;
+      last_.position = position;
+      last_.variance_m2 = variance_m2;
+      last_.jump_chance += kJumpGain * ((jumped ? 1.0 : 0.0) - last_.jump_chance);
+    }
+    last_.ambiguity_m2 = ambiguity_m2;
+    last_.missed = false;
+  }
+
+  void record_miss() {
+    last_.missed = true;
+    std::fill(links.begin(), links.end(), PastLink{});
+  }
+
+ private:
+  static constexpr double kJumpGain = 0.2;    // the jump chance follows the last five blinks
+  static constexpr double kAmbiguityS = 1.0;  // in which a tag leaves an NLoS region
+
+  Box box_;
+  double speed_m_s_;
+  Hint last_;
+  double time_s_ = 0.0;
+  Vector3 linearization_point_;
+  double jitter_m2_ = 0.0;
+};
+
+}  // namespace jlas

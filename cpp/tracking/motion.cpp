@@ -1,0 +1,85 @@
+#include "tracking/motion.hpp"
+
+#include <cmath>
+
+namespace jlas::tracking {
+namespace {
+
+// P = F P F'. Only the position and the heading change, so F's other rows are the identity's.
+void propagate(StateMatrix& covariance, const StateMatrix& jacobian) {
+  constexpr int kMoving = kHeading + 2;
+  const Eigen::Matrix<double, kMoving, kStateSize> rows = jacobian.topRows<kMoving>();
+  covariance.topRows<kMoving>() = rows.lazyProduct(covariance).eval();
+  covariance.leftCols<kMoving>() = covariance.lazyProduct(rows.transpose()).eval();
+}
+
+// White acceleration of spectral density q adds q |t| [t^2/3, t/2; t/2, 1] to an axis and its rate.
+void accelerate(Hypothesis& state, int axis, double seconds, double density) {
+  const double variance = density * std::abs(seconds);
+  state.covariance(kPosition + axis, kPosition + axis) += variance * square(seconds) / 3.0;
+  state.covariance(kPosition + axis, kVelocity + axis) += variance * seconds / 2.0;
+  state.covariance(kVelocity + axis, kPosition + axis) += variance * seconds / 2.0;
+  state.covariance(kVelocity + axis, kVelocity + axis) += variance;
+}
+
+}  // namespace
+
+//   p' = p + v t        h' = h exp(i w t)
+void coast(Hypothesis& state, double seconds, const Vector3& noise) {
+  const Complex rotation = std::exp(kQuarterTurn * (state.mean[kYawRate] * seconds));
+  state.mean.segment<3>(kPosition) += seconds * state.mean.segment<3>(kVelocity);
+  state.mean.segment<2>(kHeading) = as_vector(state.heading() * rotation);
+
+  StateMatrix jacobian = StateMatrix::Identity();
+  jacobian.block<3, 3>(kPosition, kVelocity).diagonal().setConstant(seconds);
+  jacobian.block<2, 2>(kHeading, kHeading) = as_matrix(rotation);
+  jacobian.col(kYawRate) += seconds * state.by_yaw();
+  propagate(state.covariance, jacobian);
+
+  accelerate(state, 0, seconds, noise[0]);
+  accelerate(state, 1, seconds, noise[0]);
+  accelerate(state, 2, seconds, noise[1]);
+  if (const double variance = noise[2] * std::abs(seconds); variance > 0.0) {
+    // The same noise for the yaw and its rate, as the sum of two independent parts.
+    state.add_noise(State::Unit(kYawRate) + state.by_yaw() * (seconds / 2.0), variance);
+    state.add_noise(state.by_yaw(), variance * square(seconds) / 12.0);
+  }
+}
+
+// With the wheels' shift d and turn a, their scale error s and their slip e, and the centre c:
+//
+//   p' = p + h ((1 + s) d exp(i e/2) + c (r - 1))        h' = h r        r = exp(i (a + e))
+void roll(Hypothesis& state, double seconds, const Vector3& noise, const WheelMotion& step,
+          Complex centre_m, const TrackPriors& priors) {
+  const Complex heading = state.heading();
+  const double slip_rad = step.slip_rad(state.mean);
+  const Complex rotation = std::exp(kQuarterTurn * (step.turn_rad + slip_rad));
+  const Complex unscaled_m = step.shift_m * std::exp(kQuarterTurn * (slip_rad / 2.0));
+  const Complex ahead_m = (1.0 + state.mean[kDistanceScale]) * unscaled_m;
+  const Complex moved_m = ahead_m + centre_m * (rotation - 1.0);
+  state.mean.segment<2>(kPosition) += as_vector(heading * moved_m);
+  state.mean[kHeight] += seconds * state.mean[kVelocity + 2];
+  state.mean.segment<2>(kHeading) = as_vector(heading * rotation);
+
+  State by_slip = state.by_yaw();
+  by_slip.segment<2>(kPosition) =
+      as_vector(kQuarterTurn * heading * (ahead_m / 2.0 + centre_m * rotation));
+  StateMatrix jacobian = StateMatrix::Identity();
+  jacobian(kHeight, kVelocity + 2) = seconds;
+  jacobian.block<2, 2>(kPosition, kHeading) = as_matrix(moved_m);
+  jacobian.block<2, 2>(kHeading, kHeading) = as_matrix(rotation);
+  jacobian.block<2, 1>(kPosition, kDistanceScale) = as_vector(heading * unscaled_m);
+  jacobian.col(kTurnScale) += step.turn_rad * by_slip;
+  jacobian.col(kVeer) += step.shift_m.real() * by_slip;
+  propagate(state.covariance, jacobian);
+
+  const double rolled_m = std::abs(step.shift_m) + (priors.half_track_m * std::abs(step.turn_rad)) +
+                          (priors.creep_m_s * std::abs(seconds));
+  accelerate(state, 2, seconds, noise[1]);
+  state.add_noise(by_slip, rolled_m * noise[2]);
+  state.covariance.diagonal().segment<2>(kPosition).array() += rolled_m * noise[0];
+  state.covariance.diagonal().segment<3>(kWheelErrors) +=
+      priors.wheel_errors.cwiseAbs2() * (rolled_m / priors.wheel_drift_m);
+}
+
+}  // namespace jlas::tracking

@@ -1,0 +1,27 @@
+// How a state moves on: at a nearly constant velocity, or as the wheels say.
+#pragma once
+
+#include "tracking/priors.hpp"
+#include "tracking/state.hpp"
+
+namespace jlas::tracking {
+
+// What the wheels measured, in the body's frame at the start: a step, or per second a twist.
+struct WheelMotion {
+  Complex shift_m = 0.0;
+  double turn_rad = 0.0;
+
+  // The error of the turn.
+  [[nodiscard]] double slip_rad(const State& state) const {
+    return (state[kTurnScale] * turn_rad) + (state[kVeer] * shift_m.real());
+  }
+};
+
+// Both may go backwards in time, for a blink that was solved late. `noise` is as in NoiseRange.
+void coast(Hypothesis& state, double seconds, const Vector3& noise);
+
+// `centre_m` is that of the tags, in the frame of the wheels.
+void roll(Hypothesis& state, double seconds, const Vector3& noise, const WheelMotion& step,
+          Complex centre_m, const TrackPriors& priors);
+
+}  // namespace jlas::tracking

@@ -1,0 +1,91 @@
+from collections.abc import Sequence
+from typing import overload
+
+from jlas_ros._kernel.model import LinkModel, RangeModel
+from jlas_ros.core.arrays import Floats
+
+_Triple = tuple[float, float, float]
+
+class NoiseRange:
+    def __init__(self, lowest: _Triple, first: _Triple, highest: _Triple) -> None: ...
+
+class TrackPriors:
+    def __init__(
+        self,
+        *,
+        free_noise: NoiseRange,
+        wheel_noise: NoiseRange,
+        first_rates: _Triple,
+        manoeuvre_rates: _Triple,
+        wheel_errors: _Triple,
+        link_bias_m: float,
+        manoeuvre_period_s: float,
+        manoeuvre_delay_s: float,
+        wheel_drift_m: float,
+        creep_m_s: float,
+        half_track_m: float,
+    ) -> None: ...
+
+class LinkTable:
+    def __init__(
+        self,
+        ranges_m: Floats,
+        noise_m2: Floats,
+        model: RangeModel,
+        offsets_m2: Floats,
+        systematic_m2: Floats,
+        corrections_m: Floats,
+        link_model: LinkModel,
+        /,
+    ) -> None: ...
+
+class Observation:
+    @overload
+    def __init__(self, links: LinkTable, row: int, tag: int, /) -> None: ...
+    @overload
+    def __init__(
+        self, links: LinkTable, row: int, tag: int, position: Floats, covariance: Floats, /
+    ) -> None: ...
+
+class Platform:
+    def __init__(
+        self, centre: Floats, arms: Sequence[Floats], low: Floats, high: Floats, /
+    ) -> None: ...
+
+class Outcome:
+    log_likelihood: float
+    position: Floats
+    fix_sigmas: float
+    spare_links: int
+
+class Filter:
+    time_s: float
+    heading: complex
+    heading_variance: float
+    body_velocity: complex
+    systematic_m2: float
+    link_bias_m2: float
+    def __init__(
+        self, priors: TrackPriors, platform: Platform, time_s: float, first: Observation, /
+    ) -> None: ...
+    def exceed_noise_of(self, lost: Filter, /) -> None: ...
+    def on_wheels(self) -> Filter: ...
+    def predict(self, time_s: float, shift_m: complex, turn_rad: float, /) -> None: ...
+    def update(
+        self, seen: Observation, misalignment_rad: float, misfit_m2: float, /
+    ) -> Outcome: ...
+    def estimate(
+        self,
+        time_s: float,
+        shift_m: complex,
+        turn_rad: float,
+        velocity: complex,
+        yaw_rate: float,
+        /,
+    ) -> tuple[Floats, float, Floats, float, Floats, Floats, float]:
+        """The position, yaw, velocity and yaw rate; the covariances of the pose and of the rates;
+        and the heading vector's variance.
+        """
+
+    def nlos(self, tag: int, /) -> list[tuple[float, float]]:
+        """Each link's probability of NLoS, and its excess path."""

@@ -1,0 +1,84 @@
+"""How far a fit that leans on a saved calibration may be wrong."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from jlas_ros.core.adjust.equations import Covariance
+from jlas_ros.core.arrays import Floats
+from jlas_ros.core.calibration.calibration import Calibration
+from jlas_ros.core.calibration.recall import LEAST_CHANGE_M
+from jlas_ros.core.calibration.saved import NO_GROUP, UNKNOWN_M2, surer, together
+from jlas_ros.core.calibration.saved_prior import Comparison
+from jlas_ros.core.integrity.alternative_biases import AlternativeBiases
+from jlas_ros.core.integrity.calibration_covariance import hidden_m2
+from jlas_ros.core.model import priors
+from jlas_ros.core.model.unknowns import BiasSizes
+
+_MOVED_M = 0.4  # five of these cover an anchor that was hung on the next pillar
+_SPARE_LINK_ODDS = 20.0  # against one more link agreeing with counters that were started again
+
+
+def with_saved_covariance(
+    compared: Comparison,
+    own: Covariance,
+    sizes: BiasSizes,
+    alternatives: AlternativeBiases,
+    centring: Floats,
+) -> Calibration:
+    """As `Calibration.of`, from the covariance that the run has by itself."""
+    fit, recall = compared.fit, compared.recall
+    biases, cells = fit.unknowns.biases, np.searchsorted(own.unknowns, fit.unknowns.saved)
+    saved_m2 = np.diag(own.matrix.diagonal() + UNKNOWN_M2)
+    saved_m2[np.ix_(cells, cells)] = recall.saved.covariance_m2
+    # A bias is known from the file as far as it is trusted, and only against its group.
+    distrust_m2 = np.minimum(recall.variances_m2 * (1 / (compared.trust + 1e-30) - 1), UNKNOWN_M2)
+    more_m2 = np.diag(distrust_m2 + priors.PATH_REPEATABILITY_M**2) + alternatives.found_m2
+    saved = Covariance(own.unknowns, saved_m2).plus(
+        biases, more_m2 + UNKNOWN_M2 * together(recall.groups)
+    )
+
+    trusting, wary = (
+        Covariance(own.unknowns, surer(each.matrix, own.matrix)[0])
+        for each in (saved, saved.plus(biases, np.diag(_unseen_m2(compared))))
+    )
+    wary = wary.plus(biases, max(misplaced_m(compared, False), recall.misplaced_m) ** 2 * centring)
+    # The wary one widens only what is published: in `ranges_m2` it would hide blockages from a fix.
+    ranges_m2 = Calibration.of(fit, trusting, sizes, alternatives, centring).ranges_m2
+    return replace(Calibration.of(fit, wary, sizes, alternatives, centring), ranges_m2=ranges_m2)
+
+
+def misplaced_m(compared: Comparison, settled: bool) -> float:
+    """The std of each bias where no blink has two links to spare. Such a site cannot show whether
+    a change is a cupboard's, or that of an anchor's position.
+
+    Several changes may be swapped anchors, which can mirror the site. Offsets that have `settled`
+    show whether that is so, since two of them then change by opposite amounts.
+    """
+    rows, gaps_m = compared.fit.rows, compared.gaps_m
+    gaps_m = gaps_m[(compared.trust < 0.5) & (np.abs(gaps_m) > LEAST_CHANGE_M)]
+    if rows.spare_links.max() > 1 or not (len(gaps_m) or settled):
+        return 0.0
+    swapped = len(gaps_m) > 1
+    if settled and not rows.fixed.any():
+        swapped = len(gaps_m) == 2 and abs(gaps_m.sum()) < LEAST_CHANGE_M
+    return _anywhere_m(compared) if swapped else _MOVED_M
+
+
+def _unseen_m2(compared: Comparison) -> Floats:
+    """(M,) for changes that would move the tags instead, until spare links rule them out."""
+    recall, trust = compared.recall, compared.trust
+    # A saved bias is spent on what the tags cannot tell even as coarsely as a change shows.
+    shared = compared.by_tags.of(compared.fit.unknowns.biases) * (trust / LEAST_CHANGE_M**2)
+    spent = np.trace(np.linalg.solve(np.eye(len(trust)) + shared, shared))
+    misfits = ((recall.groups != NO_GROUP) - compared.support).sum()
+    spare = max(float(trust @ recall.agreeing.sum(axis=0) - spent - misfits), 0.0)
+    restart_m2 = _anywhere_m(compared) ** 2 * _SPARE_LINK_ODDS**-spare
+    return hidden_m2(spare) + restart_m2 * ~recall.agreeing[:-1].any(axis=0)
+
+
+def _anywhere_m(compared: Comparison) -> float:
+    """Five of these span the site."""
+    return float(np.linalg.norm(np.ptp(compared.fit.points, axis=0))) / 5

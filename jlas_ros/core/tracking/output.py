@@ -1,0 +1,70 @@
+"""Turns a filter into what is published: the body's origin and heading, and their rates."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlas_ros._kernel.tracking import Filter
+from jlas_ros.core.arrays import Floats
+from jlas_ros.core.results import GIVEN_HEIGHT_STD_M, ORIENTATION_VARIANCE, Track
+from jlas_ros.core.tracking.carrier import Carrier
+from jlas_ros.core.tracking.odometry import Pose, Reading
+
+_WIDEST_HEADING_RAD = 0.25  # past it, a heading is of no use to steer by, and no longer Gaussian
+_TWIST_M2 = 0.05**2 * np.eye(4)  # the wheels' noise, and the lag of a twist that is averaged
+_LEAST_RATES_M2 = 1e-6 * np.eye(4)  # which keeps the matrix invertible
+_WHEELS_LEVER_M = 2.0  # a heading by wheels rests on about so much of the path
+_STILL = Pose()
+
+
+@dataclass(slots=True)
+class Source:
+    """The filter that is believed."""
+
+    filter: Filter
+    more_m2: list[Floats]  # (3, 3) errors of the position that it knows nothing of
+    step: Pose | None = None  # that the wheels have made since its time, if they drive it
+    baseline_m: float = math.inf  # of a heading that only travel shows: how far that has reached
+    heading_is_disputed: bool = False
+
+
+def track_of(
+    carrier: Carrier, source: Source, time_s: float, reading: Reading | None, site_size_m: float
+) -> Track:
+    each, step = source.filter, source.step
+    twist = reading.twist if step and reading else _STILL
+    position, yaw, velocity, yaw_rate, pose_m2, rates_m2, heading_rad2 = each.estimate(
+        time_s, *(step or _STILL), *twist
+    )
+    uneven_m2 = each.link_bias_m2
+    for term_m2 in source.more_m2:
+        pose_m2[:3, :3] += term_m2
+        uneven_m2 += (term_m2[0, 0] + term_m2[1, 1]) / 2
+    if carrier.height_is_given:
+        pose_m2[2, 2] += GIVEN_HEIGHT_STD_M**2
+    if source.heading_is_disputed:  # so the origin may be on any side of the tags
+        pose_m2[:2, :2] += np.eye(2) * abs(carrier.centre) ** 2
+        heading_rad2 = math.inf
+    rates_m2 += _TWIST_M2 if step else _LEAST_RATES_M2
+
+    # Systematic errors turn the heading as far as they differ. All of them may across the site, or
+    # along the first metres of travel, since each change of the LoS links changes them. Some do
+    # across the body, or across the stretch that the wheels' heading rests on.
+    baseline_m2 = min(site_size_m / 2, source.baseline_m) ** 2 + 1e-6
+    lever_m2 = carrier.spread_m2 + (_WHEELS_LEVER_M**2 if step else 1e-6)
+    pose_m2[3, 3] += 2 * each.systematic_m2 / baseline_m2 + uneven_m2 / lever_m2
+    if not max(heading_rad2, pose_m2[3, 3]) < _WIDEST_HEADING_RAD**2:
+        yaw, pose_m2[3], pose_m2[:, 3] = math.nan, 0.0, 0.0
+        pose_m2[3, 3] = ORIENTATION_VARIANCE
+    if not (step or carrier.spread_m2):
+        yaw_rate, rates_m2[3, 3] = math.nan, ORIENTATION_VARIANCE
+
+    odometry = None
+    if reading:
+        at, turn = reading.pose
+        odometry = at.real, at.imag, math.remainder(turn, math.tau)
+    motion = position, yaw, velocity, yaw_rate
+    return Track(time_s, carrier.name, carrier.is_body, *motion, pose_m2, rates_m2, odometry)
