@@ -67,7 +67,7 @@ RUNS = {
     "batches": Run([(330, _WARM_UP_S + 30)], 330),
     "tracked": Run([(330, _WARM_UP_S + 30)], 330, tracked=100),
     "singles": Run([(125, _WARM_UP_S + 20)], 125, single=True),
-    "capacity": Run([(330, 12), (1400, 18), (1700, 24), (2000, 30), (2300, 36), (2600, 42)], 30),
+    "capacity": Run([(330, 12), *((1500 + 300 * k, 18 + 6 * k) for k in range(5))], 30),
     "overload": Run(
         [(165, 12), (3200, 22), (3200, 32), (165, 36), (165, 42)],
         30,

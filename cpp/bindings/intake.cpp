@@ -1,3 +1,4 @@
+#include <cstring>
 #include <optional>
 #include <string>
 #include <utility>
@@ -39,6 +40,29 @@ py::list decoded(const std::vector<std::string>& ids) {
     texts[i] = decoded(ids[i]);
   }
   return texts;
+}
+
+// The stub has the contract. A batch has two texts for each report, too many for a loop in Python.
+py::tuple read_texts(const py::bytes& message, std::size_t at, std::size_t count) {
+  const char* data = PyBytes_AS_STRING(message.ptr());
+  const auto size = static_cast<std::size_t>(PyBytes_GET_SIZE(message.ptr()));
+  std::uint32_t length = 0;
+  require(at <= size && count <= size / sizeof length, "the message is cut short");
+  py::list texts(count);
+  for (std::size_t i = 0; i < count; ++i) {
+    at = ((at + 3) / 4 * 4) + sizeof length;
+    require(at <= size, "the message is cut short");
+    std::memcpy(&length, data + at - sizeof length, sizeof length);
+    require(length <= size - at, "the message is cut short");
+    const Py_ssize_t letters = length == 0 ? 0 : length - 1;
+    PyObject* text = PyUnicode_DecodeUTF8(data + at, letters, "replace");
+    if (text == nullptr) {
+      throw py::error_already_set();
+    }
+    PyList_SET_ITEM(texts.ptr(), static_cast<Py_ssize_t>(i), text);
+    at += length;
+  }
+  return py::make_tuple(texts, at);
 }
 
 // The value of a Python integer, if it lies in [0, largest].
@@ -182,6 +206,7 @@ void bind_bundler(py::module_& module) {
 }  // namespace
 
 void bind_intake(py::module_& module) {
+  module.def("read_texts", &read_texts);
   py::class_<Delays::Summary>(module, "Delay")
       .def_readonly("anchor", &Delays::Summary::anchor)
       .def_readonly("wait_s", &Delays::Summary::wait_s)

@@ -11,6 +11,7 @@ constexpr double kEchoS = 1e-4;  // Two stamps of one anchor within this are of 
 constexpr double kShortestPeriodS = 0.01;
 constexpr double kTidyS = 0.1;                 // between two looks for blinks to forget
 constexpr std::size_t kRememberedPerOpen = 4;  // This bounds memory while host time stands still.
+constexpr std::size_t kUsualReports = 32;      // of a blink
 constexpr double kLargestTimeS = 1e15;
 
 Bundler::Options checked(Bundler::Options options) {
@@ -148,6 +149,7 @@ void Bundler::open(double now_s, const Report& report) {
   const double heard_s = reception_times_.heard_s(report.stamp, report.host_s);
   const BlinkPtr blink = sender.open(report.tag, report.seq, report.host_s, heard_s, now_s,
                                      gatherer_.count(now_s, sender.is_tag()));
+  blink->stamps.reserve(std::min(options_.anchor_count, kUsualReports));
   ++open_blinks_;
   remembered_.push_back(blink);
   wait(blink, now_s + delays_.shortest_wait_s());

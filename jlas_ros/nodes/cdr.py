@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import struct
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
 
+from jlas_ros._kernel.intake import read_texts
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.intake.timeline import Report
+from jlas_ros.core.intake.timeline import Report, batch_times_s
 from jlas_ros.core.results import ORIENTATION_VARIANCE, Fix
-from jlas_ros.msg import Toa
+from jlas_ros.msg import Toa, ToaBatch
 from jlas_ros.nodes.messages import split_stamp, stamp_s
 from jlas_ros.track_messages import OdometryFields
 
@@ -23,6 +26,9 @@ _POSE_BYTES, _ROW_BYTES = 7 * 8, 6 * 8
 _POSE, _TWIST = struct.Struct("=7d"), struct.Struct("=3d16xd")  # a level body only yaws
 _LITTLE_ENDIAN_CDR = b"\x00\x01"
 _HEAD, _COUNT, _TICKS = struct.Struct("<iII"), struct.Struct("<I"), struct.Struct("<Q")
+_BATCH_ARRAYS = np.dtype("<f8"), None, None, np.dtype("<u4"), np.dtype("<u8")  # None for texts
+
+Columns = tuple[Sequence[Any], ...]
 
 
 def decode_toa(data: bytes) -> Report:
@@ -42,6 +48,37 @@ def decode_toa(data: bytes) -> Report:
     except struct.error:
         return 0.0, "", "", 0, 0  # the engine counts it, as from no known anchor
     return whole_s + nanoseconds * 1e-9, ids[0], ids[1], seq, ticks
+
+
+def decode_batch(data: bytes, now_s: Callable[[], float]) -> Columns:
+    """A serialized `ToaBatch`, as the arguments of `Engine.add_batch`."""
+    if data.startswith(_LITTLE_ENDIAN_CDR):
+        try:
+            sent_s, offsets_s, *columns = _read_batch(data[_STAMP_AT:])
+        except (struct.error, ValueError):
+            return [0.0], [], [], [], []  # the engine counts it, as of unequal arrays
+    else:
+        batch = deserialize_message(data, ToaBatch)
+        sent_s, offsets_s = stamp_s(batch.header.stamp), batch.time_offsets_s
+        columns = [batch.anchor_ids, batch.agent_ids, batch.seqs, batch.ticks]
+    return batch_times_s(sent_s, offsets_s or [0.0] * len(columns[-1]), now_s), *columns
+
+
+def _read_batch(body: bytes) -> list[Any]:
+    """The stamp and the arrays. An array is a count and its items, which align to their size."""
+    whole_s, nanoseconds, length = _HEAD.unpack_from(body)
+    at, fields = _HEAD.size + length, [whole_s + nanoseconds * 1e-9]
+    for kind in _BATCH_ARRAYS:
+        (count,) = _COUNT.unpack_from(body, at := (at + 3) & ~3)
+        at += _COUNT.size
+        if kind is None:
+            items, at = read_texts(body, at, count)
+        else:
+            at += -at % kind.itemsize if count else 0
+            items = np.frombuffer(body, kind, count, at).tolist()
+            at += count * kind.itemsize
+        fields.append(items)
+    return fields
 
 
 class PoseEncoder:

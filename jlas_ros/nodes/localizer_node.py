@@ -25,11 +25,11 @@ from jlas_ros.msg import ClockOffsets, Toa, ToaBatch
 from jlas_ros.nodes import options
 from jlas_ros.nodes.bodies import Bodies
 from jlas_ros.nodes.calibration_keeper import CalibrationKeeper
-from jlas_ros.nodes.cdr import decode_toa
+from jlas_ros.nodes.cdr import decode_batch, decode_toa
 from jlas_ros.nodes.diagnostics import StatusPublisher, health_statuses
 from jlas_ros.nodes.frames import OutputFrame
 from jlas_ros.nodes.markers import draw_markers
-from jlas_ros.nodes.messages import clocks_message, host_times_s
+from jlas_ros.nodes.messages import clocks_message
 from jlas_ros.nodes.parameters import declare, declare_path, declare_settings, declare_triple
 from jlas_ros.nodes.poses import PosePublisher
 from jlas_ros.nodes.qos import REPORTS_IN, SINGLE_REPORTS_IN, reliable_publisher
@@ -85,7 +85,7 @@ class Localizer:
         self._markers = reliable_publisher(node, MarkerArray, "markers", depth=1)
 
         node.create_subscription(Toa, "toa", self._on_toa, SINGLE_REPORTS_IN, raw=True)
-        node.create_subscription(ToaBatch, "toa_batch", self._on_batch, REPORTS_IN)
+        node.create_subscription(ToaBatch, "toa_batch", self._on_batch, REPORTS_IN, raw=True)
         node.create_service(Trigger, "~/reset", self._on_reset)
         every(node, _CLOCKS_PERIOD_S, self._publish_clocks)
         every(node, _SUBSCRIBERS_PERIOD_S, self._serve_subscribers)
@@ -115,9 +115,8 @@ class Localizer:
         singles, self._singles = self._singles, []
         self._feed(*zip(*singles, strict=True))
 
-    def _on_batch(self, batch: ToaBatch) -> None:
-        times_s = host_times_s(batch, lambda: now_s(self._node))
-        self._feed(times_s, batch.anchor_ids, batch.agent_ids, batch.seqs, batch.ticks)
+    def _on_batch(self, data: bytes) -> None:
+        self._feed(*decode_batch(data, lambda: now_s(self._node)))
 
     def _on_odometry(self, time_s: float, body: str, x: float, y: float, yaw: float) -> None:
         self._engine.add_odometry(time_s, body, x, y, yaw)
@@ -135,16 +134,21 @@ class Localizer:
         self._sleep()
 
     def _catch_up(self) -> None:
-        """Gives what has become due while no report came."""
+        """Gives what has become due while no report came.
+
+        Only the alarm may call it. That rings from the back of the executor's queue, so all reports
+        that were waiting at one call have been delivered by the next.
+        """
         if self._singles:
             self._feed_singles()
-        time_s = self._quiet.poll(now_s(self._node))
+        time_s = self._quiet.poll(now_s(self._node)) - self._backpressure.backlog_s
         self._publish(self._engine.advance(time_s) if time_s > self._engine.now_s else [])
         self._sleep()
 
     def _sleep(self) -> None:
         """Until the engine's next deadline, unless a message comes first."""
         if (deadline_s := self._engine.deadline_s()) < math.inf:
+            deadline_s += self._backpressure.backlog_s
             self._alarm.set(self._quiet.wait_s(deadline_s, now_s(self._node)))
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -194,7 +198,7 @@ class Localizer:
 
     def _publish_clocks(self) -> None:
         self._stalls.tick(time.monotonic(), time.process_time())
-        self._catch_up()
+        self._alarm.set(_QUEUE_TURN_S)  # so that the engine's time goes on in a silence
         if self._clocks.get_subscription_count():
             time_s = self._engine.now_s if math.isfinite(self._engine.now_s) else now_s(self._node)
             self._clocks.publish(clocks_message(self._engine.clocks(), time_s))

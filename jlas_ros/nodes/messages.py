@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.intake.timeline import Report, batch_times_s
+from jlas_ros.core.intake.timeline import Report
 from jlas_ros.core.results import Clock, ClockState, Fix
 from jlas_ros.msg import ClockOffsets, Fixes, Toa, ToaBatch
 
@@ -73,11 +73,6 @@ def batch_message(reports: Sequence[Report], shift_s: float) -> ToaBatch:
     message.seqs = array("I", seqs)
     message.ticks = array("Q", ticks)
     return message
-
-
-def host_times_s(batch: ToaBatch, now_s: Callable[[], float]) -> list[float]:
-    offsets_s = batch.time_offsets_s or [0.0] * len(batch.ticks)
-    return batch_times_s(stamp_s(batch.header.stamp), offsets_s, now_s)
 
 
 def fixes_message(fixes: Sequence[Fix], frame_id: str) -> Fixes:

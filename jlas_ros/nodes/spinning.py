@@ -24,6 +24,7 @@ except ImportError:
     from rclpy.executors import SingleThreadedExecutor as Executor
 
 _STOP_POLL_S = 0.1
+_EARLY_S = 0.0003  # by which a timer's clock may differ from Python's
 _SPIN_S = 3600.0  # without any timeout, the events executor of rclpy 9.1 runs no timers
 
 
@@ -98,6 +99,11 @@ class Alarm:
             self._timer.reset()
 
     def _ring(self) -> None:
+        # Behind a long queue the events executor calls a timer several times, also after a reset.
+        # To set it again at each would multiply those calls. Each puts it off by one period.
+        if time.monotonic() < self._due_s - _EARLY_S:
+            self._timer.timer_period_ns = int(1e9 * _EARLY_S)
+            return
         self._timer.cancel()
         self._due_s = math.inf
         self._callback()

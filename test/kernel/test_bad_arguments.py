@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from benches import RING, Bench, box, constant_clocks, distances_m
 
-from jlas_ros._kernel import adjust, clocks, locate, model, tracking
+from jlas_ros._kernel import adjust, clocks, intake, locate, model, tracking
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.unknowns import Prior, unknowns_of
 
@@ -181,3 +181,12 @@ def test_any_value_is_refused_or_taken(name):
                 call(*arguments()[:position], other, *arguments()[position + 1 :])
                 taken += 1
     assert taken > 10
+
+
+def test_texts_are_not_read_past_the_end_of_a_message():
+    message = b"\2\0\0\0a\0\0\0" + b"\3\0\0\0\xffb\0"
+    assert intake.read_texts(message, 0, 2) == (["a", "\ufffdb"], 15)
+    cuts = [(message[:size], 0, 2) for size in range(len(message))]
+    for given in [*cuts, (message, 2**64 - 1, 1), (message, 0, 2**63), (b"\xff" * 9, 0, 1)]:
+        with pytest.raises(ValueError, match="cut short"):
+            intake.read_texts(*given)

@@ -10,8 +10,8 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
 
 from jlas_ros.core.results import Fix
-from jlas_ros.nodes.cdr import OdometryEncoder, PoseEncoder, decode_toa
-from jlas_ros.nodes.messages import toa_message
+from jlas_ros.nodes.cdr import OdometryEncoder, PoseEncoder, decode_batch, decode_toa
+from jlas_ros.nodes.messages import batch_message, toa_message
 from jlas_ros.track_messages import OdometryFields
 
 FIX = Fix(17.25, "t", 0, np.array([1.5, -2.0, 3.0]), np.arange(9.0).reshape(3, 3), 8, ())
@@ -57,3 +57,25 @@ def test_a_toa_reads_as_the_real_message_whatever_its_padding():
 
 def test_a_cut_toa_names_no_anchor():
     assert decode_toa(serialize_message(toa_message((1.0, "a", "t", 1, 2), 0.0))[:30])[1] == ""
+
+
+def test_a_batch_reads_as_the_real_message_whatever_its_padding():
+    for frame, anchor, count in itertools.product(range(9), range(5), range(1, 4)):
+        reports = [
+            (17.25 + n, "ä" * anchor + "a" * n, "t" * n, 2**32 - 1 - n, 2**64 - 2)
+            for n in range(count)
+        ]
+        message = batch_message(reports, 0.0)
+        message.header.frame_id = "f" * frame
+        columns = decode_batch(serialize_message(message), lambda: 7.0)
+        assert list(zip(*columns, strict=True)) == reports
+        del message.time_offsets_s[:]  # an empty array has no padding
+        times_s, *rest = decode_batch(serialize_message(message), lambda: 7.0)
+        assert rest == list(columns[1:]) and times_s == [17.25] * count
+
+
+def test_a_batch_that_is_cut_anywhere_has_unequal_arrays():
+    data = serialize_message(batch_message([(1.0, "a", "t", 1, 2)] * 3, 0.0))
+    end = data.rindex((2).to_bytes(8, "little")) + 8
+    for size in range(4, end):
+        assert len(set(map(len, decode_batch(data[:size], lambda: 7.0)))) > 1

@@ -10,6 +10,11 @@ from rclpy.serialization import deserialize_message, serialize_message
 from jlas_ros.core.results import Clock, ClockState, Fix
 from jlas_ros.msg import ToaBatch
 from jlas_ros.nodes import messages
+from jlas_ros.nodes.cdr import decode_batch
+
+
+def host_times_s(batch, now_s):
+    return decode_batch(serialize_message(batch), now_s)[0]
 
 
 def over_the_wire(message):
@@ -19,16 +24,16 @@ def over_the_wire(message):
 def test_a_batch_keeps_wide_ticks_and_the_spacing_of_times():
     reports = [(0.0, "0010", "t", 2**32 - 1, 2**64 - 1), (0.25, "b", "t", 0, 2**53 + 1)]
     batch = over_the_wire(messages.batch_message(reports, shift_s=1.8e9))
-    assert messages.host_times_s(batch, lambda: 7.0) == [1.8e9, 1.8e9 + 0.25]
+    assert host_times_s(batch, lambda: 7.0) == [1.8e9, 1.8e9 + 0.25]
     assert list(batch.ticks) == [2**64 - 1, 2**53 + 1]
     assert batch.anchor_ids == ["0010", "b"]
 
 
 def test_a_batch_may_leave_out_its_offsets_or_its_stamp():
     batch = ToaBatch(ticks=array("Q", [1, 2]))
-    assert messages.host_times_s(batch, lambda: 7.0) == [7.0, 7.0]
+    assert host_times_s(batch, lambda: 7.0) == [7.0, 7.0]
     batch.time_offsets_s = array("d", [0.0, 0.5])
-    assert messages.host_times_s(batch, lambda: 7.0) == [6.5, 7.0]
+    assert host_times_s(batch, lambda: 7.0) == [6.5, 7.0]
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,11 @@ class Backpressure:
     def behind(self) -> bool:
         return self.lag_s > _BEHIND_S
 
+    @property
+    def backlog_s(self) -> float:
+        """The span of the reports that are known to wait. So long a pause is no silence."""
+        return self.lag_s if self.behind else 0.0
+
     def add_work(self, wall_s: float) -> None:
         """Time spent on reports. On a shared core it is far more than the CPU time."""
         self._work_s += wall_s
