@@ -95,7 +95,11 @@ def calibrate(task: Task) -> Result | None:
         sizes = variances.bias_sizes(of_tags + paths.equations(), plain, fit.values, sizes)
     plain = plain.with_radios(sizes)
     own = posterior(of_tags, paths, plain)
-    fit = fit.under(prior=_with_radios(plain, sizes, recall, sizes.has_pattern())).settled(2)
+    prior = _with_radios(plain, sizes, recall, sizes.has_pattern())
+    if not recall and abs(fit.values[TRANSMIT_DELAY]) < 3 * priors.CALIBRATED_DELAY_M:
+        # So near 0, it has probably been set. The covariance does not count on that.
+        prior = prior.freeing(TRANSMIT_DELAY, priors.CALIBRATED_DELAY_M)
+    fit = fit.under(prior=prior).settled(2)
     fit, lifts_m = find_heights(fit, with_heights, own, task.lifted)
 
     own = own.plus(fit.unknowns.biases, alternatives.found_m2)

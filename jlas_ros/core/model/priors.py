@@ -26,6 +26,7 @@ RANGE_CURVE_SHARE = 0.3  # of that, for the square of the range's logarithm
 PATTERN_M = 0.04  # of an antenna, over all bearings
 LINK_BIAS_M = 0.04  # what is left of such errors at one position, however many blinks come
 TRANSMIT_DELAY_M = 1.5  # that beacons' own stamps share: an antenna delay that is some ns off
+CALIBRATED_DELAY_M = 0.1  # what is left of that once the antenna delay has been set
 TRANSMIT_STAMP_M = 0.25  # the delays of radios of one make mostly differ by under 1 ns
 LONGEST_ANTENNA_DELAY_M = 300.0  # twice what a DW1000 has if it is left unset
 
