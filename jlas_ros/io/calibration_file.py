@@ -144,8 +144,8 @@ def _decoded(content: dict[str, Any]) -> SavedCalibration:
     terms = len(_typed(anchors[0], "bearing_bias_m", list))
     sizes = _typed(content, "bias_sizes", dict)
     return SavedCalibration(
-        anchors=_places(anchors),
-        transmitters=_places(transmitters),
+        anchors=_positions(anchors),
+        transmitters=_positions(transmitters),
         groups=np.array([_group(each) for each in anchors]),
         excess_m=np.array(
             [_numbers(each, "detours_m", count, gaps=True) for each in transmitters]
@@ -173,7 +173,7 @@ def _entries(content: dict[str, Any], key: str) -> list[dict[str, Any]]:
     return entries
 
 
-def _places(entries: list[dict[str, Any]]) -> dict[str, tuple[float, ...]]:
+def _positions(entries: list[dict[str, Any]]) -> dict[str, tuple[float, ...]]:
     return {each["id"]: tuple(_numbers(each, "place", 3).tolist()) for each in entries}
 
 

@@ -87,7 +87,7 @@ class Localizer:
         node.create_subscription(Toa, "toa", self._on_toa, SINGLE_REPORTS_IN, raw=True)
         node.create_subscription(ToaBatch, "toa_batch", self._on_batch, REPORTS_IN, raw=True)
         node.create_service(Trigger, "~/reset", self._on_reset)
-        every(node, _CLOCKS_PERIOD_S, self._publish_clocks)
+        every(node, _CLOCKS_PERIOD_S, self._tick)
         every(node, _SUBSCRIBERS_PERIOD_S, self._serve_subscribers)
         every(node, _HEALTH_PERIOD_S, self._publish_health)
         node.get_logger().info(
@@ -120,7 +120,7 @@ class Localizer:
 
     def _on_odometry(self, time_s: float, body: str, x: float, y: float, yaw: float) -> None:
         self._engine.add_odometry(time_s, body, x, y, yaw)
-        self._publish([])
+        self._publish_tracks_if_due()
         self._sleep()
 
     def _feed(self, *columns: Sequence[Any]) -> None:
@@ -168,6 +168,9 @@ class Localizer:
             fixes = self._frame.fixes(fixes)
             self._poses.publish(fixes)
             self._scene.add(fixes)
+        self._publish_tracks_if_due()
+
+    def _publish_tracks_if_due(self) -> None:
         if self._track_pace.is_due(steady_s := time.monotonic()):
             self._publish_tracks()
         elif self._engine.has_tracks():
@@ -196,9 +199,12 @@ class Localizer:
         self._engine.keep_tracks(names)
         self._track_pace.kept = len(names)
 
-    def _publish_clocks(self) -> None:
+    def _tick(self) -> None:
         self._stalls.tick(time.monotonic(), time.process_time())
         self._alarm.set(_QUEUE_TURN_S)  # so that the engine's time goes on in a silence
+        self._publish_clocks()
+
+    def _publish_clocks(self) -> None:
         if self._clocks.get_subscription_count():
             time_s = self._engine.now_s if math.isfinite(self._engine.now_s) else now_s(self._node)
             self._clocks.publish(clocks_message(self._engine.clocks(), time_s))

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 
-# An update costs about a millisecond, and little more for many tracks than for one. With this wait
-# for each further track, there are never more than about 70 updates a second of tags at 10 Hz.
+# With this wait for each further track, tags at 10 Hz are published at most 70 times a second.
 _WAIT_FOR_EACH_S = 0.002
 _LONGEST_WAIT_S = 0.04
 
 
 class TrackPace:
-    """A lone track goes out at once. Many wait for each other, and share an update."""
+    """A lone track goes out at once. Many wait for each other, and go out together."""
 
     def __init__(self) -> None:
         self.kept = 0  # tracks

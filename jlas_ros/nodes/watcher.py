@@ -41,7 +41,7 @@ class WatchedTag:
 
     def _score(self, fix: Fix) -> None:
         if truth := _truth_at(self.truths, fix.time_s):
-            self.errors_m.append(math.dist(fix.position, _place(truth.pose)))
+            self.errors_m.append(math.dist(fix.position, _position(truth.pose)))
 
 
 class WatchedBody:
@@ -58,10 +58,10 @@ class WatchedBody:
     def add(self, track: Odometry) -> None:
         pose, velocity = track.pose.pose, track.twist.twist.linear
         has_heading = track.pose.covariance[-1] < ORIENTATION_VARIANCE
-        self.position, self.speed_m_s = _place(pose), math.hypot(velocity.x, velocity.y)
+        self.position, self.speed_m_s = _position(pose), math.hypot(velocity.x, velocity.y)
         self.yaw = yaw_of(pose.orientation) if has_heading else math.nan
         if truth := _truth_at(self._truths, stamp_s(track.header.stamp)):
-            self.errors_m.append(math.dist(self.position, _place(truth.pose)))
+            self.errors_m.append(math.dist(self.position, _position(truth.pose)))
             if has_heading:
                 miss = self.yaw - yaw_of(truth.pose.orientation)
                 self.yaw_errors.append(abs(math.remainder(miss, math.tau)))
@@ -75,7 +75,7 @@ def _truth_at(truths: Iterable[PoseStamped], time_s: float) -> PoseStamped | Non
     return truth if truth is not None and gap_s(truth) < _SAME_BLINK_S else None
 
 
-def _place(pose: Pose) -> tuple[float, float, float]:
+def _position(pose: Pose) -> tuple[float, float, float]:
     return pose.position.x, pose.position.y, pose.position.z
 
 

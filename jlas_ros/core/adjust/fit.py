@@ -26,9 +26,7 @@ class Fit:
     problem: Problem
     values: Floats  # of the unknowns that last
     states: Floats  # (N, 4) each row's x, y, z and start
-    offsets_m: (
-        Floats  # (N, M) of the clocks in each row's keyframe, where they are not synchronized
-    )
+    offsets_m: Floats  # (N, M) of the unsynchronized clocks in each row's keyframe
 
     @classmethod
     def begun(cls, problem: Problem, values: Floats | None = None) -> Fit:

@@ -39,9 +39,8 @@ class Cluster:
 
     def __init__(self, ensemble: Ensemble, site: SiteState, obstacle: Obstacle | None) -> None:
         self.ensemble = ensemble
-        self.obstacle = (
-            obstacle  # why the clocks' biases are unknown; tags then only give keyframes
-        )
+        # Why the clock biases are unknown. Tags then only give keyframes.
+        self.obstacle = obstacle
         self.past_fixes: FixLog | None = FixLog()  # kept only while other anchors may want to join
         self.blinks_since_split = 0
         self.split_s = self._learned_s = ensemble.epoch_host_s
