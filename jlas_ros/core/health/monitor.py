@@ -16,6 +16,7 @@ from jlas_ros.core.site import Site
 from jlas_ros.core.wording import listed
 
 _KEPT_STALE_PERIODS = 10
+_LONE_GARBLES, _LONE_GARBLES_HZ = 6, 0.2  # of an id that never more than one anchor reports
 _NO_POSE_S = 5.0  # an NLoS region or an acquisition is mostly over by then
 _START_UP_S = 10.0  # for tags that are switched on with the anchors, and for drivers to connect
 
@@ -37,10 +38,12 @@ class _Tag:
     heard_s: float = -math.inf
     fixed_s: float = -math.inf
     blinks: int = 0
+    reports: int = 0
     fixes: int = 0
     withheld: str = _UNLOCATED
     departed: bool = False
     garbled: bool = False
+    genuine: bool = False  # its id cannot be another's with a transmission error
 
 
 def after_silence(health: Health, silent_s: float, stale_s: float) -> Health:
@@ -55,6 +58,13 @@ def after_silence(health: Health, silent_s: float, stale_s: float) -> Health:
 def is_an_absence(notice: Notice) -> bool:
     """Whether it only says that anchors are silent, or that tags are missing or get no pose."""
     return notice.kind in ("anchor_silent", "no_reports") or notice.text.endswith(notice.kind)
+
+
+def _is_too_often_for_a_garble(tag: _Tag) -> bool:
+    """A bit error strikes one anchor's report, and can strike the same bit again now and then."""
+    if tag.reports > tag.blinks:
+        return tag.blinks > GARBLE_CASES
+    return tag.blinks > _LONE_GARBLES + _LONE_GARBLES_HZ * (tag.heard_s - tag.first_s)
 
 
 def _start_up_s(stale_s: float) -> float:
@@ -83,8 +93,11 @@ class Monitor:
                 tag = self._tags[agent_id] = _Tag(now_s)
             tag.heard_s, tag.departed = now_s, False
             tag.blinks += 1
-            if tag.blinks == GARBLE_CASES + 1 or (tag.blinks == 1 and self._is_listed(agent_id)):
-                self._ids.add(agent_id)
+            if not tag.genuine:
+                tag.reports += int(instant.heard[row].sum())
+                tag.genuine = self._is_listed(agent_id) or _is_too_often_for_a_garble(tag)
+                if tag.genuine:
+                    self._ids.add(agent_id)
             if located:
                 tag.fixes += 1
                 tag.fixed_s = now_s
@@ -187,8 +200,7 @@ class Monitor:
 
     def _may_be_garbled(self, name: str, tag: _Tag) -> bool:
         """Whether its id may be another tag's with a transmission error."""
-        seldom = tag.blinks <= GARBLE_CASES
-        return seldom and not self._is_listed(name) and name not in self._site.anchors
+        return not (tag.genuine or self._is_listed(name) or name in self._site.anchors)
 
     def _is_shown(self, name: str, tag: _Tag, now_s: float) -> bool:
         has_recent_pose = tag.fixes > 0 and not self._is_stale(tag, now_s)

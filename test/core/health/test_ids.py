@@ -65,8 +65,9 @@ def test_two_tags_may_have_ids_that_nearly_match():
 
 def test_garbled_ids_are_counted_and_not_warned_of():
     def edit(reports):
-        for row in (100, 400):
+        for row in (100, 200, 300, 400):
             reports[row] = (*reports[row][:2], "t\x7f", *reports[row][3:])
+        for row in (100, 400):
             reports[row + 50] = (reports[row + 50][0], "a\x7f", *reports[row + 50][2:])
         return reports
 
