@@ -37,6 +37,7 @@ class Drive:
     yaw_errors_deg: np.ndarray
     yaw_sigmas: np.ndarray
     velocity_errors_m_s: np.ndarray
+    bounds_m: np.ndarray
 
     def during(self, name, from_s, until_s=np.inf):
         values = getattr(self, name)[(self.times_s >= from_s) & (self.times_s < until_s)]
@@ -87,6 +88,7 @@ def drive(scenario, seed=0, site=None, lead_s=0.0, yaw_sign=1, **settings):
         np.degrees(yaws),
         yaws / np.sqrt(covariances[:, 3, 3]),
         np.linalg.norm(misses[:, 3:6], axis=1),
+        np.array([track.bound_m for track in tracks]),
     )
 
 

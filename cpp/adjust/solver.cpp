@@ -54,6 +54,27 @@ double lower_third(std::vector<double>& values) {
   return *third;
 }
 
+// Most of a transmitter's paths may be in NLoS, so any of the earlier ones may give its start.
+double start_of_paths(std::vector<double>& residuals_m, const Row& row) {
+  constexpr double kRoughM2 = 0.15 * 0.15;
+  constexpr std::size_t kMostTried = 4;
+  double best_m = lower_third(residuals_m);
+  const auto likelihood = [&](double start_m) {
+    const auto path = std::find_if_not(row.links.begin(), row.links.end(),
+                                       [&](const Observation& link) { return row.is_own(link); });
+    LogProduct product;
+    for (const double residual_m : residuals_m) {
+      product.multiply(link_density(residual_m - start_m, kRoughM2, path->prior).total());
+    }
+    return product.value();
+  };
+  std::sort(residuals_m.begin(), residuals_m.end());
+  for (std::size_t k = 0; k < std::min(residuals_m.size() / 3, kMostTried); ++k) {
+    best_m = likelihood(residuals_m[k]) > likelihood(best_m) ? residuals_m[k] : best_m;
+  }
+  return best_m;
+}
+
 template <typename Visit>
 void for_each_row(const Problem& problem, const Visit& visit) {
   for (const Keyframe& keyframe : problem.keyframes()) {
@@ -176,7 +197,8 @@ Estimate align(const Problem& problem, Estimate estimate, const Flags& anchors) 
         residuals_m.push_back(residual_m(row, link));
       }
     }
-    estimate.states(row.number, 3) += lower_third(residuals_m);
+    estimate.states(row.number, 3) +=
+        row.kind == kFixedRow ? start_of_paths(residuals_m, row) : lower_third(residuals_m);
   };
   for_each_row(problem, align_start);
 

@@ -1,4 +1,7 @@
+#include <pybind11/numpy.h>
+
 #include "bindings/bindings.hpp"
+#include "model/integrity.hpp"
 #include "model/link_model.hpp"
 #include "model/range_model.hpp"
 
@@ -59,6 +62,8 @@ void bind_range_model(py::module_& module) {
 void bind_model(py::module_& module) {
   bind_link_model(module);
   bind_range_model(module);
+  module.def("cover", py::vectorize(&cover));
+  module.attr("COVERED_SIGMAS") = kCoveredSigmas;
   module.attr("SHARED_UNKNOWNS") = static_cast<int>(kSharedUnknowns);
   module.attr("POINT_UNKNOWNS") = static_cast<int>(kPointUnknowns);
 }

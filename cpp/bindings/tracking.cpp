@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "bindings/bindings.hpp"
-#include "tracking/filter.hpp"
+#include "tracking/evidence.hpp"
 
 namespace jlas::tracking {
 namespace {
@@ -14,23 +14,30 @@ void bind_track_priors(py::module_& module) {
            py::arg("highest"));
   py::class_<TrackPriors>(module, "TrackPriors")
       .def(py::init<NoiseRange, NoiseRange, Vector3, Vector3, Vector3, double, double, double,
-                    double, double, double>(),
+                    double, double, double, double, double, double, double>(),
            py::kw_only(), py::arg("free_noise"), py::arg("wheel_noise"), py::arg("first_rates"),
-           py::arg("manoeuvre_rates"), py::arg("wheel_errors"), py::arg("link_bias_m"),
-           py::arg("manoeuvre_period_s"), py::arg("manoeuvre_delay_s"), py::arg("wheel_drift_m"),
-           py::arg("creep_m_s"), py::arg("half_track_m"));
+           py::arg("manoeuvre_rates"), py::arg("wheel_errors"), py::arg("manoeuvre_period_s"),
+           py::arg("manoeuvre_delay_s"), py::arg("wheel_drift_m"), py::arg("creep_m_s"),
+           py::arg("half_track_m"), py::arg("correlation_m"), py::arg("blockage_s"),
+           py::arg("shortest_excess_m"), py::arg("excess_walk"), py::arg("excess_scatter"));
 }
 
 void bind_observation(py::module_& module) {
   py::class_<LinkTable, std::shared_ptr<LinkTable>>(module, "LinkTable")
       .def(py::init([](Table ranges_m, Table noise_m2, std::shared_ptr<RangeModel> model,
-                       Matrix offsets_m2, Matrix systematic_m2, Vector corrections_m,
+                       Matrix clocks_m2, double clocks_s, double unaveraged, double multipath_m2,
+                       Matrix biases_m2, Vector more_m2, Vector hidden_nlos, Vector corrections_m,
                        const LinkModel& link_model) {
         LinkTable table{std::move(ranges_m),
                         std::move(noise_m2),
                         std::move(model),
-                        std::move(offsets_m2),
-                        std::move(systematic_m2),
+                        std::move(clocks_m2),
+                        clocks_s,
+                        unaveraged,
+                        multipath_m2,
+                        std::move(biases_m2),
+                        std::move(more_m2),
+                        std::move(hidden_nlos),
                         std::move(corrections_m),
                         link_model};
         table.check();
@@ -60,16 +67,18 @@ void bind_filter(py::module_& module) {
   py::class_<Outcome>(module, "Outcome")
       .def_readonly("log_likelihood", &Outcome::log_likelihood)
       .def_readonly("position", &Outcome::position)
-      .def_readonly("fix_sigmas", &Outcome::fix_sigmas)
       .def_readonly("spare_links", &Outcome::spare_links);
 
   py::class_<Filter>(module, "Filter")
       .def(py::init<const TrackPriors&, Platform, double, const Observation&>())
       .def("on_wheels", &Filter::on_wheels)
-      .def("exceed_noise_of", &Filter::exceed_noise_of)
       .def("predict", [](Filter& filter, double time_s, Complex shift_m,
                          double turn_rad) { filter.predict(time_s, {shift_m, turn_rad}); })
       .def("update", &Filter::update)
+      .def("sigmas_to",
+           [](const Filter& filter, const Vector3& error_m) {
+             return filter.sigmas_to(error_m, Matrix3::Zero());
+           })
       .def("estimate",
            [](const Filter& filter, double time_s, Complex shift_m, double turn_rad,
               Complex velocity_m_s, double yaw_rate) {
@@ -87,13 +96,23 @@ void bind_filter(py::module_& module) {
              return links;
            })
       .def_property_readonly("time_s", &Filter::time_s)
-      .def_property_readonly("heading",
-                             [](const Filter& filter) { return filter.state().heading(); })
-      .def_property_readonly("heading_variance",
-                             [](const Filter& filter) { return filter.state().heading_variance(); })
       .def_property_readonly("body_velocity", &Filter::body_velocity)
-      .def_property_readonly("systematic_m2", &Filter::systematic_m2)
-      .def_property_readonly("link_bias_m2", &Filter::link_bias_m2);
+      .def_property_readonly("dilution", &Filter::dilution);
+}
+
+void bind_evidence(py::module_& module) {
+  module.def(
+      "motion_evidence",
+      [](const TrackPriors& priors, std::shared_ptr<LinkTable> links, Indices tags, Vector times_s,
+         Table boxes, Table positions) {
+        Evidence found =
+            motion_evidence(priors, {std::move(links), std::move(tags), std::move(times_s),
+                                     std::move(boxes), std::move(positions)});
+        return std::tuple(found.log_likelihood, std::move(found.biases.mean),
+                          std::move(found.biases.covariance), std::move(found.positions),
+                          std::move(found.nlos));
+      },
+      py::call_guard<py::gil_scoped_release>());
 }
 
 }  // namespace
@@ -103,4 +122,5 @@ void jlas::bind_tracking(py::module_& module) {
   tracking::bind_track_priors(module);
   tracking::bind_observation(module);
   tracking::bind_filter(module);
+  tracking::bind_evidence(module);
 }

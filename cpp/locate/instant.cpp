@@ -13,9 +13,7 @@ struct Work {
   Located located;
   Eigen::Matrix4Xd geometry;  // at the tag's linearization point
   Vector systematic_m2;       // what the weights of the fix allow for, beyond the noise
-  Flags synchronized;         // each link's anchor, by a fixed transmitter
-  Vector clock_weights;       // for what the blink says of those clocks
-  Vector follower_weights;    // and of the others
+  Flags held;                 // each link's clock, by a fixed transmitter
 };
 
 // The range biases are taken at the hint, and `rebias` brings them to the fix.
@@ -47,53 +45,32 @@ void rebias(const TagBlink& given, const SiteErrors& site, Work& work) {
   }
 }
 
-// The filter would average a systematic error as if it were noise, and pull a clock away from the
-// fixed path that synchronizes it. So there the error counts as often as it repeats, unless the
-// clock has strayed further than that, as it does between a slow beacon's blinks.
-void weigh(const LinkModel& model, const SiteErrors& site, const Matrix& clocks_m2, Work& work) {
-  constexpr double kRepeats = 20.0;  // blinks that share one error, within the filter's memory
+// A clock that a fixed transmitter holds is left to that, since an excess path that goes unseen
+// would pull it away. So a fix must allow for its error, as for the calibration's.
+void weigh(const SiteErrors& site, const Matrix& clocks_m2, Work& work) {
   const Blink& blink = work.blink;
   work.systematic_m2 = blink.observable_variances(work.located.fit.position(), site.calibration_m2);
-  work.synchronized.resize(blink.size());
-  work.clock_weights.resize(blink.size());
-  work.follower_weights.resize(blink.size());
-  double ignored = 0.0;
+  work.held.resize(blink.size());
   for (Index i = 0; i < blink.size(); ++i) {
-    const Link& link = blink.links[i];
-    const double error_m2 = work.systematic_m2[i] + (site.systematic_share * square(model.noise_m));
-    const double clock_m2 = std::max(clocks_m2(link.column, link.column), 1e-12);
-    work.synchronized[i] = site.synchronized[link.column];
-    const double repeated_m2 =
-        work.synchronized[i] ? kRepeats * square(error_m2) / (error_m2 + clock_m2) : 0.0;
-    const double los = work.located.fit.los[i];
-    work.clock_weights[i] = los / (link.variance_m2 + repeated_m2);
-    work.follower_weights[i] = los / (link.variance_m2 + std::min(clock_m2, repeated_m2));
-    ignored = std::max(ignored, repeated_m2 / (link.variance_m2 + repeated_m2));
-  }
-  // As far as the filter ignores this blink, the fix must allow for the clocks' errors itself.
-  for (Index i = 0; i < blink.size(); ++i) {
-    work.systematic_m2[i] += ignored * clocks_m2(blink.links[i].column, blink.links[i].column);
+    const Index m = blink.links[i].column;
+    work.held[i] = site.synchronized[m];
+    work.systematic_m2[i] += work.held[i] ? clocks_m2(m, m) : 0.0;
   }
 }
 
-// Clocks that only tags hold must follow the synchronized ones, whatever the biases of those are.
-// So where a blink has both kinds, each kind is told of it apart.
-void inform(const Work& work, ClockFilter& filter) {
+// The other clocks must follow those that are held, whatever the biases of those are.
+void inform(const Work& work, const Matrix& clocks_m2, ClockFilter& filter) {
   const Blink& blink = work.blink;
-  const auto observe = [&](const Vector& weights, const Flags& informed) {
-    std::vector<Index> anchors(blink.size());
-    for (Index i = 0; i < blink.size(); ++i) {
-      anchors[i] = informed[i] ? blink.links[i].column : -1;
-    }
-    filter.observe(anchors, work.geometry, blink.covariance(work.geometry, weights), weights,
-                   work.located.fit.residuals_m);
-  };
-  if (work.synchronized.any()) {
-    observe(work.synchronized.select(work.clock_weights, 0.0), work.synchronized);
+  std::vector<Index> anchors(blink.size());
+  Vector weights(blink.size());
+  for (Index i = 0; i < blink.size(); ++i) {
+    const Link& link = blink.links[i];
+    const double held_m2 = work.held[i] ? clocks_m2(link.column, link.column) : 0.0;
+    anchors[i] = work.held[i] ? -1 : link.column;
+    weights[i] = work.located.fit.los[i] / (link.variance_m2 + held_m2);
   }
-  if (!work.synchronized.all()) {
-    observe(work.follower_weights, !work.synchronized.array());
-  }
+  filter.observe(anchors, work.geometry, blink.covariance(work.geometry, weights), weights,
+                 work.located.fit.residuals_m);
 }
 
 // Moves the fit along with the clocks' change.
@@ -114,9 +91,9 @@ LinearFix follow_clocks(const Vector& change_m, const ClockFilter& filter, Work&
 
   LinearFix fix{fit.position(), gains.topRows<3>(), gains.topRows<3>(),
                 covariance.topLeftCorner<3, 3>(), Matrix3::Zero()};
-  if (work.synchronized.any() && !work.synchronized.all()) {
+  if (work.held.any() && !work.held.all()) {
     constexpr double kFollowerWeight = 0.05;
-    const Vector leading = work.synchronized.select(weights, kFollowerWeight * weights);
+    const Vector leading = work.held.select(weights, kFollowerWeight * weights);
     fix.calibration_gains =
         blink.covariance(work.geometry, leading).topRows<3>().lazyProduct(work.geometry) *
         leading.asDiagonal();
@@ -200,9 +177,9 @@ std::vector<TagFix> solve_tags(const std::vector<TagBlink>& blinks, const LinkMo
     rebias(given, site, work);
     work.geometry =
         work.blink.geometry(given.tag->linearization_point(work.located.fit.position()));
-    weigh(model, site, clocks_m2, work);
-    if (work.located.unique) {
-      inform(work, filter);
+    weigh(site, clocks_m2, work);
+    if (work.located.unique && !work.held.all()) {
+      inform(work, clocks_m2, filter);
     }
   }
 

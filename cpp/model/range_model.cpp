@@ -85,6 +85,24 @@ Matrix3 RangeModel::position_covariance(const Vector3& position,
   return result;
 }
 
+Matrix RangeModel::range_covariance(const Vector3& position,
+                                    const std::vector<Index>& anchors) const {
+  const auto count = static_cast<Index>(anchors.size());
+  Matrix cross = Matrix::Zero(covariance_.rows(), count);
+  Matrix result = Matrix::Zero(count, count);
+  for (Index i = 0; i < count; ++i) {
+    for_each_derivative(position, anchors[i], [&](Index column, double derivative) {
+      cross.col(i) += derivative * covariance_.col(column);
+    });
+  }
+  for (Index i = 0; i < count; ++i) {
+    for_each_derivative(position, anchors[i], [&](Index column, double derivative) {
+      result.row(i) += derivative * cross.row(column);
+    });
+  }
+  return (result + result.transpose()) / 2.0;
+}
+
 Matrix RangeModel::jacobian(const Vector3& position) const {
   Matrix result = Matrix::Zero(anchor_count_, covariance_.rows());
   for (Index m = 0; m < anchor_count_; ++m) {

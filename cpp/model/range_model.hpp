@@ -31,6 +31,10 @@ class RangeModel {
   [[nodiscard]] Matrix3 position_covariance(const Vector3& position,
                                             const Eigen::Matrix3Xd& gains) const;
 
+  // J C J': the covariance of these anchors' ranges from a position.
+  [[nodiscard]] Matrix range_covariance(const Vector3& position,
+                                        const std::vector<Index>& anchors) const;
+
   // J: the (M, uncertain) Jacobian of the ranges from this position.
   [[nodiscard]] Matrix jacobian(const Vector3& position) const;
 

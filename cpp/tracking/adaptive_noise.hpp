@@ -24,15 +24,16 @@ class AdaptiveNoise {
     noise_ = noise_.cwiseProduct(factors).cwiseMax(range_.lowest).cwiseMin(range_.highest);
   }
 
-  void learn(const Hypothesis& before, const Hypothesis& after) {
-    const std::array<State, 4> axes = {State::Unit(0), State::Unit(1), State::Unit(kHeight),
-                                       before.by_yaw()};
-    const StateMatrix expected = before.covariance - after.covariance;
+  void learn(const Gaussian& before, const Gaussian& after) {
+    const std::array<Motion, 4> axes = {Motion::Unit(0), Motion::Unit(1), Motion::Unit(kHeight),
+                                        before.by_yaw()};
+    const MotionMatrix expected = before.motion_m2() - after.motion_m2();
+    const Motion correction = after.mean.head<kMotionSize>() - before.mean.head<kMotionSize>();
     Vector4 excess = Vector4::Zero();  // of the trends' squares over 1
     for (int k = 0; k < 4; ++k) {
       const double variance = axes[k].dot(expected.lazyProduct(axes[k]));
       if (variance > 1e-9) {  // or the blink said nothing of this axis
-        const double sigmas = axes[k].dot(after.mean - before.mean) / std::sqrt(variance);
+        const double sigmas = axes[k].dot(correction) / std::sqrt(variance);
         trends_[k] = (kMemory * trends_[k]) + (std::sqrt(1.0 - square(kMemory)) * sigmas);
         excess[k] = std::min(square(trends_[k]), kLargestSquare) - 1.0;
       }

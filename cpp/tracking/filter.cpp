@@ -5,6 +5,8 @@
 #include <cmath>
 #include <utility>
 
+#include "model/integrity.hpp"
+
 namespace jlas::tracking {
 namespace {
 
@@ -24,52 +26,45 @@ Filter::Filter(const TrackPriors& priors, Platform platform, double time_s,
       platform_(std::move(platform)),
       time_s_(time_s),
       noise_(priors.free_noise),
-      model_(first.links->model),
-      corrections_m_(first.links->corrections_m),
-      sensitivity_(Eigen::Matrix3Xd::Zero(3, model_->anchor_count())) {
+      errors_(priors, *first.links, platform_.arms.size()) {
   if (!first.fix) {
     throw std::invalid_argument("a filter needs a fix to start from");
   }
   require(first.tag < platform_.arms.size(), "the body has no such tag");
-  links_.assign(platform_.arms.size(), std::vector<LinkState>(model_->anchor_count()));
-
-  const Vector3& arm = platform_.arms[first.tag];
-  const Vector3 rates = priors.first_rates.cwiseAbs2();
-  StateMatrix& covariance = merged_.covariance;
-  merged_.mean.segment<3>(kPosition) = first.fix->position - Vector3(0.0, 0.0, arm.z());
-  covariance.block<3, 3>(kPosition, kPosition) =
-      first.fix->covariance + Matrix3::Identity() * (kFirstM2 + arm.squaredNorm());
-  covariance.diagonal().segment<3>(kVelocity) << rates[0], rates[0],
-      platform_.climbs() ? rates[1] : 0.0;
-  covariance.diagonal().segment<2>(kHeading).setConstant(0.5);
-  covariance(kYawRate, kYawRate) = platform_.has_baseline() ? rates[2] : 0.0;
-  if (!platform_.climbs()) {
-    covariance.row(kHeight).setZero();
-    covariance.col(kHeight).setZero();
-    covariance(kHeight, kHeight) = kKnownM2;
-  }
-  hypotheses_ = {merged_};
+  hypotheses_ = {errors_.blank()};
+  start_at(*first.fix, platform_.arms[first.tag], hypotheses_.front());
+  errors_.advance(first, time_s, first.fix->position, hypotheses_);
+  summarize(*first.links);
 }
 
-void Filter::exceed_noise_of(const Filter& lost) {
-  constexpr double kFactor = 10.0;
-  noise_ = lost.noise_;
-  noise_.scale(Vector3::Constant(kFactor));
+void Filter::start_at(const SnapshotFix& fix, const Vector3& arm, Gaussian& state) const {
+  const Vector3 rates = priors_.first_rates.cwiseAbs2();
+  const Vector3 position = fix.position - Vector3(0.0, 0.0, arm.z());
+  for (int axis = 0; axis < 3; ++axis) {
+    const bool is_free = axis < 2 || platform_.climbs();
+    const double variance_m2 = fix.covariance(axis, axis) + kFirstM2 + arm.squaredNorm();
+    state.reset(kPosition + axis, position[axis], is_free ? variance_m2 : kKnownM2);
+    state.reset(kVelocity + axis, 0.0, is_free ? rates[axis / 2] : 0.0);
+  }
+  state.reset(kHeading, 0.0, 0.5);
+  state.reset(kHeading + 1, 0.0, 0.5);
+  state.reset(kYawRate, 0.0, platform_.has_baseline() ? rates[2] : 0.0);
 }
 
 Filter Filter::on_wheels() const {
   Filter copy = *this;
   copy.wheeled_ = true;
   copy.noise_ = AdaptiveNoise(priors_.wheel_noise);
-  State kept = State::Ones();
-  kept.segment<2>(kVelocity).setZero();
-  kept.tail<kStateSize - kYawRate>().setZero();
-  for (Hypothesis& each : copy.hypotheses_) {
-    each.mean = kept.asDiagonal() * each.mean;
-    each.covariance = kept.asDiagonal() * each.covariance * kept.asDiagonal();
-    each.covariance.diagonal().segment<3>(kWheelErrors) = priors_.wheel_errors.cwiseAbs2();
-  }
-  copy.merged_ = merged(copy.hypotheses_);
+  const auto drive_by_wheels = [this](Gaussian& state) {
+    for (const int rate : {kVelocity + 0, kVelocity + 1, kYawRate + 0}) {
+      state.reset(rate, 0.0, 0.0);
+    }
+    for (int k = 0; k < 3; ++k) {
+      state.reset(kWheelErrors + k, 0.0, square(priors_.wheel_errors[k]));
+    }
+  };
+  std::for_each(copy.hypotheses_.begin(), copy.hypotheses_.end(), drive_by_wheels);
+  drive_by_wheels(copy.motion_);
   return copy;
 }
 
@@ -81,10 +76,10 @@ void Filter::predict(double time_s, const WheelMotion& step) {
   for (Hypothesis& each : hypotheses_) {
     move(each, seconds, step);
   }
-  move(merged_, seconds, step);
+  move(motion_, seconds, step);
 }
 
-void Filter::move(Hypothesis& state, double seconds, const WheelMotion& step) const {
+void Filter::move(Gaussian& state, double seconds, const WheelMotion& step) const {
   Vector3 noise = noise_.value();
   noise[1] = platform_.climbs() ? noise[1] : 0.0;
   if (wheeled_) {
@@ -104,18 +99,34 @@ void Filter::add_manoeuvres(double seconds) {
   const double delay_s = priors_.manoeuvre_delay_s;
   if (platform_.has_baseline()) {
     Hypothesis& turning = hypotheses_.emplace_back(copy);
-    turning.add_noise(State::Unit(kYawRate) + delay_s * turning.by_yaw(), rates[2]);
+    turning.add_noise(Motion::Unit(kYawRate) + delay_s * turning.by_yaw(), rates[2]);
   }
   for (int axis = 0; axis < (platform_.climbs() ? 3 : 2); ++axis) {
-    copy.add_noise(State::Unit(kVelocity + axis) + delay_s * State::Unit(kPosition + axis),
+    copy.add_noise(Motion::Unit(kVelocity + axis) + delay_s * Motion::Unit(kPosition + axis),
                    rates[axis / 2]);
   }
   hypotheses_.push_back(copy);
 }
 
+// The mean over the hypotheses. The covariance covers the unlikely ones too, and takes no credit
+// for what the filter has learned of the biases.
+void Filter::summarize(const LinkTable& links) {
+  Motion mean = Motion::Zero();
+  for (const Hypothesis& each : hypotheses_) {
+    mean += each.weight * each.mean.head<kMotionSize>();
+  }
+  const BiasEffects effects = errors_.effects(links, hypotheses_.front());
+  motion_ = {mean, effects.unlearned_m2};
+  dilution_ = effects.sensitivity.topRows<2>().squaredNorm() / 2.0;
+  for (const Hypothesis& each : hypotheses_) {
+    motion_.covariance += each.weight * each.motion_m2();
+    motion_.add_noise(each.mean.head<kMotionSize>() - mean, cover(each.weight));
+  }
+}
+
 Complex Filter::body_velocity() const {
-  const State& mean = merged_.mean;
-  return Complex(mean[kVelocity], mean[kVelocity + 1]) * std::conj(merged_.heading()) -
+  const Vector& mean = motion_.mean;
+  return Complex(mean[kVelocity], mean[kVelocity + 1]) * std::conj(motion_.heading()) -
          kQuarterTurn * mean[kYawRate] * platform_.planar_centre();
 }
 
@@ -123,11 +134,11 @@ Complex Filter::body_velocity() const {
 //
 //   origin = p - h c        its velocity = v + h ((1 + s) u - i w c)
 Estimate Filter::estimate(double time_s, const WheelMotion& step, const WheelMotion& twist) const {
-  Hypothesis now = merged_;
+  Gaussian now = motion_;
   if (time_s != time_s_) {
     move(now, time_s - time_s_, step);
   }
-  const State& mean = now.mean;
+  const Vector& mean = now.mean;
   const Complex heading = now.heading();
   const Complex centre_m = platform_.planar_centre();
   const Complex ahead_m_s =
@@ -143,9 +154,9 @@ Estimate Filter::estimate(double time_s, const WheelMotion& step, const WheelMot
   result.rates.head<2>() += as_vector(heading * ahead_m_s);
   result.heading_variance = now.heading_variance() / length2;
 
-  using Jacobian = Eigen::Matrix<double, 4, kStateSize>;
+  using Jacobian = Eigen::Matrix<double, 4, kMotionSize>;
   const auto covariance_of = [&now](const Jacobian& jacobian) -> Matrix4 {
-    const Jacobian cross = jacobian.lazyProduct(now.covariance);
+    const Jacobian cross = jacobian.lazyProduct(now.motion_m2());
     const Matrix4 product = cross.lazyProduct(jacobian.transpose());
     return (product + product.transpose()) / 2.0;
   };
@@ -154,7 +165,6 @@ Estimate Filter::estimate(double time_s, const WheelMotion& step, const WheelMot
   of_pose.block<2, 2>(0, kHeading) = as_matrix(-centre_m);
   of_pose.row(3) = now.by_yaw() / length2;
   result.covariance = covariance_of(of_pose);
-  result.covariance.topLeftCorner<3, 3>() += systematic_m2_;
 
   Jacobian of_rates = Jacobian::Zero();
   of_rates.block<3, 3>(0, kVelocity).setIdentity();

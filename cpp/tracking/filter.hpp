@@ -1,11 +1,13 @@
 // One body's or tag's Kalman filter, with a few hypotheses of which links are in line of sight.
 #pragma once
 
-#include <memory>
 #include <vector>
 
+#include "model/blink.hpp"
 #include "tracking/adaptive_noise.hpp"
+#include "tracking/link_errors.hpp"
 #include "tracking/motion.hpp"
+#include "tracking/nlos_search.hpp"
 #include "tracking/observation.hpp"
 
 namespace jlas::tracking {
@@ -26,7 +28,6 @@ struct Platform {
 struct Outcome {
   double log_likelihood = 0.0;
   Vector3 position = Vector3::Zero();  // of the tag, afterwards
-  double fix_sigmas = 0.0;             // from there to the fix, if there is one
   Index spare_links = 0;               // in line of sight, over those that a fix needs
 };
 
@@ -34,7 +35,7 @@ struct Outcome {
 struct Estimate {
   Vector4 pose;
   Vector4 rates;
-  Matrix4 covariance;  // with the systematic errors of the position
+  Matrix4 covariance;
   Matrix4 rate_covariance;
   double heading_variance;  // of the vector h, over its squared length
 };
@@ -43,9 +44,6 @@ class Filter {
  public:
   // Starts without wheels at the observation's fix. The observation is not yet taken in.
   Filter(const TrackPriors& priors, Platform platform, double time_s, const Observation& first);
-
-  // For a filter that may replace a lost one, which may have been too calm.
-  void exceed_noise_of(const Filter& lost);
 
   // A copy that wheels drive from here on, with no idea yet of their errors.
   [[nodiscard]] Filter on_wheels() const;
@@ -61,43 +59,38 @@ class Filter {
                                   const WheelMotion& twist) const;
 
   [[nodiscard]] double time_s() const { return time_s_; }
-  [[nodiscard]] const Hypothesis& state() const { return merged_; }
-  [[nodiscard]] const std::vector<LinkState>& links(std::size_t tag) const {
-    return links_.at(tag);
+  [[nodiscard]] const Gaussian& motion() const { return motion_; }
+  // Each anchor's probability of NLoS from this tag, and its excess path.
+  [[nodiscard]] std::vector<LinkState> links(std::size_t tag) const {
+    return errors_.states(hypotheses_, tag);
   }
+  // What the motion has shown of the anchors' biases, for another tag's filter to go on from.
+  [[nodiscard]] Gaussian biases() const { return errors_.biases(hypotheses_); }
+  void assume_biases(const Gaussian& biases) { errors_.assume(biases, hypotheses_); }
+  // The length of an error of the position, in its standard deviations.
+  [[nodiscard]] double sigmas_to(const Vector3& error_m, const Matrix3& more_m2) const;
   // The origin's velocity in the body's frame, for a filter without wheels.
   [[nodiscard]] Complex body_velocity() const;
-  // What systematic errors add to the variance along a level axis: all of them, and those that
-  // differ from tag to tag.
-  [[nodiscard]] double systematic_m2() const { return systematic_m2_.diagonal().head<2>().mean(); }
-  [[nodiscard]] double link_bias_m2() const { return link_bias_m2_; }
+  // The variance along a level axis that a bias of 1 m in each link, at random, would give.
+  [[nodiscard]] double dilution() const { return dilution_; }
 
  private:
-  void move(Hypothesis& state, double seconds, const WheelMotion& step) const;
+  void start_at(const SnapshotFix& fix, const Vector3& arm, Gaussian& state) const;
+  void move(Gaussian& state, double seconds, const WheelMotion& step) const;
   void add_manoeuvres(double seconds);
-  void recalibrate(const LinkTable& links);
-  [[nodiscard]] Blink blink_at(const Observation& observation, const Expectation& expected,
-                               double misfit_m2) const;
-  void remember_links(const Observation& observation, const Blink& blink,
-                      const Explanations& found);
-  void follow_systematic_errors(const LinkTable& links, const Blink& blink,
-                                const Explanations& found, const Vector3& position);
+  void add_restart(const Observation& observation, const TagModel& tag);
+  void summarize(const LinkTable& links);
+  void cover_fix(const SnapshotFix& fix, const TagModel& tag);
 
   TrackPriors priors_;
   Platform platform_;
   double time_s_;
   bool wheeled_ = false;
-  Mixture hypotheses_;
-  Hypothesis merged_;  // of those
   AdaptiveNoise noise_;
-  std::vector<std::vector<LinkState>> links_;  // by tag and anchor
-
-  // The calibration on which the state stands.
-  std::shared_ptr<const RangeModel> model_;
-  Vector corrections_m_;
-  Eigen::Matrix3Xd sensitivity_;  // of the position to a constant error of each anchor's range
-  Matrix3 systematic_m2_ = Matrix3::Zero();
-  double link_bias_m2_ = 0.0;
+  LinkErrors errors_;
+  Mixture hypotheses_;
+  Gaussian motion_;  // that is reported
+  double dilution_ = 0.0;
 };
 
 }  // namespace jlas::tracking

@@ -5,16 +5,27 @@
 namespace jlas::tracking {
 namespace {
 
-// P = F P F'. Only the position and the heading change, so F's other rows are the identity's.
-void propagate(StateMatrix& covariance, const StateMatrix& jacobian) {
+// P = F P F'. F is the identity but for a few entries, and P is symmetric.
+void propagate(Matrix& covariance, const MotionMatrix& jacobian) {
   constexpr int kMoving = kHeading + 2;
-  const Eigen::Matrix<double, kMoving, kStateSize> rows = jacobian.topRows<kMoving>();
-  covariance.topRows<kMoving>() = rows.lazyProduct(covariance).eval();
-  covariance.leftCols<kMoving>() = covariance.lazyProduct(rows.transpose()).eval();
+  Eigen::Matrix<double, Eigen::Dynamic, kMoving> columns;
+  columns.setZero(covariance.rows(), kMoving);
+  for (int i = 0; i < kMoving; ++i) {
+    for (int j = 0; j < kMotionSize; ++j) {
+      if (jacobian(i, j) != 0.0) {
+        columns.col(i) += jacobian(i, j) * covariance.col(j);
+      }
+    }
+  }
+  const Eigen::Matrix<double, kMoving, kMoving> corner =
+      jacobian.topRows<kMoving>().lazyProduct(columns.topRows<kMotionSize>());
+  columns.topRows<kMoving>() = (corner + corner.transpose()) / 2.0;
+  covariance.leftCols<kMoving>() = columns;
+  covariance.topRows<kMoving>() = columns.transpose();
 }
 
 // White acceleration of spectral density q adds q |t| [t^2/3, t/2; t/2, 1] to an axis and its rate.
-void accelerate(Hypothesis& state, int axis, double seconds, double density) {
+void accelerate(Gaussian& state, int axis, double seconds, double density) {
   const double variance = density * std::abs(seconds);
   state.covariance(kPosition + axis, kPosition + axis) += variance * square(seconds) / 3.0;
   state.covariance(kPosition + axis, kVelocity + axis) += variance * seconds / 2.0;
@@ -25,12 +36,12 @@ void accelerate(Hypothesis& state, int axis, double seconds, double density) {
 }  // namespace
 
 //   p' = p + v t        h' = h exp(i w t)
-void coast(Hypothesis& state, double seconds, const Vector3& noise) {
+void coast(Gaussian& state, double seconds, const Vector3& noise) {
   const Complex rotation = std::exp(kQuarterTurn * (state.mean[kYawRate] * seconds));
   state.mean.segment<3>(kPosition) += seconds * state.mean.segment<3>(kVelocity);
   state.mean.segment<2>(kHeading) = as_vector(state.heading() * rotation);
 
-  StateMatrix jacobian = StateMatrix::Identity();
+  MotionMatrix jacobian = MotionMatrix::Identity();
   jacobian.block<3, 3>(kPosition, kVelocity).diagonal().setConstant(seconds);
   jacobian.block<2, 2>(kHeading, kHeading) = as_matrix(rotation);
   jacobian.col(kYawRate) += seconds * state.by_yaw();
@@ -41,7 +52,7 @@ void coast(Hypothesis& state, double seconds, const Vector3& noise) {
   accelerate(state, 2, seconds, noise[1]);
   if (const double variance = noise[2] * std::abs(seconds); variance > 0.0) {
     // The same noise for the yaw and its rate, as the sum of two independent parts.
-    state.add_noise(State::Unit(kYawRate) + state.by_yaw() * (seconds / 2.0), variance);
+    state.add_noise(Motion::Unit(kYawRate) + state.by_yaw() * (seconds / 2.0), variance);
     state.add_noise(state.by_yaw(), variance * square(seconds) / 12.0);
   }
 }
@@ -49,7 +60,7 @@ void coast(Hypothesis& state, double seconds, const Vector3& noise) {
 // With the wheels' shift d and turn a, their scale error s and their slip e, and the centre c:
 //
 //   p' = p + h ((1 + s) d exp(i e/2) + c (r - 1))        h' = h r        r = exp(i (a + e))
-void roll(Hypothesis& state, double seconds, const Vector3& noise, const WheelMotion& step,
+void roll(Gaussian& state, double seconds, const Vector3& noise, const WheelMotion& step,
           Complex centre_m, const TrackPriors& priors) {
   const Complex heading = state.heading();
   const double slip_rad = step.slip_rad(state.mean);
@@ -61,10 +72,10 @@ void roll(Hypothesis& state, double seconds, const Vector3& noise, const WheelMo
   state.mean[kHeight] += seconds * state.mean[kVelocity + 2];
   state.mean.segment<2>(kHeading) = as_vector(heading * rotation);
 
-  State by_slip = state.by_yaw();
+  Motion by_slip = state.by_yaw();
   by_slip.segment<2>(kPosition) =
       as_vector(kQuarterTurn * heading * (ahead_m / 2.0 + centre_m * rotation));
-  StateMatrix jacobian = StateMatrix::Identity();
+  MotionMatrix jacobian = MotionMatrix::Identity();
   jacobian(kHeight, kVelocity + 2) = seconds;
   jacobian.block<2, 2>(kPosition, kHeading) = as_matrix(moved_m);
   jacobian.block<2, 2>(kHeading, kHeading) = as_matrix(rotation);

@@ -12,16 +12,16 @@ struct WheelMotion {
   double turn_rad = 0.0;
 
   // The error of the turn.
-  [[nodiscard]] double slip_rad(const State& state) const {
+  [[nodiscard]] double slip_rad(const Vector& state) const {
     return (state[kTurnScale] * turn_rad) + (state[kVeer] * shift_m.real());
   }
 };
 
 // Both may go backwards in time, for a blink that was solved late. `noise` is as in NoiseRange.
-void coast(Hypothesis& state, double seconds, const Vector3& noise);
+void coast(Gaussian& state, double seconds, const Vector3& noise);
 
 // `centre_m` is that of the tags, in the frame of the wheels.
-void roll(Hypothesis& state, double seconds, const Vector3& noise, const WheelMotion& step,
+void roll(Gaussian& state, double seconds, const Vector3& noise, const WheelMotion& step,
           Complex centre_m, const TrackPriors& priors);
 
 }  // namespace jlas::tracking

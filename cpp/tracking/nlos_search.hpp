@@ -1,42 +1,59 @@
-// Which of a blink's links are in line of sight, given where the tag is expected: a beam search.
+// Takes one blink into a filter's hypotheses: a beam search over what each link has done since it
+// was last heard. It has stayed as it was, or has come clear, or has a new excess path.
 #pragma once
 
-#include <bitset>
 #include <vector>
 
-#include "model/blink.hpp"
+#include "model/link_model.hpp"
+#include "tracking/link_errors.hpp"
 
 namespace jlas::tracking {
 
-inline constexpr Index kMostLinks = 1024;  // a site has no more anchors
+// A tag's position is linear in the state: p + h arm.
+class TagModel {
+ public:
+  TagModel(const Vector3& arm, double turn_rad)
+      : arm_(Complex(arm.x(), arm.y()) * std::exp(kQuarterTurn * turn_rad)), height_m_(arm.z()) {}
 
-// Where one hypothesis of a filter expects the tag.
-struct Expectation {
-  double weight = 1.0;
-  Vector3 position = Vector3::Zero();
-  Matrix3 covariance = Matrix3::Zero();
-  Vector3 linearization_point = Vector3::Zero();
+  [[nodiscard]] Vector3 position(const Gaussian& state) const {
+    const Complex offset_m = state.heading() * arm_;
+    return state.position() + Vector3(offset_m.real(), offset_m.imag(), height_m_);
+  }
+  // From a derivative by the tag's position, that by the heading.
+  [[nodiscard]] Vector2 by_heading(const Vector3& direction) const {
+    return as_matrix(arm_).transpose() * direction.head<2>();
+  }
+
+ private:
+  Complex arm_;
+  double height_m_;
 };
 
-// An expectation, updated with one choice of the links that are in line of sight.
+struct Measurement {
+  TrackedLink link;
+  Vector3 anchor;
+  double range_m;  // without the calibration's biases
+  double noise_m2;
+  double hidden_nlos;  // the chance that it comes early since its anchor's bias held an excess path
+};
+
+struct SearchInputs {
+  const TagModel& tag;
+  const LinkModel& model;
+  const std::optional<SnapshotFix>& fix;  // it only says where to linearize
+  const TrackPriors& priors;
+  double time_s;
+};
+
 struct Explanation {
-  std::size_t parent = 0;                         // among the expectations
-  Vector3 linearization_point = Vector3::Zero();  // of that one
-  std::bitset<kMostLinks> los;                    // by the blink's links
-  Vector4 state = Vector4::Zero();                // x, y, z and the start
-  Matrix4 covariance = Matrix4::Zero();
-  double log_weight = 0.0;
-  double provisional = 0.0;  // the part of that from the other links, as the search first saw them
-  double weight = 0.0;       // once the search has ended; they add up to 1
+  double log_likelihood = 0.0;  // of the blink
+  // The motion of the likeliest hypothesis, before the blink and after it.
+  Gaussian before;
+  Gaussian after;
 };
 
-struct Explanations {
-  std::vector<Explanation> beam;  // never empty, and the likeliest comes first
-  std::vector<LinkState> links;   // averaged over the beam
-  double log_likelihood = 0.0;    // of the blink
-};
-
-// There must be an expectation, and at most kMostLinks links.
-Explanations explain(const Blink& blink, const std::vector<Expectation>& expectations);
+// Afterwards the weights add up to 1.
+Explanation explain(const std::vector<Measurement>& blink, const SearchInputs& given,
+                    Mixture& mixture);
 
 }  // namespace jlas::tracking

@@ -6,8 +6,6 @@
 
 #include "model/link_model.hpp"
 #include "model/range_model.hpp"
-#include "tracking/nlos_search.hpp"
-#include "tracking/state.hpp"
 
 namespace jlas::tracking {
 
@@ -16,8 +14,13 @@ struct LinkTable {
   Table ranges_m;
   Table noise_m2;
   std::shared_ptr<const RangeModel> model;
-  Matrix offsets_m2;
-  Matrix systematic_m2;
+  Matrix clocks_m2;
+  double clocks_s;
+  double unaveraged;
+  double multipath_m2;
+  Matrix biases_m2;
+  Vector more_m2;
+  Vector hidden_nlos;
   Vector corrections_m;
   LinkModel link_model;
 
@@ -25,12 +28,12 @@ struct LinkTable {
     require(model != nullptr, "the links need a range model");
     const Index blinks = ranges_m.rows();
     const Index anchors = model->anchor_count();
-    require(anchors <= kMostLinks, "there are too many anchors");
     require(has_shape(ranges_m, blinks, anchors) && has_shape(noise_m2, blinks, anchors),
             "the links need a row for each blink and a column for each anchor");
-    require(has_shape(offsets_m2, anchors, anchors) && has_shape(systematic_m2, anchors, anchors) &&
+    require(has_shape(clocks_m2, anchors, anchors) && has_shape(biases_m2, anchors, anchors) &&
+                more_m2.size() == anchors && hidden_nlos.size() == anchors &&
                 corrections_m.size() == anchors,
-            "the links' covariances and corrections need a row for each anchor");
+            "the links' errors and corrections need a row for each anchor");
   }
 };
 

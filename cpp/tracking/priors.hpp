@@ -22,13 +22,17 @@ struct TrackPriors {
   Vector3 first_rates = Vector3::Zero();
   Vector3 manoeuvre_rates = Vector3::Zero();
   Vector3 wheel_errors = Vector3::Zero();  // of the distance, of the turn, and the veer in rad/m
-  double link_bias_m = 0.0;
-
   double manoeuvre_period_s = 1.0;
   double manoeuvre_delay_s = 0.0;
   double wheel_drift_m = 1.0;
   double creep_m_s = 0.0;
   double half_track_m = 0.0;
+  // Of the links' errors.
+  double correlation_m = 1.0;
+  double blockage_s = 1.0;
+  double shortest_excess_m = 0.0;
+  double excess_walk = 0.0;
+  double excess_scatter = 0.0;
 };
 
 }  // namespace jlas::tracking

@@ -3,9 +3,13 @@
 // The position is that of the centre of a body's tags. The heading is the vector h = (cos, sin),
 // taken as a complex number. A tag's position and a step of the wheels are both linear in h, so a
 // Kalman filter finds it from any start: an unknown heading is h = 0 with a variance of 1.
+//
+// The motion comes first, then the start of the present blink, and then the links' errors, which
+// link_errors.hpp lays out.
 #pragma once
 
 #include <complex>
+#include <optional>
 #include <vector>
 
 #include "types.hpp"
@@ -26,11 +30,13 @@ enum StateIndex : std::uint8_t {
   kTurnScale = 10,
   kVeer = 11,
   kWheelErrors = kDistanceScale,  // those three, in radians for each metre for the last
-  kStateSize = 12,
+  kMotionSize = 12,
+  kStart = kMotionSize,
+  kFirstError = kStart + 1,
 };
 
-using State = Eigen::Matrix<double, kStateSize, 1>;
-using StateMatrix = Eigen::Matrix<double, kStateSize, kStateSize>;
+using Motion = Eigen::Matrix<double, kMotionSize, 1>;
+using MotionMatrix = Eigen::Matrix<double, kMotionSize, kMotionSize>;
 
 inline constexpr Complex kQuarterTurn(0.0, 1.0);
 
@@ -41,48 +47,72 @@ inline Matrix2 as_matrix(Complex z) {
   return (Matrix2() << z.real(), -z.imag(), z.imag(), z.real()).finished();
 }
 
-struct Hypothesis {
-  double weight = 1.0;
-  State mean = State::Zero();
-  StateMatrix covariance = StateMatrix::Zero();
+// The mean and the covariance of the motion, and of whatever follows it in the state.
+struct Gaussian {
+  Vector mean;
+  Matrix covariance;
 
   [[nodiscard]] Vector3 position() const { return mean.segment<3>(kPosition); }
   [[nodiscard]] Complex heading() const { return {mean[kHeading], mean[kHeading + 1]}; }
   [[nodiscard]] double heading_variance() const {
     return covariance.block<2, 2>(kHeading, kHeading).trace();
   }
-
-  // The derivative of the state by a turn on the spot.
-  [[nodiscard]] State by_yaw() const {
-    State derivative = State::Zero();
+  // The derivative of the motion by a turn on the spot.
+  [[nodiscard]] Motion by_yaw() const {
+    Motion derivative = Motion::Zero();
     derivative.segment<2>(kHeading) = as_vector(kQuarterTurn * heading());
     return derivative;
   }
-
-  // Adds an independent error of this variance along a direction of the state.
-  void add_noise(const State& direction, double variance) {
-    covariance.noalias() += (variance * direction).lazyProduct(direction.transpose());
+  [[nodiscard]] auto motion_m2() const {
+    return covariance.topLeftCorner<kMotionSize, kMotionSize>();
   }
+
+  [[nodiscard]] Gaussian motion() const { return {mean.head<kMotionSize>(), motion_m2()}; }
+
+  // Adds an independent error of this variance along a direction of the motion.
+  void add_noise(const Motion& direction, double variance) {
+    covariance.topLeftCorner<kMotionSize, kMotionSize>().noalias() +=
+        (variance * direction).lazyProduct(direction.transpose());
+  }
+
+  // Forgets all that was known of one element.
+  void reset(Index index, double value, double variance) {
+    covariance.row(index).setZero();
+    covariance.col(index).setZero();
+    covariance(index, index) = variance;
+    mean[index] = value;
+  }
+
+  // The Kalman update for one measurement, whose covariance with the state is `cross`.
+  void update(Vector cross, double innovation, double variance) {
+    cross /= std::sqrt(variance);
+    mean += cross * (innovation / std::sqrt(variance));
+    for (Index k = 0; k < cross.size(); ++k) {
+      if (cross[k] != 0.0) {  // much of the motion is not in use
+        covariance.col(k) -= cross[k] * cross;
+      }
+    }
+  }
+};
+
+struct Hypothesis : Gaussian {
+  double weight = 1.0;
+  std::vector<bool> nlos;  // by link
+  // When it started again from a fix, if it has yet to prove that the filter was lost.
+  std::optional<double> restarted_s;
 
   // Becomes the Gaussian with the mean and the covariance of both.
   void merge(const Hypothesis& other) {
     weight += other.weight;
     const double share = weight > 0.0 ? other.weight / weight : 0.0;
-    const State difference = other.mean - mean;
+    Vector difference = other.mean - mean;
     mean += share * difference;
     covariance += share * (other.covariance - covariance);
-    add_noise(difference, share * (1.0 - share));
+    difference *= std::sqrt(share * (1.0 - share));
+    covariance.noalias() += difference * difference.transpose();
   }
 };
 
 using Mixture = std::vector<Hypothesis>;  // never empty, and the likeliest comes first
-
-inline Hypothesis merged(const Mixture& mixture) {
-  Hypothesis all = mixture.front();
-  for (std::size_t i = 1; i < mixture.size(); ++i) {
-    all.merge(mixture[i]);
-  }
-  return all;
-}
 
 }  // namespace jlas::tracking

@@ -1,7 +1,10 @@
+from typing import overload
+
 from jlas_ros.core.arrays import Floats, Ints
 
 SHARED_UNKNOWNS: int
 POINT_UNKNOWNS: int
+COVERED_SIGMAS: float
 
 class LinkModel:
     noise_m: float
@@ -40,3 +43,8 @@ class RangeModel:
 
     def position_covariance(self, position: Floats, gains: Floats, /) -> Floats:
         """(3, 3) for a position that has (3, M) gains on the ranges."""
+
+@overload
+def cover(probability: float, /) -> float: ...
+@overload
+def cover(probability: Floats, /) -> Floats: ...

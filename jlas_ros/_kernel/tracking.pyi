@@ -2,7 +2,7 @@ from collections.abc import Sequence
 from typing import overload
 
 from jlas_ros._kernel.model import LinkModel, RangeModel
-from jlas_ros.core.arrays import Floats
+from jlas_ros.core.arrays import Floats, Ints
 
 _Triple = tuple[float, float, float]
 
@@ -18,12 +18,16 @@ class TrackPriors:
         first_rates: _Triple,
         manoeuvre_rates: _Triple,
         wheel_errors: _Triple,
-        link_bias_m: float,
         manoeuvre_period_s: float,
         manoeuvre_delay_s: float,
         wheel_drift_m: float,
         creep_m_s: float,
         half_track_m: float,
+        correlation_m: float,
+        blockage_s: float,
+        shortest_excess_m: float,
+        excess_walk: float,
+        excess_scatter: float,
     ) -> None: ...
 
 class LinkTable:
@@ -32,8 +36,13 @@ class LinkTable:
         ranges_m: Floats,
         noise_m2: Floats,
         model: RangeModel,
-        offsets_m2: Floats,
-        systematic_m2: Floats,
+        clocks_m2: Floats,
+        clocks_s: float,
+        unaveraged: float,
+        multipath_m2: float,
+        biases_m2: Floats,
+        more_m2: Floats,
+        hidden_nlos: Floats,
         corrections_m: Floats,
         link_model: LinkModel,
         /,
@@ -55,20 +64,16 @@ class Platform:
 class Outcome:
     log_likelihood: float
     position: Floats
-    fix_sigmas: float
     spare_links: int
 
 class Filter:
     time_s: float
-    heading: complex
-    heading_variance: float
     body_velocity: complex
-    systematic_m2: float
-    link_bias_m2: float
+    dilution: float
     def __init__(
         self, priors: TrackPriors, platform: Platform, time_s: float, first: Observation, /
     ) -> None: ...
-    def exceed_noise_of(self, lost: Filter, /) -> None: ...
+    def sigmas_to(self, error_m: Floats, /) -> float: ...
     def on_wheels(self) -> Filter: ...
     def predict(self, time_s: float, shift_m: complex, turn_rad: float, /) -> None: ...
     def update(
@@ -89,3 +94,14 @@ class Filter:
 
     def nlos(self, tag: int, /) -> list[tuple[float, float]]:
         """Each link's probability of NLoS, and its excess path."""
+
+def motion_evidence(
+    priors: TrackPriors,
+    links: LinkTable,
+    tags: Ints,
+    times_s: Floats,
+    boxes: Floats,
+    positions: Floats,
+    /,
+) -> tuple[float, Floats, Floats, Floats, Floats]:
+    """The log-likelihood, the biases and their covariance, the positions, and each link's NLoS."""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from jlas_ros._kernel.model import LinkModel, RangeModel
+from jlas_ros._kernel.tracking import LinkTable
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.model import priors
 
@@ -22,22 +24,51 @@ class Links:
     ranges_m: Floats  # (B, M) NaN where there is no usable stamp
     noise_m2: Floats  # (B, M)
     model: RangeModel
-    offsets_m2: Floats  # (M, M) covariance of the errors of the clocks and of the model
-    systematic_m2: Floats  # (M, M) of the errors that the next blinks repeat, but not the model's
+    clocks_m2: Floats  # (M, M) the covariance of the clocks' errors
+    clocks_s: float  # for about which those last
+    unaveraged: float  # the share of their covariance for which that is not to be relied on
+    multipath_m2: float  # of a link's error that changes as its tag moves
+    biases_m2: Floats  # (M, M) of the anchors' constant errors, if the calibration is the right one
+    more_m2: Floats  # (M,) of further constant errors, which no calibration has seen
+    hidden_nlos: Floats  # (M,) the chance that an anchor's bias holds an excess path
     corrections_m: Floats  # (M,) the sum of what calibrations have taken off the ranges
-    link_model: LinkModel  # with the learned shares and persistence; `noise_m2` gives the noise
+    link_model: LinkModel  # with the learned shares; `noise_m2` gives the noise
+    # It changes when the tags prove to have been elsewhere, so that their tracks are worthless.
+    generation: int = 0
+    elsewhere_m2: float = 0.0  # along each axis, for hypotheses that the site file is wrong
 
     @classmethod
     def none(cls, blink_count: int, model: RangeModel) -> Links:
-        """With no usable link, and the priors for a link model."""
+        """With no usable link, perfect clocks, and the priors for the links' errors."""
         count = model.anchor_count
-        shape = blink_count, count
-        unheard = np.full(shape, np.nan), np.ones(shape)
-        offsets_m2, systematic_m2 = np.zeros((2, count, count))
-        link_model = priors.link_model(noise_m=1.0)
-        return cls(*unheard, model, offsets_m2, systematic_m2, np.zeros(count), link_model)
+        return cls(
+            ranges_m=np.full((blink_count, count), np.nan),
+            noise_m2=np.ones((blink_count, count)),
+            model=model,
+            clocks_m2=np.zeros((count, count)),
+            clocks_s=math.inf,
+            unaveraged=0.0,
+            multipath_m2=priors.MULTIPATH_M**2,
+            biases_m2=np.zeros((count, count)),
+            more_m2=np.full(count, priors.LINK_BIAS_M**2),
+            hidden_nlos=np.zeros(count),
+            corrections_m=np.zeros(count),
+            link_model=priors.link_model(noise_m=1.0),
+        )
 
-    def widen(self, variance_m2: float) -> None:
-        """Adds an independent systematic error to each range."""
-        if variance_m2:
-            self.systematic_m2 = self.systematic_m2 + variance_m2 * np.eye(len(self.systematic_m2))
+    def table(self) -> LinkTable:
+        """For the kernel."""
+        return LinkTable(
+            self.ranges_m,
+            self.noise_m2,
+            self.model,
+            self.clocks_m2,
+            self.clocks_s,
+            self.unaveraged,
+            self.multipath_m2,
+            self.biases_m2,
+            self.more_m2,
+            self.hidden_nlos,
+            self.corrections_m,
+            self.link_model,
+        )

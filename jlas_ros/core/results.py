@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, IntEnum
@@ -45,6 +46,7 @@ class Track:
     covariance: Floats  # (4, 4) of x, y, z and yaw, positive definite
     rate_covariance: Floats  # (4, 4) of their rates
     odometry: tuple[float, float, float] | None = None  # x, y, yaw in the odom frame at that time
+    bound_m: float = math.inf  # a horizontal error that at most one track in a thousand passes
 
 
 class ClockState(str, Enum):

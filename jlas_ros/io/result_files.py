@@ -11,11 +11,13 @@ from jlas_ros.io.tables.table import inert
 
 POSES_HEADER = "time_s,agent_id,seq,x,y,z,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,nlos\n"
 CLOCKS_HEADER = "time_s,anchor_id,offset_ns,skew_ppm,offset_std_ns,state\n"
-TRACKS_HEADER = "time_s,name,x,y,z,yaw,vx,vy,vz,cov_xx,cov_xy,cov_yy,cov_zz,cov_yaw,yaw_rate\n"
+TRACKS_HEADER = (
+    "time_s,name,x,y,z,yaw,vx,vy,vz,cov_xx,cov_xy,cov_yy,cov_zz,cov_yaw,yaw_rate,bound_m\n"
+)
 
 # Covariances get many digits, since rounding can make a long, thin ellipse indefinite.
 _POSE_ROW = "%.6f,%s,%d," + "%.4f," * 3 + "%.13g," * 6 + "%s\n"
-_TRACK_ROW = "%.6f,%s," + "%.4f," * 3 + "%s," + "%.4f," * 3 + "%.13g," * 4 + "%s,%s\n"
+_TRACK_ROW = "%.6f,%s," + "%.4f," * 3 + "%s," + "%.4f," * 3 + "%.13g," * 4 + "%s,%s,%.4f\n"
 _text_cell = lru_cache(maxsize=8192)(inert)
 
 
@@ -38,7 +40,8 @@ def format_tracks(tracks: Iterable[Track]) -> str:
         yaw_rate = "" if math.isnan(track.yaw_rate) else f"{track.yaw_rate:.4f}"
         motion = *track.position.tolist(), yaw, *track.velocity.tolist()
         name = _text_cell(track.name)
-        rows.append(_TRACK_ROW % (track.time_s, name, *motion, xx, xy, yy, zz, cov_yaw, yaw_rate))
+        last = cov_yaw, yaw_rate, track.bound_m
+        rows.append(_TRACK_ROW % (track.time_s, name, *motion, xx, xy, yy, zz, *last))
     return "".join(rows)
 
 

@@ -8,6 +8,7 @@ import pytest
 from benches import RING, Bench, box, constant_clocks, distances_m
 
 from jlas_ros._kernel import adjust, clocks, intake, locate, model, tracking
+from jlas_ros.core.links import Links
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.unknowns import Prior, unknowns_of
 
@@ -47,7 +48,8 @@ def use_track(
     ranges_m, noise_m2, offsets_m2, corrections_m, row, tag, position, covariance, corners
 ):
     ranges = model.RangeModel.geometric(RING)
-    given = offsets_m2, offsets_m2, corrections_m, priors.link_model(0.1)
+    by_anchor = [corrections_m] * 3
+    given = offsets_m2, 1.0, 0.0, 0.01, offsets_m2, *by_anchor, priors.link_model(0.1)
     seen = tracking.Observation(
         tracking.LinkTable(ranges_m, noise_m2, ranges, *given), row, tag, position, covariance
     )
@@ -58,6 +60,13 @@ def use_track(
             track.predict(time_s, 0.1j, 0.1)
             track.update(seen, 0.0, 0.0)
         track.estimate(0.3, 0j, 0.0, 1j, 0.0)
+
+
+def use_evidence(ranges_m, *blinks):
+    links = Links.none(len(ranges_m), model.RangeModel.geometric(RING))
+    return tracking.motion_evidence(
+        priors.TRACK_PRIORS, replace(links, ranges_m=ranges_m).table(), *blinks
+    )
 
 
 def use_filter(*arguments):
@@ -113,6 +122,16 @@ CALLS = {
             np.ones(3),
             np.eye(3),
             box(),
+        ],
+    ),
+    "evidence": (
+        use_evidence,
+        lambda: [
+            np.tile(RANGES_M, (3, 1)),
+            np.array([0, 0, 1]),
+            np.arange(3.0),
+            np.tile(box().ravel(), (3, 1)),
+            np.ones((3, 3)),
         ],
     ),
     "fix": (locate.solve_tags, lambda: Bench(clocks_m2=0.1).arguments(RANGES_M)),

@@ -11,7 +11,6 @@ from jlas_ros._kernel.model import RangeModel
 from jlas_ros._kernel.tracking import Filter, Observation, Platform
 from jlas_ros.core.links import Links
 from jlas_ros.core.model import priors
-from jlas_ros.core.tracking.tracker import as_table
 
 POSITION, NOISE_M, MODEL = np.array([4.0, 5.0, 1.2]), 0.05, RangeModel.geometric(RING)
 LONE_TAG = Platform(np.zeros(3), [np.zeros(3)], *box(1.2))
@@ -19,14 +18,14 @@ LONE_TAG = Platform(np.zeros(3), [np.zeros(3)], *box(1.2))
 
 def links_of(ranges_m, **changes):
     links = Links.none(1, MODEL)
-    links.link_model.excess_m, links.link_model.persistence = 2.0, 0.9
-    return as_table(
-        replace(links, ranges_m=ranges_m[None], noise_m2=links.noise_m2 * NOISE_M**2, **changes)
+    links = replace(links, ranges_m=ranges_m[None], noise_m2=links.noise_m2 * NOISE_M**2)
+    return replace(links, **changes).table()
+
+
+def started(**changes):
+    first = Observation(
+        links_of(distances_m(POSITION), **changes), 0, 0, POSITION, np.eye(3) * 0.01
     )
-
-
-def started():
-    first = Observation(links_of(distances_m(POSITION)), 0, 0, POSITION, np.eye(3) * 0.01)
     return Filter(priors.TRACK_PRIORS, LONE_TAG, 0.0, first)
 
 
@@ -38,7 +37,7 @@ def estimate(track):
 
 def watch(errors_m, changes=lambda step: {}, steps=80):
     """A tag that rests. Gives its filter, and its position after each blink."""
-    track, rng, positions = started(), np.random.default_rng(0), []
+    track, rng, positions = started(**changes(0)), np.random.default_rng(0), []
     for step in range(steps):
         links = links_of(
             rng.normal(distances_m(POSITION) + errors_m(step), NOISE_M), **changes(step)
@@ -48,13 +47,27 @@ def watch(errors_m, changes=lambda step: {}, steps=80):
     return track, np.array(positions)
 
 
-def test_a_blockage_is_known_again_by_its_excess_path():
-    def los_after(last_m):
-        """The probability of LoS for a link that now reads 0.3 m long, after `last_m`."""
-        track, _ = watch(lambda step: np.eye(8)[0] * (last_m if step < 30 else 0.3), steps=31)
-        return 1 - track.nlos(0)[0][0]
+def test_the_step_of_a_blockage_is_seen_however_uncertain_the_biases_are():
+    biases_m = np.random.default_rng(1).normal(0, 0.3, 8)
+    track, positions = watch(
+        lambda step: biases_m + np.eye(8)[0] * 0.5 * (step >= 30),
+        lambda step: {"more_m2": np.ones(8)},
+        steps=40,
+    )
+    chances, excess_m = np.array(track.nlos(0)).T
+    assert chances[0] > 0.8 and chances[1:].max() < 0.05
+    assert excess_m[0] == pytest.approx(0.5, abs=0.1)
+    assert np.linalg.norm(positions[30:].mean(axis=0) - positions[20:30].mean(axis=0)) < 0.06
 
-    assert los_after(0.35) < los_after(3.0) / 5
+
+def test_a_track_that_is_lost_starts_again_from_the_fixes():
+    track, there = watch(lambda step: 0.0, steps=20)[0], POSITION + np.array([2.0, 1.0, 0.0])
+    for step in range(20, 26):
+        track.predict(step / 10, 0j, 0.0)
+        seen = Observation(links_of(distances_m(there)), 0, 0, there, np.eye(3) * 0.01)
+        error_m = track.update(seen, 0.0, 0.0).position - there
+        assert track.sigmas_to(error_m) < 5
+    assert np.linalg.norm(error_m) < 0.05
 
 
 def test_three_links_in_an_nlos_region_leave_the_track_where_it_is():

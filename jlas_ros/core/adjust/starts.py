@@ -17,7 +17,7 @@ IGNORED_M = 10.0  # an annealing scale at which a point's links have no say
 _SHIFT_M = 1.5  # about as far as an excess path moves a fix
 _FIRST_SCALES_M = 3.0, 0.5, 1.0  # the random starts take them in turn
 _MOST_SHIFTS, _TRIED_LINKS, _TRIED_BLINKS = 600, 12_000, 8
-_FEW_PATHS = 6
+_GUESSED_EXCESS_M = 0.4, 3.0
 _SHIFT_GAP_M = 0.2  # about that between so many shifts
 
 
@@ -49,21 +49,30 @@ def trusting_the_paths(fit: Fit) -> Fit:
     return replace(fit, values=paths.values).aligned()
 
 
-def without_one_path(fit: Fit) -> list[Start]:
-    """Starts with the biases that the tags give if one fixed path is in NLoS, for each of a few.
+def from_few_paths(fit: Fit, count: int, rng: np.random.Generator) -> list[Fit]:
+    """Solutions in which a minimal set of fixed paths is right, as in RANSAC. The tags are where
+    those paths' anchors put them, and give the other biases.
 
-    Annealing never gets there: at its first scales an excess path passes for noise, and moves the
-    tags. Among many paths, the others outvote it.
+    Where there is no other set to draw, one of the paths is given an excess.
     """
-    rows = fit.rows
-    paths = np.argwhere(rows.heard & ~rows.own & rows.fixed[:, None])
-    starts = []
-    for row, anchor in paths if rows.tags.any() and len(paths) <= _FEW_PATHS else ():
-        left_out = np.zeros_like(rows.heard)
-        left_out[row, anchor] = True
-        freed = fit.under(rows=rows.without(left_out)).settled(scales_m=FINE_SCALE_M)
-        starts.append(Start(freed.under(fit.problem), FINE_SCALE_M))
-    return starts
+    rows, unknowns, fits = fit.rows, fit.unknowns, []
+    paths, needed = rows.heard & ~rows.own & rows.fixed[:, None], rows.dimensions.max() + 1
+    senders = np.flatnonzero(paths.sum(axis=1) >= needed)
+    for row in rng.choice(senders, count) if len(senders) else ():
+        anchors = rng.permutation(np.flatnonzero(paths[row]))[:needed]
+        change_m = np.nan_to_num(fit.residuals_m[row])
+        if paths.sum() == needed:
+            change_m[anchors[0]] -= rng.uniform(*_GUESSED_EXCESS_M)
+        others = ~np.isin(np.arange(unknowns.point_count), anchors)
+        guess = (
+            fit.shifted(unknowns.biases, change_m)
+            .aligned()
+            .relocated(np.where(others, IGNORED_M, FINE_SCALE_M))
+        )
+        guess = guess.under(prior=fit.problem.prior.holding(unknowns.biases[anchors]))
+        guess = guess.aligned(others[: unknowns.anchor_count]).annealed(_SHIFT_GAP_M, steps=3)
+        fits.append(guess.relocated().settled(2).under(fit.problem))
+    return fits
 
 
 def with_bias_refitted(fit: Fit, anchor: int) -> Fit:

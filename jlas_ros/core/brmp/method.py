@@ -24,6 +24,7 @@ from jlas_ros.core.site import LIGHT_M_PER_NS, Site
 from jlas_ros.errors import JlasError
 
 _SETTLED_STD_NS = 1.0
+_OFFSET_ERRORS_S = 2.0  # for about which an error of the offsets lasts
 _PATIENCE_INSTANTS = 200
 
 
@@ -71,7 +72,7 @@ class BrmpMethod:
             usable = blinks.heard & self._known_clocks()[0]
             links.ranges_m = np.where(usable, blinks.ranges_m, np.nan)
             links.noise_m2 *= (noise_ns * LIGHT_M_PER_NS) ** 2
-            links.offsets_m2 = links.systematic_m2 = self._errors.covariance_m2
+            links.clocks_m2, links.clocks_s = self._errors.covariance_m2, _OFFSET_ERRORS_S
         return links
 
     def clocks(self) -> list[Clock]:

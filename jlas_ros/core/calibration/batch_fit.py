@@ -13,23 +13,22 @@ from jlas_ros.core.adjust.fit import FINE_SCALE_M, Fit
 from jlas_ros.core.adjust.problem import Problem
 from jlas_ros.core.adjust.rows import Rows
 from jlas_ros.core.adjust.search import search
-from jlas_ros.core.adjust.starts import scattered, trusting_the_paths, without_one_path
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.calibration import saved_prior
 from jlas_ros.core.calibration.calibration import Calibration
+from jlas_ros.core.calibration.motion import Motion, unlabelled
 from jlas_ros.core.calibration.recall import Recall
 from jlas_ros.core.calibration.saved_covariance import with_saved_covariance
 from jlas_ros.core.calibration.saved_prior import Comparison
+from jlas_ros.core.calibration.solutions import likeliest, proposals
 from jlas_ros.core.integrity.alternative_biases import AlternativeBiases
-from jlas_ros.core.integrity.calibration_covariance import posterior
 from jlas_ros.core.integrity.fit_checks import is_weak
 from jlas_ros.core.integrity.heights import by_tag, find_heights
+from jlas_ros.core.integrity.hidden_excess import with_hidden_excess
 from jlas_ros.core.integrity.misplacement import find_misplaced
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.unknowns import TRANSMIT_DELAY, BiasSizes, Prior
 
-_SEARCHED_BLINKS = 48
-_STARTS, _SEARCHED_LINKS = (3, 6), 6000  # the fewest and the most; and of all starts together
 _RECENT_S = 2.5
 _CLEARLY_BETTER = 4.0  # in log-likelihood: one more link that needs no blockage
 _LEAST_MOVE_M = 0.5
@@ -50,6 +49,7 @@ class Task:
     components: Ints  # (M,)
     lifted: list[int]  # the tags that are not solved at the site file's height
     recall: Recall | None
+    clocks_s: float  # for about which the clocks' errors last
     seed: int
 
     @property
@@ -79,9 +79,11 @@ def calibrate(task: Task) -> Result | None:
     fit, sizes = _present(task, rows)
     alternatives = AlternativeBiases()
     if task.synchronized.any():
-        fit, alternatives = _at_the_likeliest_biases(fit, task, rng)
-    fit = fit.relocated().settled(1, FINE_SCALE_M).settled(1)
-    fit = find_misplaced(fit)
+        motion = Motion.of(task.noise_m, task.jitter_m, task.clocks_s)
+        fit, alternatives = likeliest(fit, task.before.alternatives, recall, motion, rng)
+    else:
+        fit = fit.relocated().settled(1, FINE_SCALE_M).settled(1)
+    fit = find_misplaced(unlabelled(fit)) or fit
 
     # Then refine that solution, and learn how large the errors are.
     fit = _refined(fit, task, sizes, task.noise_m)
@@ -94,7 +96,8 @@ def calibrate(task: Task) -> Result | None:
     if not (recall and recall.saved.positions):
         sizes = variances.bias_sizes(of_tags + paths.equations(), plain, fit.values, sizes)
     plain = plain.with_radios(sizes)
-    own = posterior(of_tags, paths, plain)
+    likely = (of_tags + paths.equations()).covariance(plain)
+    own = with_hidden_excess(likely, paths)
     prior = _with_radios(plain, sizes, recall, sizes.has_pattern())
     if not recall and abs(fit.values[TRANSMIT_DELAY]) < 3 * priors.CALIBRATED_DELAY_M:
         # So near 0, it has probably been set. The covariance does not count on that.
@@ -102,13 +105,13 @@ def calibrate(task: Task) -> Result | None:
     fit = fit.under(prior=prior).settled(2)
     fit, lifts_m = find_heights(fit, with_heights, own, task.lifted)
 
-    own = own.plus(fit.unknowns.biases, alternatives.found_m2)
+    own = own.plus(fit.unknowns.biases, alternatives.covered_m2)
     given = sizes, alternatives, task.centring
     comparison = Comparison.of(fit, recall, of_tags.covariance(plain)) if recall else None
     if comparison:
         calibration = with_saved_covariance(comparison, own, *given)
     else:
-        calibration = Calibration.of(fit, own, *given)
+        calibration = Calibration.of(fit, likely, own, *given)
     offsets_m = None if task.synchronized.any() or not is_weak(fit) else _better_offsets(task, rng)
     return Result(fit, calibration, own, comparison, lifts_m, offsets_m)
 
@@ -135,31 +138,6 @@ def _with_radios(prior: Prior, sizes: BiasSizes, recall: Recall | None, patterns
     return saved_prior.with_saved_radios(prior, recall.saved) if recall else prior
 
 
-def _at_the_likeliest_biases(
-    fit: Fit, task: Task, rng: np.random.Generator
-) -> tuple[Fit, AlternativeBiases]:
-    rows, earlier = fit.rows.sample(_SEARCHED_BLINKS), task.before.alternatives
-    few = fit.take(rows)
-    few = few.under(few.problem.by_position())
-    if task.recall:
-        finalists = _search(saved_prior.disbelieving(few), earlier, rng)
-        finalists = saved_prior.weighed(finalists, few, task.recall)
-    else:
-        finalists = _search(few, earlier, rng)
-    best = finalists[0]
-    fit = replace(fit, values=best.values).aligned()
-    fit.states[rows], fit.offsets_m[rows] = best.states, best.offsets_m
-    return saved_prior.disbelieving(fit) if best.problem.penalty else fit, earlier.after(finalists)
-
-
-def _search(present: Fit, earlier: AlternativeBiases, rng: np.random.Generator) -> list[Fit]:
-    count = int(np.clip(_SEARCHED_LINKS // present.offsets_m.size, *_STARTS))
-    seeded = [present, *earlier.starts(present)]
-    if present.rows.fixed.any():
-        seeded.append(trusting_the_paths(present))
-    return search([*scattered(present, count, rng), *without_one_path(present)], seeded)
-
-
 def _refined(fit: Fit, task: Task, sizes: BiasSizes, noise_m: float) -> Fit:
     """With the patterns free, and each blink weighted by what it adds."""
     checked = (fit.spare_inliers > 0)[:, None]
@@ -181,7 +159,7 @@ def _better_offsets(task: Task, rng: np.random.Generator) -> Floats | None:
     if len(np.unique(recent.senders)) < 2:
         return None
     present = _present(replace(task, recall=None), recent)[0]
-    present, best = search([], [present])[0], _search(present, AlternativeBiases(), rng)[0]
+    present, best = search([], [present])[0], proposals([present], rng)[0]
     moved_m = np.linalg.norm(best.positions - present.positions, axis=1)
     if best.cost > present.cost - _CLEARLY_BETTER or np.quantile(moved_m, 0.7) < _LEAST_MOVE_M:
         return None

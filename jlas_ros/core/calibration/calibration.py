@@ -12,7 +12,6 @@ from jlas_ros.core.adjust.equations import Covariance
 from jlas_ros.core.adjust.fit import Fit
 from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.integrity.alternative_biases import AlternativeBiases
-from jlas_ros.core.integrity.calibration_covariance import missed_m2
 from jlas_ros.core.integrity.misplacement import misplaced_points
 from jlas_ros.core.integrity.nlos_regions import nlos_chances
 from jlas_ros.core.model.geometry import Geometry
@@ -30,6 +29,7 @@ class Calibration:
     values: Floats
     covariance: Covariance  # of the clock biases, and of whatever else is allowed for
     ranges_m2: Floats  # (M, M) that covariance on a blink's ranges, where tags were last
+    likely_m2: Floats  # (M, M) the same if no alternative is right
     nlos_chances: Floats  # (M,) that a clock bias holds an excess path, so that LoS comes early
     sizes: BiasSizes = field(default_factory=BiasSizes)
     misplaced: tuple[int, ...] = ()  # the points that are not where the site file says
@@ -40,32 +40,44 @@ class Calibration:
         count = geometry.anchor_count
         unknowns, zeros = unknowns_of(count, len(geometry.points)), np.zeros((count, count))
         values = Prior.at(geometry.points, unknowns).means
-        return cls(unknowns, values, Covariance(unknowns.biases, zeros), zeros, np.zeros(count))
+        return cls(
+            unknowns, values, Covariance(unknowns.biases, zeros), zeros, zeros, np.zeros(count)
+        )
 
     @classmethod
     def of(
         cls,
         fit: Fit,
+        likely: Covariance,
         covariance: Covariance,
         sizes: BiasSizes,
         alternatives: AlternativeBiases,
         centring: Floats,
     ) -> Calibration:
-        """`centring`, (M, M), takes each connected component's mean off the clock biases."""
+        """`covariance` is the `likely` one with the alternatives covered.
+
+        `centring`, (M, M), takes each connected component's mean off the clock biases.
+        """
         unknowns, misplaced = fit.unknowns, misplaced_points(fit, covariance)
         kept = [unknowns.positions[list(misplaced)].ravel()]
         kept += [RANGE_BIAS] * (sizes.range_m > _NEGLIGIBLE_RANGE_M or sizes.has_pattern())
         kept += [unknowns.patterns.ravel()] * sizes.has_pattern()
         values = Prior.at(fit.problem.prior.points, unknowns).means
         values[np.concatenate(kept)] = fit.values[np.concatenate(kept)]
-        covariance = covariance.take(np.concatenate([unknowns.biases, *kept]))
-        covariance = covariance.transformed(unknowns.biases, centring)
-
-        bare = cls(unknowns, values, covariance, centring, nlos_chances(fit), sizes, misplaced)
-        ranges_m2 = bare._on_ranges(fit.positions[-_LATEST_BLINKS:], centring.diagonal() == 0)
-        # This widens only what is published: in `ranges_m2` it would hide blockages from a fix.
-        wider = covariance.plus(unknowns.biases, missed_m2(fit) * centring + alternatives.faded_m2)
-        return replace(bare, covariance=wider, ranges_m2=ranges_m2, alternatives=alternatives)
+        likely, covariance = (
+            each.take(np.concatenate([unknowns.biases, *kept])).transformed(
+                unknowns.biases, centring
+            )
+            for each in (likely, covariance)
+        )
+        bare = cls(
+            unknowns, values, likely, centring, centring, nlos_chances(fit), sizes, misplaced
+        )
+        covered = replace(bare, covariance=covariance, alternatives=alternatives)
+        where = fit.positions[-_LATEST_BLINKS:], centring.diagonal() == 0
+        return replace(
+            covered, ranges_m2=covered._on_ranges(*where), likely_m2=bare._on_ranges(*where)
+        )
 
     @property
     def points(self) -> Floats:

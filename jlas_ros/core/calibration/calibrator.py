@@ -22,11 +22,13 @@ from jlas_ros.core.clocks.ensemble import Ensemble
 from jlas_ros.core.clocks.fixed_paths import FixedPaths
 from jlas_ros.core.clocks.offsets import Offsets
 from jlas_ros.core.clocks.stamps import Stamps
-from jlas_ros.core.integrity.fit_checks import is_explained, stepped_anchors
+from jlas_ros.core.integrity.fit_checks import confirms_order, is_explained, stepped_anchors
 from jlas_ros.core.model.geometry import Geometry
 from jlas_ros.core.worker import Job, delay_s
 
 _MANY_BLINKS = 60
+_ANOTHER_SOLUTION_M = 1.0  # of the biases' change; over it, other links will prove NLoS
+_DOUBTFUL = 0.1  # the chance of another solution at which the next fit comes sooner
 _HALF_SPAN_S = np.array([SPAN_S / 2])
 
 
@@ -35,8 +37,15 @@ class Correction:
     biases_m: Floats  # (M,) to be added to the clocks' offsets
     calibrated: Mask  # (M,) the anchors whose bias was in the fit
     explained: bool  # the fit explains the keyframes
+    confirms_order: bool  # so well that the anchors must be in the order of the site file
     noise_m: float
     lifts_m: dict[int, float]  # by tag: to be added to its height
+
+    @property
+    def is_another_solution(self) -> bool:
+        return bool(
+            self.calibrated.any() and np.ptp(self.biases_m[self.calibrated]) > _ANOTHER_SOLUTION_M
+        )
 
 
 class Calibrator:
@@ -134,6 +143,7 @@ class Calibrator:
             components=self._components(),
             lifted=lifted,
             recall=self._memory.recall(paths, blinks, datum, self.calibration.sizes),
+            clocks_s=ensemble.errors_last_s(),
             seed=self._fits,
         )
 
@@ -169,7 +179,8 @@ class Calibrator:
         self.corrected_m = self.corrected_m + biases_m
         self._paths.correct(biases_m, fit.states[rows.fixed, 3] + common_m, heard)
         self.keyframes.revise(rows.take(rows.tags), result.lifts_m)
-        if result.lifts_m:  # other tags may be next
+        # Other tags may be next, and more motion may settle a doubt.
+        if result.lifts_m or self.calibration.alternatives.chance > _DOUBTFUL:
             self.schedule.hurry()
         anchors, first_kept = stepped_anchors(fit)
         if len(anchors):
@@ -178,7 +189,9 @@ class Calibrator:
         heard = heard if self._free_running else rows.heard[rows.fixed | rows.tags]
         calibrated = np.asarray(heard.any(axis=0))
         noise_m = fit.problem.noise_m
-        return Correction(biases_m, calibrated, is_explained(fit), noise_m, result.lifts_m)
+        return Correction(
+            biases_m, calibrated, is_explained(fit), confirms_order(fit), noise_m, result.lifts_m
+        )
 
     def _is_no_news(self, biases_m: Floats, fit: Fit) -> bool:
         """The filter has had every blink. It knows better than a fit that agrees with it, unless

@@ -18,6 +18,7 @@ SPAN_S = 0.23  # of one keyframe; the filter's skews carry the clocks over it
 _FEWEST_BLINKS, _BLINKS_PER_ANCHOR = 320, 4  # that are kept
 _FEWEST_KEYFRAMES = 16  # that they are spread over
 _RENEWAL_S = 20.0
+_FIRST_RETIRED = 1 << 20  # over any tag's number
 _AGEING_S = 120.0  # a keyframe of this age gives way as one with twice its neighbours would
 
 
@@ -46,6 +47,7 @@ class Keyframes:
         self._begun_s = -math.inf
         self._members: set[int] = set()  # the tags of the open keyframe
         self._full = False
+        self._retired = 0
         self._rng = np.random.default_rng(0)
 
     def wanted(self, rows: list[int], senders: Ints, now_s: float) -> list[int]:
@@ -97,6 +99,14 @@ class Keyframes:
         for tag, lift_m in lifts_m.items():
             boxes[kept.senders == tag, :, 2] += lift_m
         self._kept = replace(kept, positions=positions, boxes=boxes)
+
+    def retire(self, sender: int) -> None:
+        """Another tag may get this number, so its blinks get one that no tag has."""
+        kept = self.all()
+        if (theirs := kept.senders == sender).any():
+            number = _FIRST_RETIRED + self._retired % _FIRST_RETIRED
+            self._kept = replace(kept, senders=np.where(theirs, number, kept.senders))
+            self._retired += 1
 
     def forget(self, anchors: Ints, first_kept: float = math.inf) -> None:
         """These anchors' links, in the keyframes before that one."""

@@ -34,7 +34,7 @@ def learned(site: Site, result: Result, datum: Datum) -> SavedCalibration:
     excess_m = fit.rows.ranges_m[rows] - fit.states[rows, 3:] - fit.biases_m - straight_m
     unknown = datum.components == NO_GROUP
     unknown[calibration.misplaced_anchors] = True
-    covariance = result.own.plus(unknowns.biases, calibration.alternatives.faded_m2)
+    covariance = result.own
     return SavedCalibration(
         anchors=site.anchors,
         transmitters={datum.names[row]: fit.positions[row].tolist() for row in rows},

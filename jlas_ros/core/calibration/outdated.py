@@ -12,7 +12,6 @@ from jlas_ros.core.calibration.calibration import Calibration
 from jlas_ros.core.calibration.recall import LEAST_CHANGE_M
 from jlas_ros.core.calibration.saved import NO_GROUP, SavedCalibration, together
 from jlas_ros.core.calibration.saved_prior import Comparison
-from jlas_ros.core.integrity.calibration_covariance import missed_m2
 from jlas_ros.core.site import Site
 from jlas_ros.core.wording import listed
 
@@ -45,7 +44,7 @@ def _shown_by_motion(compared: Comparison, calibration: Calibration) -> Mask:
     trust = compared.trust
     others = together(compared.recall.groups) * (trust + 1e-9)
     against = np.eye(len(trust)) - others / (others.sum(axis=1, keepdims=True) + 1e-30)
-    variances_m2 = (against @ calibration.ranges_m2 * against).sum(axis=1) + missed_m2(compared.fit)
+    variances_m2 = (against @ calibration.ranges_m2 * against).sum(axis=1)
     stands_out = compared.gaps_m**2 > _SIGMAS**2 * variances_m2 + LEAST_CHANGE_M**2
     return (trust < _DISBELIEF) & stands_out
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +14,12 @@ from jlas_ros.core.calibration.recall import LEAST_CHANGE_M
 from jlas_ros.core.calibration.saved import NO_GROUP, UNKNOWN_M2, surer, together
 from jlas_ros.core.calibration.saved_prior import Comparison
 from jlas_ros.core.integrity.alternative_biases import AlternativeBiases
-from jlas_ros.core.integrity.calibration_covariance import hidden_m2
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.unknowns import BiasSizes
 
 _MOVED_M = 0.4  # five of these cover an anchor that was hung on the next pillar
+_CHANGE_M = 0.7  # five of these cover the excess path that a cupboard adds
+_SPARE_BIASES = 3.0  # that agree, and so cut the variance of such a change by e
 _SPARE_LINK_ODDS = 20.0  # against one more link agreeing with counters that were started again
 
 
@@ -35,7 +37,7 @@ def with_saved_covariance(
     saved_m2[np.ix_(cells, cells)] = recall.saved.covariance_m2
     # A bias is known from the file as far as it is trusted, and only against its group.
     distrust_m2 = np.minimum(recall.variances_m2 * (1 / (compared.trust + 1e-30) - 1), UNKNOWN_M2)
-    more_m2 = np.diag(distrust_m2 + priors.PATH_REPEATABILITY_M**2) + alternatives.found_m2
+    more_m2 = np.diag(distrust_m2 + priors.PATH_REPEATABILITY_M**2) + alternatives.covered_m2
     saved = Covariance(own.unknowns, saved_m2).plus(
         biases, more_m2 + UNKNOWN_M2 * together(recall.groups)
     )
@@ -46,8 +48,8 @@ def with_saved_covariance(
     )
     wary = wary.plus(biases, max(misplaced_m(compared, False), recall.misplaced_m) ** 2 * centring)
     # The wary one widens only what is published: in `ranges_m2` it would hide blockages from a fix.
-    ranges_m2 = Calibration.of(fit, trusting, sizes, alternatives, centring).ranges_m2
-    return replace(Calibration.of(fit, wary, sizes, alternatives, centring), ranges_m2=ranges_m2)
+    calibration = Calibration.of(fit, trusting, wary, sizes, alternatives, centring)
+    return replace(calibration, ranges_m2=calibration.likely_m2)
 
 
 def misplaced_m(compared: Comparison, settled: bool) -> float:
@@ -76,7 +78,9 @@ def _unseen_m2(compared: Comparison) -> Floats:
     misfits = ((recall.groups != NO_GROUP) - compared.support).sum()
     spare = max(float(trust @ recall.agreeing.sum(axis=0) - spent - misfits), 0.0)
     restart_m2 = _anywhere_m(compared) ** 2 * _SPARE_LINK_ODDS**-spare
-    return hidden_m2(spare) + restart_m2 * ~recall.agreeing[:-1].any(axis=0)
+    return _CHANGE_M**2 * math.exp(-spare / _SPARE_BIASES) + restart_m2 * ~recall.agreeing[:-1].any(
+        axis=0
+    )
 
 
 def _anywhere_m(compared: Comparison) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -125,6 +126,14 @@ class Ensemble:
         against_m2[self.anchors] = np.abs(offsets_m2 - 2 * shared_m2 + shared_m2 @ weights)
         lasts_s[self.anchors] = 2 * np.sqrt(offsets_m2 / (skews + 1e-12))
         return against_m2, np.minimum(lasts_s, priors.DRIFT_TIME_S)
+
+    def errors_last_s(self) -> float:
+        """For about how long the offsets' errors last: until the skews' have changed them."""
+        variances = self.filter.covariance.diagonal().reshape(self.filter.state.shape).sum(axis=1)
+        if not self.spec.free_running:
+            return priors.DRIFT_TIME_S
+        offsets_m2, skews = np.abs(variances[:2]).tolist()
+        return min(2 * math.sqrt(offsets_m2 / (skews + 1e-12)) + 1e-3, priors.DRIFT_TIME_S)
 
     def take(self, columns: Ints) -> Ensemble:
         """A copy with the members at these columns of the filter."""

@@ -23,6 +23,7 @@ from jlas_ros.core.model import priors
 
 _LIVE_S = 3.0  # a path synchronizes its anchor for this long after its last inlier
 _BIAS_MEMORY_S = 60.0  # in this time new keyframes take over from those before a change
+_ROUGH_M = 0.3  # of a path's jitter, past which tags tell more of its clock's changes
 _CHANGES = LinkModel(0.0, priors.PATH_CHANGE_SHARE, priors.PATH_CHANGE_SHARE, priors.EXCESS_PATH_M)
 
 
@@ -42,10 +43,11 @@ class FixedPaths:
         # The anchors of a connected component are synchronized with each other.
         self.components: Ints = np.arange(anchor_count)
         self.synchronized = np.zeros(anchor_count, bool)
+        self.held = self.synchronized  # so well that the tags' links are of no help
         self.biases_m2 = np.zeros(anchor_count)  # added by changes since the last calibration
         self.offsets_m = np.zeros(anchor_count)  # by which the tags pull the filter off the paths
         self.first_jitters_m2 = np.full(anchor_count, priors.PATH_JITTER_M**2)  # of a new path
-        self.changes = 0  # counts those of `synchronized` and `biases_m2`
+        self.changes = 0  # counts those of `held` and `biases_m2`
         self._paths: Records = np.zeros((0, anchor_count), PATH)
         self._rows: dict[int, int] = {}
         self._least_jitter_m2 = priors.LEAST_NOISE_M**2  # of rounding
@@ -154,6 +156,8 @@ class FixedPaths:
         biases_m2 = self._present("bias_m2")[: len(self._live)]
         least_m2 = biases_m2.min(axis=0, where=self._live, initial=np.inf)
         self.biases_m2 = np.where(self.synchronized, least_m2, 0.0)
+        steady = self._live & (self._present("jitter_m2")[: len(self._live)] < _ROUGH_M**2)
+        self.held = self.synchronized & steady.any(axis=0)
         self.changes += 1
 
     def _note_rounding(self, ticks: Ticks, tick_m: float) -> None:

@@ -4,5 +4,5 @@
 uses none: it holds the file against `alternative_sites` on a few `snapshot`s of raw blinks.
 
 The calibration's fit is tried with a `misplacement` and with other `heights`.
-`calibration_covariance`, `alternative_biases` and `nlos_regions` say how far it may still be wrong.
+`alternative_biases`, `hidden_excess` and `nlos_regions` say how far it may still be wrong.
 """

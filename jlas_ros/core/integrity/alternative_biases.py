@@ -1,52 +1,67 @@
-"""The solutions that a search found nearly as good as its best.
-
-The next search may miss them, so they are handed on: the closest as a start, and all as a
-covariance that fades.
-"""
+"""The other solutions for the clock biases, weighed by the integrity rule."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from jlas_ros._kernel.model import COVERED_SIGMAS, cover
 from jlas_ros.core.adjust.fit import Fit
+from jlas_ros.core.adjust.search import distinct
 from jlas_ros.core.adjust.starts import BASIN_M
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.model import priors
 
-_TEMPERATURE = 2.0  # an NLoS region spans several positions, which the cost counts one by one
-_CAUTION = 20.0  # an alternative with a chance of 1 in 500 still lies within 5 sigma
-_OUT_OF_THE_RUNNING = 12.0  # in log-likelihood: three more links that need a blockage
-_FADING = 0.25  # of a variance, from one fit to the next
+_MOST_KEPT = 2  # as starts for the next search, which may not find them by itself
+_TAIL_SIGMAS = 2.5  # of a scatter of solutions, which are covered as one of them would be
+_LEAST_KEPT = 1e-5  # of the probability
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    fit: Fit
+    log_odds: float
+    scatter_m2: Floats | None = None  # (M, M) of its biases, if it stands for many solutions
 
 
 @dataclass(frozen=True)
 class AlternativeBiases:
-    found_m2: Floats | float = 0.0  # (M, M) covers those of the latest search
-    faded_m2: Floats | float = 0.0  # and what is left of the earlier ones
-    runner_up: tuple[Floats, Floats] | None = None  # its (M,) biases and (3,) tags, less the best's
+    are_ruled_out: bool = False  # what they add is less than the radios' own errors
+    chance: float = 0.0  # that the tags are somewhere else
+    covered_m2: Floats | float = 0.0  # (M, M) what they add to the clock biases' covariance
+    # The likeliest few: their (M,) biases and the (3,) shift of their tags, less the best one's.
+    runners_up: list[tuple[Floats, Floats]] = field(default_factory=list)
 
-    def after(self, finalists: list[Fit]) -> AlternativeBiases:
-        """The best comes first."""
-        best, tags = finalists[0], finalists[0].rows.tags
-        gaps_m = np.array([each.biases_m - best.biases_m for each in finalists])
-        leads = np.array([each.cost - best.cost for each in finalists])
-        chances = np.minimum(_CAUTION * np.exp(-leads / _TEMPERATURE), 1.0)
-        found_m2, faded_m2 = (
-            gaps_m.T * chances / 4 @ gaps_m,
-            _FADING * (self.found_m2 + self.faded_m2),
-        )
-        if best.rows.spare_links.max() < 2:  # there are always alternatives; see `missed_m2`
-            return AlternativeBiases(found_m2)
-        leads[np.ptp(gaps_m, axis=1) < BASIN_M] = np.inf
-        if leads.min() > _OUT_OF_THE_RUNNING:
-            return AlternativeBiases(found_m2, faded_m2)
-        second = leads.argmin()
-        shift_m = np.median((finalists[second].positions - best.positions)[tags], axis=0)
-        return AlternativeBiases(found_m2, faded_m2, (gaps_m[second], shift_m))
+    @classmethod
+    def of(cls, solutions: list[Solution]) -> AlternativeBiases:
+        """The first is the one that is used."""
+        best, tags = solutions[0].fit, solutions[0].fit.rows.tags
+        fits = distinct((each.fit for each in solutions), len(solutions))
+        solutions = [each for each in solutions if each.fit in fits or each.scatter_m2 is not None]
+        log_odds = np.array([each.log_odds for each in solutions])
+        chances = np.exp(log_odds - log_odds.max())
+        chances /= chances.sum()
+        heard = best.rows.heard.any(axis=0)
+        centring = np.diag(heard) - np.outer(heard, heard) / heard.sum()
+        gaps_m = np.array([each.fit.biases_m - best.biases_m for each in solutions]) @ centring
+        covered_m2 = gaps_m.T * cover(chances) @ gaps_m
+        for each, chance in zip(solutions, chances, strict=True):
+            if each.scatter_m2 is not None:  # its mean square, or else its tail
+                weight = max(chance, _TAIL_SIGMAS**2 * min(cover(chance), COVERED_SIGMAS**-2))
+                covered_m2 += weight * centring @ each.scatter_m2 @ centring
+        likely = [k for k in np.argsort(-chances) if k and chances[k] > _LEAST_KEPT and tags.any()]
+        runners_up = [
+            (gaps_m[k], np.median((solutions[k].fit.positions - best.positions)[tags], axis=0))
+            for k in likely[:_MOST_KEPT]
+        ]
+        are_ruled_out = bool(tags.any() and covered_m2.diagonal().mean() < priors.LINK_BIAS_M**2)
+        chance = float(chances @ (np.ptp(gaps_m, axis=1) > BASIN_M))
+        return cls(are_ruled_out, chance, covered_m2, runners_up)
 
     def starts(self, present: Fit) -> list[Fit]:
-        if not self.runner_up:
-            return []
-        start = present.shifted(present.unknowns.biases, self.runner_up[0])
-        return [start.with_positions(present.positions + self.runner_up[1]).aligned()]
+        biases = present.unknowns.biases
+        return [
+            present.shifted(biases, gap_m).with_positions(present.positions + shift_m).aligned()
+            for gap_m, shift_m in self.runners_up
+        ]

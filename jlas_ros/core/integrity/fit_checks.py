@@ -10,7 +10,9 @@ from jlas_ros.core.arrays import Ints
 from jlas_ros.core.model import priors
 
 FEWEST_POSITIONS = 4.0  # fewer may all lie in one NLoS region
-_LEAST_CHECKED = 0.25
+_CONFIRMING_POSITIONS = 3.0  # wrong coordinates can fit at two, with wrong biases to suit
+# Of the positions, at which a spare link must fit. One NLoS link spoils a blink that has only one.
+_LEAST_CHECKED, _LEAST_CHECKED_BY_ONE = 0.25, 0.1
 _LATEST_KEYFRAMES = 12
 _EARLY_SIGMAS = 4.0
 
@@ -21,8 +23,18 @@ def is_explained(fit: Fit) -> bool:
         fit.rows.distinct_positions,
         (fit.spare_inliers > 0) @ (1 / fit.rows.crowding),
     )
-    fitting = positions < FEWEST_POSITIONS or checked > _LEAST_CHECKED * positions
+    least = _LEAST_CHECKED_BY_ONE if fit.rows.spare_links.max() == 1 else _LEAST_CHECKED
+    fitting = positions < FEWEST_POSITIONS or checked > least * positions
     return bool(fitting) and fit.problem.noise_m < priors.LARGEST_NOISE_M
+
+
+def confirms_order(fit: Fit) -> bool:
+    """Whether each anchor's links fit at so many positions that no two can have been swapped."""
+    rows = fit.rows
+    positions = (fit.spare_inliers > 0) / rows.crowding @ fit.inliers
+    share = 1 / 3 if rows.spare_links.max() > 1 else 1 / 2  # one spare link fits more by chance
+    heard = rows.tags / rows.crowding @ rows.heard
+    return bool((positions > np.maximum(_CONFIRMING_POSITIONS, heard * share)).all())
 
 
 def is_weak(fit: Fit) -> bool:

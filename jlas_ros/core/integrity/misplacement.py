@@ -10,7 +10,7 @@ from jlas_ros.core.adjust.equations import Covariance
 from jlas_ros.core.adjust.fit import Fit
 from jlas_ros.core.adjust.search import Start, search
 from jlas_ros.core.arrays import Floats, Ints
-from jlas_ros.core.integrity.calibration_covariance import posterior
+from jlas_ros.core.integrity.hidden_excess import with_hidden_excess
 from jlas_ros.core.integrity.nlos_regions import SECTOR_RAD
 from jlas_ros.core.model import priors
 
@@ -38,7 +38,7 @@ _FEWEST_PATHS = 6  # that fit a freed reference: twice its unknowns
 _REFERENCE_MARGIN = 8.0  # in log-likelihood: about three paths that need no excess any more
 
 
-def find_misplaced(fit: Fit) -> Fit:
+def find_misplaced(fit: Fit) -> Fit | None:
     """The fit, with one more anchor or reference free to move if the links call for it."""
     for point in _suspects(fit) if fit.rows.tags.any() else ():
         is_anchor = point < fit.unknowns.anchor_count
@@ -54,7 +54,7 @@ def find_misplaced(fit: Fit) -> Fit:
             freed = freed.annealed(_FIRST_SCALES_M[-1] * chosen, steps=4).relocated().settled()
             if has_moved(fit, freed, point):  # by all of the blinks
                 return freed
-    return fit
+    return None
 
 
 def misplaced_points(fit: Fit, covariance: Covariance) -> tuple[int, ...]:
@@ -102,8 +102,8 @@ def _anchor_has_moved(fit: Fit, moved: Fit, anchor: int) -> bool:
         return False
     if _gain(fit, moved) < _ANCHOR_MARGIN:
         return False
-    of_tags = moved.take(moved.rows.tags).equations()
-    covariance = posterior(of_tags, moved.take(moved.rows.fixed), moved.problem.prior)
+    likely = moved.equations().covariance(moved.problem.prior)
+    covariance = with_hidden_excess(likely, moved.take(moved.rows.fixed))
     return anchor in misplaced_points(moved, covariance) and not _could_be_nlos(fit, moved, anchor)
 
 

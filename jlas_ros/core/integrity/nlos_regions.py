@@ -23,7 +23,7 @@ _MOST_LEVERAGE = 0.75  # a link that its own fix leans on more would confirm any
 def nlos_chances(fit: Fit) -> Floats:
     """(M,) that all of the links on which an anchor's bias rests are late by one excess path.
 
-    They are 0 with under two links to spare, for which see `missed_m2`.
+    They are 0 with under two links to spare, where no fix could tell an early link.
     """
     rows, components = fit.rows, fit.rows.components[-1]
     synchronized = np.bincount(components)[components] > 1  # the others have no bias that lasts

@@ -82,6 +82,13 @@ class SurveyCheck:
     def settled(self) -> bool:
         return not self._odds
 
+    def confirm_order(self) -> None:
+        """The calibration fits so well that the file's order needs no further check."""
+        if not self._likelier:
+            self._odds = {each: odds for each, odds in self._odds.items() if each.unit}
+            self._swaps.end()
+            self.variance_m2 *= bool(self._odds)
+
     def job(self, jitter_m: float) -> Job[_Round] | None:
         """One more round, if the pool has news."""
         if not (rows := self.pool.take()):
@@ -150,8 +157,8 @@ class SurveyCheck:
         if not self.sure or len(self._site.anchors) <= MOST_WITH_SWAPS:
             return None
         best = self._likelier[0]
-        if best is self.mended:  # one snapshot alone does not undo it
-            return best if outcomes[best].fits_well() or not self.pool.datum else None
+        if self.mended in self._proven and self._odds[best] < self._odds[self.mended] + _SURE:
+            return self.mended  # it takes as much to undo a decision as it took to make it
         clear = best.swaps() and len(self._close()) == 1 and outcomes[best].fits_well()
         return best if clear else None
 

@@ -30,6 +30,9 @@ class SwapSearch:
         }
         self._rounds = self._good_fits = 0
 
+    def end(self) -> None:
+        self._good_fits = _GOOD_FITS + 1
+
     def propose(
         self, plain: Outcome, outcomes: dict[Hypothesis, Outcome], on_a_trail: bool
     ) -> list[Hypothesis]:

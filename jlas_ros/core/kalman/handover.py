@@ -12,6 +12,7 @@ from jlas_ros.core.clocks.stamps import Stamps
 from jlas_ros.core.kalman.cluster import Cluster
 from jlas_ros.core.kalman.site_state import SiteState
 from jlas_ros.core.links import Links
+from jlas_ros.core.model import priors
 
 
 def links_of(stamps: Stamps, clusters: list[Cluster], site: SiteState) -> Links:
@@ -35,17 +36,23 @@ def links_of(stamps: Stamps, clusters: list[Cluster], site: SiteState) -> Links:
             given_m, lifted_m = model.ranges_m(each.tag.position - [[0, 0, each.lift_m], [0, 0, 0]])
             ranges_m[row] += given_m - lifted_m
 
-    share, synchronized = site.systematic_share, site.paths.synchronized
-    caution = clock_inflation(math.inf, np.count_nonzero(synchronized) / len(synchronized), share)
-    biases_m2 = noise_m2 * max(site.inflation - 1, share) + site.paths.biases_m2
+    share, held = site.systematic_share, float(site.paths.synchronized.mean())
+    caution = clock_inflation(math.inf, held, share)
+    # Each fixed blink sets a clock right at a stroke, so a part of its error is new at any blink.
+    sudden_m2 = clocks_m2.diagonal() * site.paths.held / 2
     return Links(
-        ranges_m,
-        noise_m2 + predictions_m2,
-        model,
-        clocks_m2 + site.calibration_m2,
-        clocks_m2 * caution + np.diag(biases_m2),
-        site.calibrator.corrected_m,
-        site.links.model,
+        ranges_m=ranges_m,
+        noise_m2=noise_m2 + predictions_m2 + sudden_m2,
+        model=model,
+        clocks_m2=clocks_m2 * caution,
+        clocks_s=clusters[0].ensemble.errors_last_s(),
+        unaveraged=1 - held,
+        multipath_m2=noise_m2 * share + priors.MULTIPATH_M**2,
+        biases_m2=site.calibrator.calibration.likely_m2,
+        more_m2=site.paths.biases_m2 + priors.LINK_BIAS_M**2,
+        hidden_nlos=site.calibrator.calibration.nlos_chances + priors.CHANGE_CHANCE,
+        corrections_m=site.calibrator.corrected_m,
+        link_model=site.links.model,
     )
 
 

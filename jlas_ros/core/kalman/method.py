@@ -28,6 +28,7 @@ from jlas_ros.core.kalman.membership import Membership
 from jlas_ros.core.kalman.site_state import SiteState
 from jlas_ros.core.links import Links
 from jlas_ros.core.model.geometry import count_dimensions, fewest_links
+from jlas_ros.core.model.mirror_images import mirror_m2
 from jlas_ros.core.results import Clock, ClockState, Notice
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
 from jlas_ros.core.worker import Job, Worker, delay_s
@@ -43,6 +44,7 @@ class KalmanMethod:
     def __init__(self, site: Site, saved: SavedCalibration | None = None) -> None:
         self.worker = Worker()
         self._site, self._saved = site, saved
+        self._generation = 0
         self._start_afresh()
         self._diagnosis = Diagnosis(self._state.geometry)
         # They take turns, so that none can starve another.
@@ -70,6 +72,8 @@ class KalmanMethod:
             solution.withhold(range(len(instant.seqs)), objection)
         elif variance_m2 := self._diagnosis.survey.variance_m2:
             solution.covariances += np.diag([variance_m2, variance_m2, 0.0])
+        if self._state.geometry.mirrored:
+            solution.covariances += mirror_m2(self._site, solution.positions)
         if lifted := self._state.transmitters.lifted:
             solution.covariances[[n in lifted for n in instant.agent_ids], 2, 2] += LEAST_LIFT_M**2
         return solution
@@ -77,7 +81,8 @@ class KalmanMethod:
     def links(self, instant: Instant) -> Links:
         clusters = [] if self._diagnosis.objection(self._now_s) else self._membership.clusters
         links = links_of(self._state.transmitters.stamps(instant), clusters, self._state)
-        links.widen(self._diagnosis.survey.variance_m2)
+        links.generation = self._generation
+        links.elsewhere_m2 = self._diagnosis.survey.variance_m2
         return links
 
     def clocks(self) -> list[Clock]:
@@ -131,9 +136,11 @@ class KalmanMethod:
             return memory.given
 
     def forget(self, agent_id: str) -> None:
-        self._state.transmitters.forget(agent_id)
+        if (number := self._state.transmitters.forget(agent_id)) is not None:
+            self._state.calibrator.keyframes.retire(number)
 
     def _start_afresh(self) -> None:
+        self._generation += 1
         self._state = SiteState(self._site, self._saved)
         self._membership = Membership(self._state)
         self._buffer = StampBuffer(self._state.geometry)
@@ -227,6 +234,9 @@ class KalmanMethod:
 
     def _correct(self, correction: Correction) -> None:
         state = self._state
+        self._generation += correction.is_another_solution
+        if correction.confirms_order:
+            self._diagnosis.survey.confirm_order()
         state.transmitters.lift(correction.lifts_m)
         if state.paths.synchronized.any():
             state.links.suggest_noise(correction.noise_m)

@@ -78,7 +78,7 @@ class SiteState:
                 calibration.range_model,
                 self.calibration_m2,
                 self.paths.biases_m2,
-                self.paths.synchronized,
+                self.paths.held,
                 calibration.nlos_chances,
                 self.systematic_share,
                 self.inflation,

@@ -38,11 +38,13 @@ class Transmitters:
         points, boxes = self._points.take(numbers), self._boxes.take(numbers, axis=0)
         return Stamps(numbers, points, boxes, instant.times_s, instant.ticks, instant.heard)
 
-    def forget(self, agent_id: str) -> None:
-        if agent_id in self._numbers and agent_id not in self._point_of:
-            self._spare_numbers.append(number := self._numbers.pop(agent_id))
-            del self.by_number[number]
-            self.lifted.pop(agent_id, None)
+    def forget(self, agent_id: str) -> int | None:
+        """Returns the number that is now free. A tag whose height was learned stays."""
+        if agent_id not in self._numbers or agent_id in self._point_of or agent_id in self.lifted:
+            return None
+        self._spare_numbers.append(number := self._numbers.pop(agent_id))
+        del self.by_number[number]
+        return number
 
     def lift(self, lifts_m: dict[int, float]) -> None:
         """The tags of these numbers are higher by so much than they were solved at."""

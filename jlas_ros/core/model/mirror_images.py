@@ -4,16 +4,32 @@ from __future__ import annotations
 
 import numpy as np
 
+from jlas_ros._kernel.model import COVERED_SIGMAS
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.site import Site
 
 _FLAT_M = 0.25  # RMS distance of the anchors from a line or a plane
+_USUAL_DEPTH_M = 2.5  # from a ceiling to a tag
 
 
 def has_mirror_images(site: Site) -> bool:
     """Whether a position across the anchors' line or plane gives nearly the same arrival times."""
     return bool(shape_notices(site))
+
+
+def mirror_m2(site: Site, positions: Floats) -> Floats:
+    """(N, 3, 3) covers the mirror image of each of (N, 3) positions, which is as likely.
+
+    Near the anchors' line or plane, a step away from it passes for a change of the clock biases.
+    So a fix there may be as far off as a tag usually is from them.
+    """
+    anchors = site.anchor_positions
+    thickness_m, across = _thinnest(anchors[:, :2])
+    normal = np.append(across, 0.0) if thickness_m < _FLAT_M else _thinnest(anchors)[1]
+    gaps_m = 2 * (positions - anchors.mean(axis=0)) @ normal
+    variances_m2 = gaps_m**2 / 2 + (2 * _USUAL_DEPTH_M / COVERED_SIGMAS) ** 2
+    return np.multiply.outer(variances_m2, np.outer(normal, normal))
 
 
 def shape_notices(site: Site) -> list[Notice]:

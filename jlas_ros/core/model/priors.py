@@ -13,6 +13,7 @@ LEAST_NOISE_M = 0.005  # about one tick of a DW1000
 LARGEST_NOISE_M = 1.5  # far over any UWB radio's
 NLOS_SHARE = 0.15  # of the links, in a furnished room
 EXCESS_PATH_M = 1.0  # the median; a person adds decimetres, and an echo off a wall many metres
+SHORTEST_EXCESS_M = 0.2  # a shorter one passes for multipath
 LONGEST_EXCESS_PATH_M = 100.0  # an echo that has come further is too weak to be heard
 EARLY_SHARE = 1e-3  # of the links: only a wrong stamp or a wrong clock bias makes one early
 STEADY_NLOS_SHARE = 0.7  # of the blockages that last, those that keep their excess path
@@ -24,6 +25,8 @@ NLOS_REGION_RAD = 0.35  # seen from an anchor: a pillar of 0.8 m hides that much
 RANGE_BIAS_M = 0.15  # for a tenfold range, since a strong signal is stamped early
 RANGE_CURVE_SHARE = 0.3  # of that, for the square of the range's logarithm
 PATTERN_M = 0.04  # of an antenna, over all bearings
+MULTIPATH_M = 0.025  # the least part of a link's error that changes within a metre or so
+LEAST_STAMP_NOISE_M = 0.04  # for a filter that must not take noise for motion
 LINK_BIAS_M = 0.04  # what is left of such errors at one position, however many blinks come
 TRANSMIT_DELAY_M = 1.5  # that beacons' own stamps share: an antenna delay that is some ns off
 CALIBRATED_DELAY_M = 0.1  # what is left of that once the antenna delay has been set
@@ -36,7 +39,7 @@ PATH_NLOS_SHARE = 0.3  # such paths cross the whole site
 PATH_JITTER_M = 0.1  # from blink to blink; it is learned from here on
 PATH_CHANGE_SHARE = 0.005  # of its blinks at which it grows, or shrinks, as people pass
 PATH_REPEATABILITY_M = 0.03  # from one run to the next
-HIDDEN_EXCESS_M = 0.7  # in a path that seems to be in line of sight; five cover those of rooms
+LONGEST_HIDDEN_EXCESS_M = 3.5  # in a path that seems to be in line of sight, as in a room
 
 # The clocks. Their offsets are metres of range, so that 1 ppm of skew is 300 m/s.
 CLOCK_BIAS_M = 25.0  # the counters are aligned to within a room before any fit
@@ -84,5 +87,10 @@ TRACK_PRIORS = TrackPriors(
     wheel_drift_m=2000.0,  # they change by as much over this distance, with the load and the floor
     creep_m_s=0.02,  # wheels that stand count as rolling this fast, since a robot may be nudged
     half_track_m=0.5,  # the wheels roll and scrub this far for each radian on the spot
-    link_bias_m=LINK_BIAS_M,
+    correlation_m=1.2,  # over which a link's multipath falls to 1/e, as its tag moves
+    blockage_s=1.5,  # for which a person or a pillar stays in the way of a tag that moves
+    shortest_excess_m=SHORTEST_EXCESS_M,
+    # Shares of an excess path: its change for the root of each metre moved, and its scatter.
+    excess_walk=0.12,
+    excess_scatter=0.06,
 )

@@ -16,7 +16,6 @@ from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.calibration.findings import wrong_heights
 from jlas_ros.core.calibration.saved import SavedCalibration
 from jlas_ros.core.integrity.fit_checks import is_explained
-from jlas_ros.core.model import priors
 from jlas_ros.core.model.geometry import Geometry
 from jlas_ros.core.site import Site
 from jlas_ros.core.survey import advice, covariance, pins
@@ -31,6 +30,7 @@ from jlas_ros.core.survey.windows import Window
 
 _LEAST_LOS_SHARE = 0.3  # of a point's links; fewer can fit a wrong position by chance
 _MOST_EARLY_SHARE = 0.1  # of them; no blockage makes a link early
+_EARLY_M = 0.7  # no radio's bias makes a link so early
 _EXPLAINED_SHARE = 0.6  # the median point's, as acquisition asks of its blinks
 _PIN_WEIGHT = 1e6  # so one pin gives the shift, and leaves the turn to the sketch
 _SKETCH_SIGMAS = 4.0
@@ -151,11 +151,7 @@ def _fitted(problem: Problem, distances: Distances, show: Callable[[float], obje
     shares, checked = 1 - shares_by_point(fit, 1 - fit.los), check_distances(fit)
     explained = is_explained(fit) and bool(np.median(shares) > _EXPLAINED_SHARE)
     covariance_m2 = covariance.of_points(fit, [*alternatives, *checked.alternatives])
-    early = (
-        (fit.residuals_m < -priors.HIDDEN_EXCESS_M)
-        & ~fit.inliers
-        & (fit.rows.kinds != DISTANCE_ROW)[:, None]
-    )
+    early = (fit.residuals_m < -_EARLY_M) & ~fit.inliers & (fit.rows.kinds != DISTANCE_ROW)[:, None]
     misfits = (shares < _LEAST_LOS_SHARE) | (shares_by_point(fit, early) > _MOST_EARLY_SHARE)
     return _Fitted(fit, covariance_m2, misfits, explained, tag_lifts_m, lifts_m, checked)
 

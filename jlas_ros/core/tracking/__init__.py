@@ -1,4 +1,4 @@
-"""Tracks: each tag's or body's motion, from its links and its wheels. Nothing here feeds back.
+"""Tracks: each tag's or body's motion, from its links and its wheels. No track feeds back.
 
     links, fixes ─┐
                   ├─ tracker ─ target ─ filters (cpp/tracking) ─ output ─ tracks

@@ -10,9 +10,8 @@ import numpy as np
 from jlas_ros._kernel.tracking import Outcome
 from jlas_ros.core.arrays import Floats
 
-# In nats. An excess path that fits a wrong position by chance may last for many blinks. So the
-# other filter must gain more at each blink than one more link in line of sight is worth.
-_DRIFT = 3.0
+# In nats. The other filter must gain more at each blink than errors of the link model can give it.
+_DRIFT = 1.0
 _THRESHOLD = 24.0
 
 

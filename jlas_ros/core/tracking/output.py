@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jlas_ros._kernel.model import COVERED_SIGMAS
 from jlas_ros._kernel.tracking import Filter
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.model.priors import LINK_BIAS_M
 from jlas_ros.core.results import GIVEN_HEIGHT_STD_M, ORIENTATION_VARIANCE, Track
 from jlas_ros.core.tracking.carrier import Carrier
 from jlas_ros.core.tracking.odometry import Pose, Reading
@@ -27,19 +29,21 @@ class Source:
     filter: Filter
     more_m2: list[Floats]  # (3, 3) errors of the position that it knows nothing of
     step: Pose | None = None  # that the wheels have made since its time, if they drive it
-    baseline_m: float = math.inf  # of a heading that only travel shows: how far that has reached
+    travel_m: float = math.inf  # how far they have taken it from its start
     heading_is_disputed: bool = False
 
 
-def track_of(
-    carrier: Carrier, source: Source, time_s: float, reading: Reading | None, site_size_m: float
-) -> Track:
+def track_of(carrier: Carrier, source: Source, time_s: float, reading: Reading | None) -> Track:
     each, step = source.filter, source.step
     twist = reading.twist if step and reading else _STILL
     position, yaw, velocity, yaw_rate, pose_m2, rates_m2, heading_rad2 = each.estimate(
         time_s, *(step or _STILL), *twist
     )
-    uneven_m2 = each.link_bias_m2
+    if not carrier.spread_m2:
+        # A change of the links in line of sight shifts the position by its error, and so can feign
+        # that much travel.
+        pose_m2[3, 3] += (pose_m2[0, 0] + pose_m2[1, 1]) / 2 / (source.travel_m**2 + 1e-6)
+    uneven_m2 = each.dilution * LINK_BIAS_M**2 if carrier.spread_m2 else 0.0
     for term_m2 in source.more_m2:
         pose_m2[:3, :3] += term_m2
         uneven_m2 += (term_m2[0, 0] + term_m2[1, 1]) / 2
@@ -50,12 +54,10 @@ def track_of(
         heading_rad2 = math.inf
     rates_m2 += _TWIST_M2 if step else _LEAST_RATES_M2
 
-    # Systematic errors turn the heading as far as they differ. All of them may across the site, or
-    # along the first metres of travel, since each change of the LoS links changes them. Some do
-    # across the body, or across the stretch that the wheels' heading rests on.
-    baseline_m2 = min(site_size_m / 2, source.baseline_m) ** 2 + 1e-6
+    # Errors that the filter knows nothing of turn the heading, as far as they differ across the
+    # body, or across the stretch that the wheels' heading rests on.
     lever_m2 = carrier.spread_m2 + (_WHEELS_LEVER_M**2 if step else 1e-6)
-    pose_m2[3, 3] += 2 * each.systematic_m2 / baseline_m2 + uneven_m2 / lever_m2
+    pose_m2[3, 3] += uneven_m2 / lever_m2
     if not max(heading_rad2, pose_m2[3, 3]) < _WIDEST_HEADING_RAD**2:
         yaw, pose_m2[3], pose_m2[:, 3] = math.nan, 0.0, 0.0
         pose_m2[3, 3] = ORIENTATION_VARIANCE
@@ -67,4 +69,19 @@ def track_of(
         at, turn = reading.pose
         odometry = at.real, at.imag, math.remainder(turn, math.tau)
     motion = position, yaw, velocity, yaw_rate
-    return Track(time_s, carrier.name, carrier.is_body, *motion, pose_m2, rates_m2, odometry)
+    return Track(
+        time_s,
+        carrier.name,
+        carrier.is_body,
+        *motion,
+        pose_m2,
+        rates_m2,
+        odometry,
+        _bound_m(pose_m2),
+    )
+
+
+def _bound_m(covariance: Floats) -> float:
+    """Along the ellipse's long axis. One sigma is for the scatter of an alternative itself."""
+    (xx, xy), (_, yy) = covariance[:2, :2].tolist()
+    return (COVERED_SIGMAS + 1) * math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))

@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
 
-from jlas_ros._kernel.tracking import LinkTable
 from jlas_ros.core.instant import Instant
 from jlas_ros.core.intake.refusals import EVENT_S
 from jlas_ros.core.links import Links
@@ -62,10 +61,12 @@ class Tracker:
         ]
         if not tracked:
             return
-        links = as_table(read(instant))
+        links = read(instant)
+        table = links.table()
         times_s, fix_of = instant.times_s.tolist(), {fix.agent_id: fix for fix in fixes}
         for row, tag, target in tracked:
-            if track := target.observe(times_s[row], tag, links, row, fix_of.get(tag)):
+            target.stand_on(links)
+            if track := target.observe(times_s[row], tag, table, row, fix_of.get(tag)):
                 self._tracks.append(track)
 
     def advance(self, now_s: float) -> None:
@@ -122,15 +123,3 @@ class Tracker:
         if tag not in self._tags and self._wants(tag) and self._site.known_place(tag) is None:
             self._tags[tag] = self._new_target(tag, is_body=False)
         return self._tags.get(tag)
-
-
-def as_table(links: Links) -> LinkTable:
-    return LinkTable(
-        links.ranges_m,
-        links.noise_m2,
-        links.model,
-        links.offsets_m2,
-        links.systematic_m2,
-        links.corrections_m,
-        links.link_model,
-    )

@@ -9,7 +9,6 @@ import numpy as np
 
 from jlas_ros._kernel.tracking import Filter, Observation, Outcome
 from jlas_ros.core.results import Level, Notice
-from jlas_ros.core.tracking.carrier import Carrier
 from jlas_ros.core.tracking.cusum import Cusum
 from jlas_ros.core.tracking.odometry import Odometry, Reading
 from jlas_ros.core.tracking.output import Source
@@ -19,8 +18,7 @@ _LATEST_BLINK_S = 0.5  # a blink may yet come for so long ago
 # Wheels that were proven wrong must hold good for a time. It doubles if they fail again soon.
 _PROBATION_S = 1.0, 30.0
 _TOLD_S = 10.0
-_LEAST_SHORTFALL = 0.3  # of the heading's unit length; far more than worn wheels explain
-_SIGMAS = 3.0
+_SLIP_SIGMAS = 3.0  # of the radio's track, by which the wheels must be off to get the blame
 
 
 @dataclass(slots=True)
@@ -39,8 +37,8 @@ class _Run:
 
 
 class Wheels:
-    def __init__(self, carrier: Carrier, odometry: Odometry) -> None:
-        self._carrier, self._odometry = carrier, odometry
+    def __init__(self, name: str, odometry: Odometry) -> None:
+        self._name, self._odometry = name, odometry
         self._run: _Run | None = None
         self._slipped_s, self._probation_s = -math.inf, 0.0
         self._on_probation = False
@@ -53,6 +51,10 @@ class Wheels:
         run.predict(reading)
         return run.filter.update(seen, turn_rad, misfit_m2 + reading.variance_m2())
 
+    def stop(self) -> None:
+        """It starts again from the free filter, through no fault of the wheels."""
+        self._run = None
+
     def judge(
         self,
         time_s: float,
@@ -63,7 +65,10 @@ class Wheels:
     ) -> None:
         """Takes one blink, as its own filter and the free one saw it."""
         run = self._run
-        if own and run and run.cusum.rejects(own, free):
+        rejected = own and run and run.cusum.rejects(own, free)
+        if own and rejected and free_filter.sigmas_to(own.position - free.position) < _SLIP_SIGMAS:
+            self.stop()  # the radio's own errors may be to blame
+        elif rejected:
             shortest_s, longest_s = _PROBATION_S
             if (trusted_s := time_s - self._slipped_s - self._probation_s) > 0:
                 doubled_s = min(2 * self._probation_s, longest_s)
@@ -72,8 +77,6 @@ class Wheels:
         elif self._on_probation and time_s > self._slipped_s + self._probation_s:
             # What it learned meanwhile may stem from the end of the slip.
             self._run, self._on_probation = None, False
-        elif own and run and not self._carrier.spread_m2 and _is_misled_by_the_map(run):
-            self._run = None
         if reading and not self._run:
             self._run = _Run(free_filter.on_wheels(), reading, reading.path.position, Cusum())
 
@@ -85,8 +88,7 @@ class Wheels:
         if reading.age_s:
             more_m2.append(np.eye(3) * reading.variance_m2())
         run.farthest_m = max(run.farthest_m, abs(reading.path.position - run.start_m))
-        baseline_m = math.inf if self._carrier.spread_m2 else run.farthest_m
-        return Source(run.filter, more_m2, run.reading.path.to(reading.path), baseline_m)
+        return Source(run.filter, more_m2, run.reading.path.to(reading.path), run.farthest_m)
 
     def notices(self, now_s: float) -> list[Notice]:
         texts, ahead_s = {}, self._odometry.latest_s - now_s
@@ -102,7 +104,7 @@ class Wheels:
                 " was carried, or its wheels slipped. If this goes on, check the odometry's units,"
                 " signs and stamps, and the tags' places on the body."
             )
-        name = self._carrier.name
+        name = self._name
         return [
             Notice(f"{kind} {name}", "", Level.WARN, f"Body {name} {text}")
             for kind, text in texts.items()
@@ -118,16 +120,3 @@ class Wheels:
                 if between := self._odometry.at(next_s):
                     run.predict(between)
         return run
-
-
-def _is_misled_by_the_map(run: _Run) -> bool:
-    """Whether it is sure of a heading that cannot be, which the systematic errors explain.
-
-    While the clock biases are uncertain, the radio may show far less motion than the wheels. The
-    heading's vector then settles near zero, where its direction means nothing. That is no slip.
-    """
-    shortfall = 1 - abs(run.filter.heading)
-    if shortfall < _LEAST_SHORTFALL or shortfall**2 < _SIGMAS**2 * run.filter.heading_variance:
-        return False
-    unseen_m = shortfall * abs(run.reading.path.position - run.start_m)
-    return unseen_m**2 < _SIGMAS**2 * 2 * run.filter.systematic_m2

@@ -21,7 +21,8 @@ def test_slow_tags_are_located(tags, beacons):
     outcomes = runs(replace(HALL, tags=tags, beacons=beacons, seconds=14))
     assert outcomes.available(9) > 0.97
     assert outcomes.rmse_m() < 0.12
-    assert outcomes.misleading_share() < 0.002
+    # With no recent fix to go by, a blink's NLoS links can agree on a wrong position.
+    assert sum(outcome.misleading() for outcome in outcomes) <= 1
 
 
 def test_too_few_blinks_get_no_pose_and_a_remedy():

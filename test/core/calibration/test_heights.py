@@ -27,3 +27,14 @@ def test_one_tag_at_another_height_is_named_alone():
     outcome = run(replace(HALL, site=truth), site=HALL.site)
     (text,) = outcome.said("tag_height").values()
     assert text.startswith("Tag t2:") and height_m(text) == pytest.approx(2.5, abs=0.3)
+
+
+def test_a_tag_keeps_its_learned_height_while_it_sleeps():
+    truth = replace(HALL.site, agent_heights={"t2": 2.5})
+    outcome = run(
+        replace(HALL, site=truth, seconds=20),
+        site=HALL.site,
+        edit=lambda reports: [r for r in reports if r[2] != "t2" or not 12 < r[0] < 19],
+        stale_s=0.5,  # so that it is forgotten after 5 s
+    )
+    assert outcome.available(19.2, tag="t2") == 1 and outcome.rmse_m(19, tag="t2") < 0.3

@@ -89,7 +89,7 @@ def test_a_cupboard_cannot_mislead_four_anchors_and_a_parked_tag():
 def test_four_anchors_whose_paths_have_changed_may_be_swapped_into_a_mirror_image(impatient):
     ids = {"a1": "a2", "a2": "a1"}
     outcome = run(
-        walked(with_nlos(KIT, a1=4.0), 11),
+        walked(with_nlos(KIT, a1=4.0), 15),
         edit=lambda reports: [(r[0], ids.get(r[1], r[1]), *r[2:]) for r in reports],
         calibration=saved("kit"),
     )

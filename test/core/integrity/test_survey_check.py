@@ -84,3 +84,12 @@ def test_noise_far_over_a_radios_is_a_warning(noise_ns, warned):
     if warned:
         found_ns = float(outcome.said("noisy")[""].split(": ")[1].split()[0])
         assert found_ns == pytest.approx(noise_ns, rel=0.35)
+
+
+def test_two_anchors_that_were_swapped_back_stay_so():
+    truth = replace(HALL.site, references={"ref": (10.0, 13.0, 3.5)})
+    order = np.arange(16)
+    order[[1, 14]] = 14, 1
+    outcome = run(replace(HALL, site=truth, seconds=40), site=in_order(truth, order))
+    assert list(outcome.said("anchors_swapped")) == ["a1"]
+    assert outcome.available(8) > 0.995 and outcome.rmse_m(8) < 0.07

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from worlds import HALL, grid, run, runs, walkers
+from worlds import HALL, ROOM, grid, run, runs, walkers
 
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.health.reasons import Obstacle
@@ -165,3 +165,10 @@ def test_a_beacon_that_blinks_once_a_second():
     )
     assert outcome.available(6) > 0.8
     assert outcome.misleading() == 0
+
+
+def test_level_anchors_with_no_height_given_cover_both_mirror_images():
+    site = replace(ROOM.site, agent_height=None)
+    outcomes = runs(replace(ROOM, site=site, tags={"t": replace(ROOM.tags["t"], height=1.2)}))
+    assert outcomes.available(5) > 0.95 and outcomes.misleading_share() < 0.002
+    assert outcomes.claimed_m(15) < 0.5, "the horizontal position stays of use"

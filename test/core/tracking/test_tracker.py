@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 from drives import TWO_TAGS, with_robot
-from worlds import ROOM
+from worlds import REFERENCED, ROOM
 
 from jlas_ros.core.engine import Engine
 from jlas_ros.sim.simulation import record, record_robots
@@ -31,3 +31,18 @@ def test_tracks_do_not_depend_on_when_they_are_taken_or_on_what_becomes_of_the_f
     (names, at_once), (later_names, later) = rows(True), rows(False)
     assert set(names) == {"robot", "t", "u"} and names == later_names
     np.testing.assert_allclose(later, at_once, atol=1e-7)
+
+
+def test_tracks_start_again_when_the_site_file_has_been_mended():
+    scenario = replace(REFERENCED, seconds=8)
+    anchors = scenario.site.anchors
+    swapped = replace(scenario.site, anchors=anchors | {"a1": anchors["a7"], "a7": anchors["a1"]})
+    for seed in range(3):
+        (reports, truths), engine = record(scenario, seed), Engine(swapped)
+        engine.keep_tracks(["t0"])
+        engine.add_many(reports)
+        path = np.array([(t.time_s, *t.position) for t in truths if t.agent_id == "t0"])
+        for track in (tracks := engine.take_tracks()):
+            truth = [np.interp(track.time_s, path[:, 0], column) for column in path[:, 1:].T]
+            assert (error_m := np.linalg.norm(track.position - truth)) < track.bound_m
+        assert error_m < 0.2 and tracks[-1].time_s > 7.5

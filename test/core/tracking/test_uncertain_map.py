@@ -34,7 +34,8 @@ def driven(seen_m, steps, biased_s=0.0, model=MODEL):
         position, links = np.array([at.real, at.imag, 1.2]), Links.none(1, model)
         links.ranges_m = MODEL.ranges_m(position[None])
         links.noise_m2 *= 0.05**2
-        links.widen(1.0 if time_s < biased_s else 0.0)
+        links.clocks_m2, links.clocks_s = np.eye(8) * (time_s < biased_s), 1.0
+        links.biases_m2 = np.eye(8) * (model is not MODEL)
         instant = Instant(["t"], [step], times_s, np.zeros((1, 8), np.uint64), heard, times_s)
         tracker.add_odometry(time_s, "robot", time_s, 0.0, 0.0)
         tracker.advance(time_s)

@@ -1,0 +1,100 @@
+"""What the tags' motion says of a solution, which keyframes by themselves cannot.
+
+A tag moves smoothly, and a blockage begins and ends with a step. So a track's filter is run over
+the keyframes. It gives their likelihood, and tells which links were NLoS.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jlas_ros._kernel.model import RangeModel
+from jlas_ros._kernel.tracking import motion_evidence
+from jlas_ros.core.adjust.fit import Fit
+from jlas_ros.core.adjust.rows import Rows
+from jlas_ros.core.arrays import Floats, Mask
+from jlas_ros.core.links import Links
+from jlas_ros.core.medians import medians
+from jlas_ros.core.model import priors
+
+_NLOS_CHANCES = 0.02, 0.98  # the filter is not believed beyond these
+# More of either leave the keyframes in no doubt, and the filter is costly.
+_MOST_ANCHORS, _MOST_TRANSMITTERS = 12, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Followed:
+    log_likelihood: float
+    fit: Fit  # with the filter's biases and positions, and its NLoS as each link's prior
+    biases_m2: Floats  # (M, M)
+
+
+@dataclass(frozen=True)
+class Motion:
+    """The errors of the tags' links, which are the same for each solution."""
+
+    noise_m: float
+    multipath_m: float
+    clocks_s: float  # for about which the clocks' errors last
+
+    @classmethod
+    def of(cls, noise_m: float, jitter_m: float, clocks_s: float) -> Motion | None:
+        """From the noise of the tags' links and the jitter of the fixed paths, if that is not 0.
+
+        What the first has over the second is multipath, or else the error of a wrong solution.
+        """
+        if max(noise_m, jitter_m) > priors.EXCESS_PATH_M / 2:  # no step would show
+            return None
+        white_m = max(min(noise_m, jitter_m or noise_m), priors.LEAST_STAMP_NOISE_M)
+        multipath_m = math.sqrt(max(noise_m**2 - white_m**2, priors.LINK_BIAS_M**2))
+        return cls(white_m, min(multipath_m, priors.SHORTEST_EXCESS_M / 2), clocks_s)
+
+    @staticmethod
+    def can_judge(rows: Rows) -> bool:
+        """It takes a fixed path, without which the filter grows too sure of the biases."""
+        few = rows.ranges_m.shape[1] <= _MOST_ANCHORS and 0 < rows.fixed.sum() <= _MOST_TRANSMITTERS
+        return bool(few and _synchronized(rows).any())
+
+    def followed(self, fit: Fit, biases_m: float, hidden_nlos: float = 0.0) -> Followed:
+        """The clock biases may be off by about `biases_m`, or by the chance of `hidden_nlos` hold
+        an excess path.
+        """
+        rows, count = fit.rows, fit.unknowns.anchor_count
+        tags = np.flatnonzero(_synchronized(rows))
+        tags = tags[np.argsort(rows.senders[tags], kind="stable")]
+        model = RangeModel(fit.values, count, np.zeros(0, np.int64), np.zeros((0, 0)))
+        links = replace(
+            Links.none(len(tags), model),
+            ranges_m=rows.ranges_m[tags] - fit.biases_m,
+            noise_m2=np.full((len(tags), count), self.noise_m**2),
+            clocks_m2=np.diag(medians(rows.variances_m2[tags], axis=0)),
+            clocks_s=self.clocks_s,
+            multipath_m2=self.multipath_m**2,
+            more_m2=np.full(count, biases_m**2),
+            hidden_nlos=np.full(count, hidden_nlos),
+        )
+        positions, nlos = fit.positions.copy(), rows.nlos_shares.copy()
+        blinks = rows.senders[tags], rows.times_s[tags], rows.boxes[tags].reshape(-1, 6)
+        log_likelihood, change_m, biases_m2, positions[tags], found = motion_evidence(
+            priors.TRACK_PRIORS, links.table(), *blinks, positions[tags]
+        )
+        nlos[tags] = found.clip(*_NLOS_CHANCES)
+        fit = fit.shifted(fit.unknowns.biases, change_m).with_positions(positions)
+        return Followed(
+            log_likelihood, fit.under(rows=replace(rows, nlos_shares=nlos)).aligned(), biases_m2
+        )
+
+
+def unlabelled(fit: Fit) -> Fit:
+    """With the usual prior for each tag's link, for a question that the labels would prejudge."""
+    shares = np.where(fit.rows.tags[:, None], priors.NLOS_SHARE, fit.rows.nlos_shares)
+    return fit.under(rows=replace(fit.rows, nlos_shares=shares))
+
+
+def _synchronized(rows: Rows) -> Mask:
+    """(N,) the tags' blinks at which all anchors that heard them were synchronized."""
+    first = np.take_along_axis(rows.components, rows.heard.argmax(axis=1)[:, None], axis=1)
+    return rows.tags & ((rows.components == first) | ~rows.heard).all(axis=1)
