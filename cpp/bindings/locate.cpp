@@ -28,15 +28,14 @@ void bind_tally(py::module_& module) {
 }
 
 SiteErrors site_errors_of(const std::shared_ptr<RangeModel>& ranges, Matrix calibration_m2,
-                          Vector paths_m2, Flags synchronized, Vector early_shares,
-                          double systematic_share, double inflation, bool mirrored,
-                          double height_m2) {
+                          Vector paths_m2, Flags held, Vector early_shares, double systematic_share,
+                          double inflation, bool mirrored, double height_m2) {
   require(ranges != nullptr, "the site's errors need a range model");
   SiteErrors site{ranges,
                   Area(ranges->values(), ranges->anchor_count()),
                   std::move(calibration_m2),
                   std::move(paths_m2),
-                  std::move(synchronized),
+                  std::move(held),
                   std::move(early_shares),
                   systematic_share,
                   inflation,

@@ -63,6 +63,7 @@ void bind_model(py::module_& module) {
   bind_link_model(module);
   bind_range_model(module);
   module.def("cover", py::vectorize(&cover));
+  module.attr("INTEGRITY_RISK") = kIntegrityRisk;
   module.attr("COVERED_SIGMAS") = kCoveredSigmas;
   module.attr("SHARED_UNKNOWNS") = static_cast<int>(kSharedUnknowns);
   module.attr("POINT_UNKNOWNS") = static_cast<int>(kPointUnknowns);

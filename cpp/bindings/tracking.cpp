@@ -14,29 +14,29 @@ void bind_track_priors(py::module_& module) {
            py::arg("highest"));
   py::class_<TrackPriors>(module, "TrackPriors")
       .def(py::init<NoiseRange, NoiseRange, Vector3, Vector3, Vector3, double, double, double,
-                    double, double, double, double, double, double, double>(),
+                    double, double, double, double, double, double>(),
            py::kw_only(), py::arg("free_noise"), py::arg("wheel_noise"), py::arg("first_rates"),
            py::arg("manoeuvre_rates"), py::arg("wheel_errors"), py::arg("manoeuvre_period_s"),
            py::arg("manoeuvre_delay_s"), py::arg("wheel_drift_m"), py::arg("creep_m_s"),
            py::arg("half_track_m"), py::arg("correlation_m"), py::arg("blockage_s"),
-           py::arg("shortest_excess_m"), py::arg("excess_walk"), py::arg("excess_scatter"));
+           py::arg("shortest_excess_m"), py::arg("excess_walk"));
 }
 
 void bind_observation(py::module_& module) {
   py::class_<LinkTable, std::shared_ptr<LinkTable>>(module, "LinkTable")
       .def(py::init([](Table ranges_m, Table noise_m2, std::shared_ptr<RangeModel> model,
-                       Matrix clocks_m2, double clocks_s, double unaveraged, double multipath_m2,
-                       Matrix biases_m2, Vector more_m2, Vector hidden_nlos, Vector corrections_m,
-                       const LinkModel& link_model) {
+                       Matrix clocks_m2, double clocks_s, double clock_bias_share,
+                       double multipath_m2, Matrix biases_m2, Vector unmodelled_m2,
+                       Vector hidden_nlos, Vector corrections_m, const LinkModel& link_model) {
         LinkTable table{std::move(ranges_m),
                         std::move(noise_m2),
                         std::move(model),
                         std::move(clocks_m2),
                         clocks_s,
-                        unaveraged,
+                        clock_bias_share,
                         multipath_m2,
                         std::move(biases_m2),
-                        std::move(more_m2),
+                        std::move(unmodelled_m2),
                         std::move(hidden_nlos),
                         std::move(corrections_m),
                         link_model};

@@ -43,12 +43,13 @@ void limit_height(double span_m, Matrix3& covariance) {
 
 // Where only tags synchronize the clocks, the share rests on a wander that was learned from them.
 // The more it leads, the more the filter has leaned on Jacobians at wrong positions. And the filter
-// has averaged the tags' systematic errors as if they were noise.
-double clock_inflation(double lead, double synchronized_share, double systematic_share) {
+// has averaged errors that repeat as if they were noise: biases, and blockages that went unseen.
+double clock_inflation(double lead, double held_share, double systematic_share,
+                       const LinkModel& model) {
   constexpr double kAveragedBlinks = 8.0;  // of a tag at 10 Hz, within the filter's memory
-  const double by_tags =
-      std::clamp(lead / 4.0, 1.2, 3.0) * (1 + kAveragedBlinks * systematic_share);
-  return synchronized_share + ((1.0 - synchronized_share) * by_tags);
+  const double repeated = systematic_share + (model.nlos_share * model.persistence);
+  const double by_tags = std::clamp(lead / 4.0, 1.2, 3.0) * (1 + kAveragedBlinks * repeated);
+  return held_share + ((1.0 - held_share) * by_tags);
 }
 
 FixCovariance fix_covariance(const Blink& blink, const Located& located, const LinearFix& fix,
@@ -57,12 +58,12 @@ FixCovariance fix_covariance(const Blink& blink, const Located& located, const L
   const double clocks_m2 = horizontal(fix.clocks_m2);
   const double size_m = site.area.diagonal_m();
   Vector3 middle = Vector3::Zero();
-  double synchronized_share = 0.0;
+  double held_share = 0.0;
   for (const Link& link : blink.links) {
     middle += link.anchor / static_cast<double>(blink.size());
-    synchronized_share += site.synchronized[link.column] ? 1.0 : 0.0;
+    held_share += site.held[link.column] ? 1.0 : 0.0;
   }
-  synchronized_share /= static_cast<double>(blink.size());
+  held_share /= static_cast<double>(blink.size());
 
   FixCovariance result{};
   result.linear_m2 = own_m2 + clocks_m2;
@@ -70,7 +71,7 @@ FixCovariance fix_covariance(const Blink& blink, const Located& located, const L
   const double away_m2 = (fix.position - middle).squaredNorm() + square(size_m / 4.0) + 0.01;
   const double curvature = site.inflation * result.linear_m2 / away_m2;
   const double clocks_factor =
-      clock_inflation(clocks_m2 / own_m2, synchronized_share, site.systematic_share);
+      clock_inflation(clocks_m2 / own_m2, held_share, site.systematic_share, model);
   Matrix3& sum_m2 = result.published_m2;
   sum_m2 = square(1.0 + (3.0 * std::sqrt(curvature))) *
            (site.inflation * fix.own_m2 + clocks_factor * fix.clocks_m2);

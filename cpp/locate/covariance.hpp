@@ -27,7 +27,8 @@ struct FixCovariance {
 
 // The factor on the clocks' share, where that is `lead` times the fix's own variance and so many
 // of the anchors are synchronized by fixed transmitters.
-double clock_inflation(double lead, double synchronized_share, double systematic_share);
+double clock_inflation(double lead, double held_share, double systematic_share,
+                       const LinkModel& model);
 
 FixCovariance fix_covariance(const Blink& blink, const Located& located, const LinearFix& fix,
                              const LinkModel& model, const SiteErrors& site);

@@ -7,6 +7,7 @@ namespace jlas {
 
 struct Hint {
   static constexpr double kUnknownM2 = 1e8;
+  static constexpr double kLeastJumpChance = 0.01;
   static constexpr double kSteadyJumpChance = 0.3;  // passed by a second jump within a few blinks
 
   Vector3 position = Vector3::Zero();

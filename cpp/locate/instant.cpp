@@ -53,7 +53,7 @@ void weigh(const SiteErrors& site, const Matrix& clocks_m2, Work& work) {
   work.held.resize(blink.size());
   for (Index i = 0; i < blink.size(); ++i) {
     const Index m = blink.links[i].column;
-    work.held[i] = site.synchronized[m];
+    work.held[i] = site.held[m];
     work.systematic_m2[i] += work.held[i] ? clocks_m2(m, m) : 0.0;
   }
 }
@@ -195,7 +195,7 @@ std::vector<TagFix> solve_tags(const std::vector<TagBlink>& blinks, const LinkMo
     fixes.push_back(describe(work, covariance, filter));
     if (work.located.valid) {
       tag.record(blinks[k].host_s, fix.position, covariance.hint_m2, fix.own_m2.trace(),
-                 work.located.ambiguity_m2);
+                 work.located.ambiguity_m2, model.nlos_share);
       tally.add(work.blink, work.located, model, blinks[k].wild, tag);
     } else {
       tag.record_miss();

@@ -4,6 +4,8 @@
 #include <algorithm>
 
 #include "locate/candidates.hpp"
+#include "locate/coincidence.hpp"
+#include "model/integrity.hpp"
 
 namespace jlas {
 namespace {
@@ -12,34 +14,6 @@ constexpr double kGateChi2 = 9.0;
 constexpr double kTightHintM2 = 0.25 * 0.25;  // a hint this good checks a fix as one more link does
 constexpr double kVouchingHintM2 = 1.0;       // and one this good can stand in for all spare links
 constexpr double kWidestM2 = 2.0 * 2.0;       // past this, a hint or a fix is a guess
-constexpr double kLeastJumpChance = 0.01;
-
-// The share of its squared distance that covers an alternative of these odds. One with a chance of
-// 1 in 500 then still lies within 5 sigma.
-double cover(double odds) { return std::min(20.0 * odds, 0.5); }
-
-// Covers the tag's being elsewhere, with NLoS links that agree on this position by chance. No
-// search finds that alternative, since too few links are in line of sight there to give a fix.
-double coincidence_m2(const BlinkFit& fit, const Hint& hint, int dimensions) {
-  constexpr double kRoomM2 = 6.0 * 6.0;  // a hint this wide is no better than none
-  constexpr double kStrideM2 = 1.0;      // a move between two blinks that needs no explaining
-  // An excess path fits a given position if it falls within 2.5 sigma, of a span of 6 m.
-  constexpr double kChancePerSigmaM = 2.5 / 6.0;
-
-  const double moved_m2 = (fit.position() - hint.position).squaredNorm();
-  const double expected_m2 = hint.variance_m2 + fit.position_m2();
-  const double jumps = std::max(hint.jump_chance, kLeastJumpChance);
-  const double near = (1.0 - jumps) * std::exp(-0.5 * moved_m2 / expected_m2);
-  const double odds = (1.0 - jumps) / (near + (jumps * std::min(expected_m2 / kRoomM2, 1.0)));
-
-  const auto inliers = static_cast<double>(std::max<Index>(fit.inliers(), 1));
-  const double sigma_m = fit.left_out_m2.cwiseSqrt().dot(fit.los) / inliers;
-  // It takes one NLoS link more than are spare. After a blink that fitted nowhere, one is known.
-  const double links = std::max(inliers - dimensions - 1.0, 1.0) + (hint.missed ? 0.0 : 1.0);
-  const double chance = std::pow(std::clamp(sigma_m * kChancePerSigmaM, 0.03, 0.5), links);
-  const double elsewhere_m2 = std::min(moved_m2 + (hint.missed ? hint.variance_m2 : 0.0), kRoomM2);
-  return cover(odds * chance) * std::max(elsewhere_m2 - kStrideM2, 0.0) / 2.0;
-}
 
 }  // namespace
 
@@ -48,11 +22,12 @@ Located Locator::locate(const Blink& blink, const Hint& hint) const {
   const bool certain = follow(blink, hint, located.fit);
   if (certain && !mirrored) {
     located.valid = located.consistent = located.unique = true;
-    return located;
+  } else {
+    located = search(blink, hint, located.fit.state);
+    judge(blink, hint, located);
   }
-  located = search(blink, hint, located.fit.state);
-  judge(blink, hint, located);
-  located.ambiguity_m2 *= certain ? 0.0 : 1.0;
+  located.ambiguity_m2 =
+      std::max(located.ambiguity_m2, coincidence_m2(blink, located.fit, hint, model));
   return located;
 }
 
@@ -136,7 +111,8 @@ Located Locator::search(const Blink& blink, const Hint& hint, const Vector4& fol
   located.fit = fits[best - scores.begin()];
   for (std::size_t k = 0; k < fits.size(); ++k) {
     const Vector3 gap = fits[k].position() - located.fit.position();
-    located.alternatives_m2 += cover(std::exp(scores[k] - *best)) * gap * gap.transpose();
+    const double odds = std::exp(scores[k] - *best);
+    located.alternatives_m2 += cover(odds / (1.0 + odds)) * gap * gap.transpose();
   }
   return located;
 }
@@ -149,7 +125,8 @@ double Locator::log_prior(const BlinkFit& fit, const Hint& hint, int dimensions)
       std::pow(2.0 * kPi * variance_m2, dimensions / 2.0);
   const double anywhere =
       std::exp(-area.cost(fit.position())) / std::pow(area.width_m(), dimensions);
-  const double jumps = std::clamp(hint.jump_chance, kLeastJumpChance, 1.0 - kLeastJumpChance);
+  const double jumps =
+      std::clamp(hint.jump_chance, Hint::kLeastJumpChance, 1.0 - Hint::kLeastJumpChance);
   return std::log(((1.0 - jumps) * near) + (jumps * anywhere));
 }
 
@@ -171,9 +148,8 @@ void Locator::judge(const Blink& blink, const Hint& hint, Located& located) cons
   const double spread_m2 = mirrored ? 0.0 : located.alternatives_m2.trace();
   located.valid = (located.consistent || vouched) && spread_m2 < kWidestM2;
   located.unique = located.consistent && spread_m2 < 0.01 + (kGateChi2 * square(model.noise_m));
-  // Blockages last, so an ambiguity passes on to the next blinks.
-  located.ambiguity_m2 = std::max(
-      {coincidence_m2(fit, hint, dimensions), (spread_m2 / 2.0) - kTightHintM2, hint.ambiguity_m2});
+  // After so wide a fix, the next may agree with excess paths in any direction.
+  located.ambiguity_m2 = ((spread_m2 + fit.position_m2()) / 2.0) - kTightHintM2;
 }
 
 }  // namespace jlas

@@ -39,7 +39,8 @@ Vector4 leave_each_out(const Blink& blink, const PositionPrior& prior, BlinkFit&
   StateEquations equations(blink, prior, fit.state);
   for (Index i = 0; i < blink.size(); ++i) {
     fit.residuals_m[i] = blink.links[i].residual_m(fit.state);
-    equations.add(geometry.col(i), fit.los[i] / blink.links[i].variance_m2, fit.residuals_m[i]);
+    fit.weights[i] = fit.los[i] / blink.links[i].variance_m2;
+    equations.add(geometry.col(i), fit.weights[i], fit.residuals_m[i]);
   }
   fit.covariance = invert(equations.information);
   Vector4 step = fit.covariance * equations.gradient;
@@ -99,6 +100,7 @@ void descend(const Blink& blink, double annealing_m2, const PositionPrior& prior
 
 void settle(const Blink& blink, const PositionPrior& prior, BlinkFit& fit) {
   Vector verdicts(blink.size());
+  fit.weights.resize(blink.size());
   fit.residuals_m.resize(blink.size());
   fit.left_out_m.resize(blink.size());
   fit.left_out_m2.resize(blink.size());

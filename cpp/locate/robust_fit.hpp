@@ -9,6 +9,7 @@ struct BlinkFit {
   Vector4 state = Vector4::Zero();
   Matrix4 covariance = Matrix4::Zero();
   Vector los;          // each link's probability of line of sight
+  Vector weights;      // with which it entered `covariance`
   Vector residuals_m;  //
   Vector left_out_m;   // its residual against the fix of the other links
   Vector left_out_m2;  // and the variance of that in line of sight

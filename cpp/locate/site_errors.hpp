@@ -14,7 +14,7 @@ struct SiteErrors {
   Area area;
   Matrix calibration_m2;  // the calibration's covariance on a blink's ranges, with `paths_m2`
   Vector paths_m2;        // of the clock biases, from changes of fixed paths since the calibration
-  Flags synchronized;     // by a fixed transmitter
+  Flags held;             // so well by a fixed transmitter that tags do not update the clock
   Vector early_shares;    // added to the link model's, where a clock bias may hold an excess path
   double systematic_share;  // of the noise's variance: what the tag's next blink repeats
   double inflation;         // of a fix's covariance, for such errors
@@ -26,7 +26,7 @@ struct SiteErrors {
   void check() const {
     const Index count = anchor_count();
     require(has_shape(calibration_m2, count, count) && paths_m2.size() == count &&
-                synchronized.size() == count && early_shares.size() == count,
+                held.size() == count && early_shares.size() == count,
             "each of the site's errors needs a value for each anchor");
   }
 };

@@ -11,6 +11,7 @@ namespace jlas {
 
 struct PastLink {
   LinkState state;
+  bool heard = false;   // at the last blink
   double sigmas = 0.0;  // its residual against the fix of the other links
 };
 
@@ -38,7 +39,7 @@ class Tag {
     Hint hint = last_;
     const double age_s = std::abs(time_s - time_s_);
     hint.variance_m2 += std::min(square(age_s * speed_m_s_), Hint::kUnknownM2);
-    hint.ambiguity_m2 *= std::exp(-age_s / kAmbiguityS);
+    hint.ambiguity_m2 = std::max(hint.ambiguity_m2 - (age_s * kLastingM2 / ambiguity_s_), 0.0);
     return hint;
   }
 
@@ -53,7 +54,7 @@ class Tag {
   // A valid fix is the next hint if it is the surer one. `jitter_m2` is its variance for known
   // clocks.
   void record(double time_s, const Vector3& position, double variance_m2, double jitter_m2,
-              double ambiguity_m2) {
+              double ambiguity_m2, double nlos_share) {
     const Hint expected = hint(time_s);
     const bool jumped =
         (position - expected.position).squaredNorm() > 16.0 * (expected.variance_m2 + variance_m2);
@@ -65,7 +66,8 @@ class Tag {
       last_.variance_m2 = variance_m2;
       last_.jump_chance += kJumpGain * ((jumped ? 1.0 : 0.0) - last_.jump_chance);
     }
-    last_.ambiguity_m2 = ambiguity_m2;
+    last_.ambiguity_m2 = std::min(ambiguity_m2, kLastingM2);
+    ambiguity_s_ = kAmbiguityS * std::max(nlos_share, 0.01);
     last_.missed = false;
   }
 
@@ -75,13 +77,16 @@ class Tag {
   }
 
  private:
-  static constexpr double kJumpGain = 0.2;    // the jump chance follows the last five blinks
-  static constexpr double kAmbiguityS = 1.0;  // in which a tag leaves an NLoS region
+  static constexpr double kJumpGain = 0.2;  // the jump chance follows the last five blinks
+  // An ambiguity lasts until the links have come clear: this long, times the share that is in NLoS.
+  static constexpr double kAmbiguityS = 12.0;
+  static constexpr double kLastingM2 = 1.0;  // covers an error of 4 m
 
   Box box_;
   double speed_m_s_;
   Hint last_;
   double time_s_ = 0.0;
+  double ambiguity_s_ = kAmbiguityS;
   Vector3 linearization_point_;
   double jitter_m2_ = 0.0;
 };

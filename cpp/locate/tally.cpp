@@ -17,6 +17,10 @@ void LinkTally::add(const Blink& blink, const Located& located, const LinkModel&
   const bool ample = located.fit.inliers() >= blink.box.dimensions() + 3;
   const BlinkFit& fit = located.fit;
   std::vector<PastLink> now(tag.links.size());
+  for (std::size_t m = 0; m < now.size(); ++m) {  // a link that is not heard goes on as expected
+    now[m].state = tag.links[m].state;
+    now[m].state.nlos = model.prior(now[m].state).nlos;
+  }
   if (located.unique) {
     impossible += wild.cast<double>();
   }
@@ -38,9 +42,10 @@ void LinkTally::add(const Blink& blink, const Located& located, const LinkModel&
     const double variance_m2 = fit.left_out_m2[i];
     const bool checked = variance_m2 < kWellPredicted * square(model.noise_m);
     const double faulty = 1.0 - fit.los[i];
-    now[m].state = {true, residual_m > 0.0 ? faulty : 0.0, 0.0, checked ? residual_m : 0.0};
+    now[m].state = {true, residual_m > 0.0 ? faulty : 0.0, checked ? residual_m : 0.0};
+    now[m].heard = true;
     now[m].sigmas = residual_m / std::sqrt(variance_m2);
-    if (const PastLink& last = tag.links[m]; last.state.known) {
+    if (const PastLink& last = tag.links[m]; last.heard) {
       states.add(last.state.nlos, now[m].state.nlos);
       if (checked && last.state.nlos + faulty < 0.5 && last.sigmas > -4.0) {
         residuals.add(last.sigmas, now[m].sigmas);

@@ -79,7 +79,6 @@ inline LinkDensity link_density(double residual_m, double variance_m2, const Lin
 struct LinkState {
   bool known = false;
   double nlos = 0.0;
-  double early = 0.0;
   double excess_m = 0.0;  // if it was NLoS; 0 to expect nothing of the next excess path
 };
 
@@ -100,7 +99,7 @@ struct LinkModel {
     LinkPrior next = prior();
     if (last.known) {
       next.nlos += persistence * (last.nlos - nlos_share);
-      next.early += persistence * (last.early - early_share);
+      next.early *= 1.0 - persistence;
       next.steady = last.excess_m > 0.0 ? persistence * steady_share * last.nlos : 0.0;
       next.last_excess_m = last.excess_m;
       next.last_excess_m2 = square(excess_scatter * last.excess_m);

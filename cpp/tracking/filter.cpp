@@ -1,6 +1,7 @@
 // A filter's start, its prediction and what it reports. The update is in update.cpp.
 #include "tracking/filter.hpp"
 
+#include <Eigen/LU>
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -120,7 +121,12 @@ void Filter::summarize(const LinkTable& links) {
   dilution_ = effects.sensitivity.topRows<2>().squaredNorm() / 2.0;
   for (const Hypothesis& each : hypotheses_) {
     motion_.covariance += each.weight * each.motion_m2();
-    motion_.add_noise(each.mean.head<kMotionSize>() - mean, cover(each.weight));
+  }
+  const Matrix3 information = motion_.covariance.block<3, 3>(kPosition, kPosition).inverse();
+  for (const Hypothesis& each : hypotheses_) {
+    const Motion gap = each.mean.head<kMotionSize>() - mean;
+    const Vector3 gap_m = gap.segment<3>(kPosition);
+    motion_.add_noise(gap, cover(each.weight, gap_m.dot(information * gap_m)));
   }
 }
 

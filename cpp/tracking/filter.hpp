@@ -59,7 +59,6 @@ class Filter {
                                   const WheelMotion& twist) const;
 
   [[nodiscard]] double time_s() const { return time_s_; }
-  [[nodiscard]] const Gaussian& motion() const { return motion_; }
   // Each anchor's probability of NLoS from this tag, and its excess path.
   [[nodiscard]] std::vector<LinkState> links(std::size_t tag) const {
     return errors_.states(hypotheses_, tag);

@@ -33,7 +33,7 @@ LinkErrors::LinkErrors(TrackPriors priors, const LinkTable& links, std::size_t t
       heard_s_(anchors_.size() * tag_count, kNeverS),
       model_(links.model),
       corrections_m_(links.corrections_m),
-      more_m2_(links.more_m2) {
+      unmodelled_m2_(links.unmodelled_m2) {
   std::iota(anchors_.begin(), anchors_.end(), 0);
 }
 
@@ -112,7 +112,8 @@ Gaussian LinkErrors::biases(const Mixture& mixture) const {
 
 BiasEffects LinkErrors::effects(const LinkTable& links, const Gaussian& state) const {
   BiasEffects effects{regression(state, kMotionSize, slots()), {}};
-  const Matrix learned_m2 = covered_m2_ + links.unaveraged * links.clocks_m2(anchors_, anchors_) -
+  const Matrix learned_m2 = covered_m2_ +
+                            links.clock_bias_share * links.clocks_m2(anchors_, anchors_) -
                             state.covariance.block(kFirstError, kFirstError, slots(), slots());
   effects.unlearned_m2 = effects.sensitivity.lazyProduct(learned_m2)
                              .eval()
@@ -138,9 +139,10 @@ std::vector<LinkState> LinkErrors::states(const Mixture& mixture, std::size_t ta
 }
 
 Gaussian LinkErrors::take_biases(const LinkTable& links, const Vector3& position) {
-  const Matrix more_m2 = Vector(links.more_m2(anchors_).array() + kLeastBiasM2).asDiagonal();
-  covered_m2_ = links.model->range_covariance(position, anchors_) + more_m2;
-  return {Vector::Zero(slots()), links.biases_m2(anchors_, anchors_) + more_m2};
+  const Matrix unmodelled_m2 =
+      Vector(links.unmodelled_m2(anchors_).array() + kLeastBiasM2).asDiagonal();
+  covered_m2_ = links.model->range_covariance(position, anchors_) + unmodelled_m2;
+  return {Vector::Zero(slots()), links.biases_m2(anchors_, anchors_) + unmodelled_m2};
 }
 
 Matrix LinkErrors::los_covariance(const LinkTable& links, double of_clocks,
@@ -161,14 +163,14 @@ void LinkErrors::recalibrate(const LinkTable& links, const Vector3& position, Mi
                                 : links.corrections_m[m] + links.model->range_m(position, m) -
                                       corrections_m_[m] - model_->range_m(position, m);
     // A fixed path that has changed may have moved a bias.
-    const double more_m2 = std::max(links.more_m2[m] - more_m2_[m], 0.0);
-    covered_m2_(slot, slot) += more_m2;
+    const double unmodelled_m2 = std::max(links.unmodelled_m2[m] - unmodelled_m2_[m], 0.0);
+    covered_m2_(slot, slot) += unmodelled_m2;
     for (Hypothesis& each : mixture) {
       each.mean[kFirstError + slot] -= change_m;
-      each.covariance(kFirstError + slot, kFirstError + slot) += more_m2;
+      each.covariance(kFirstError + slot, kFirstError + slot) += unmodelled_m2;
     }
   }
-  more_m2_ = links.more_m2;
+  unmodelled_m2_ = links.unmodelled_m2;
   if (std::exchange(model_, links.model) != links.model) {
     corrections_m_ = links.corrections_m;
     assume(take_biases(links, position), mixture);
@@ -239,9 +241,10 @@ void LinkErrors::admit(const Observation& seen, const Vector3& position, Mixture
     covered_m2_.row(slot).setZero();
     covered_m2_.col(slot).setZero();
     covered_m2_(slot, slot) =
-        model_->range_covariance(position, {m})(0, 0) + links.more_m2[m] + kLeastBiasM2;
+        model_->range_covariance(position, {m})(0, 0) + links.unmodelled_m2[m] + kLeastBiasM2;
     for (Hypothesis& each : mixture) {
-      each.reset(kFirstError + slot, 0.0, links.biases_m2(m, m) + links.more_m2[m] + kLeastBiasM2);
+      each.reset(kFirstError + slot, 0.0,
+                 links.biases_m2(m, m) + links.unmodelled_m2[m] + kLeastBiasM2);
       for (Index link = slot; link < link_count(); link += slots()) {
         each.reset(error(link), 0.0, links.clocks_m2(m, m) + links.multipath_m2);
         each.nlos[link] = false;

@@ -77,7 +77,7 @@ class LinkErrors {
   // The calibration on which the state stands.
   std::shared_ptr<const RangeModel> model_;
   Vector corrections_m_;
-  Vector more_m2_;
+  Vector unmodelled_m2_;
   Matrix covered_m2_;  // of the slots' biases, with the calibration's alternatives
 };
 

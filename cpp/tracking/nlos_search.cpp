@@ -204,7 +204,7 @@ class Search {
   }
 
   [[nodiscard]] double scatter_m2(double excess_m) const {
-    return square(given_.priors.excess_scatter * excess_m);
+    return square(given_.model.excess_scatter * excess_m);
   }
 
   // Of a new excess path that is measured so, and of an arrival that is so early.

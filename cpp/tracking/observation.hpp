@@ -16,10 +16,10 @@ struct LinkTable {
   std::shared_ptr<const RangeModel> model;
   Matrix clocks_m2;
   double clocks_s;
-  double unaveraged;
+  double clock_bias_share;
   double multipath_m2;
   Matrix biases_m2;
-  Vector more_m2;
+  Vector unmodelled_m2;
   Vector hidden_nlos;
   Vector corrections_m;
   LinkModel link_model;
@@ -31,7 +31,7 @@ struct LinkTable {
     require(has_shape(ranges_m, blinks, anchors) && has_shape(noise_m2, blinks, anchors),
             "the links need a row for each blink and a column for each anchor");
     require(has_shape(clocks_m2, anchors, anchors) && has_shape(biases_m2, anchors, anchors) &&
-                more_m2.size() == anchors && hidden_nlos.size() == anchors &&
+                unmodelled_m2.size() == anchors && hidden_nlos.size() == anchors &&
                 corrections_m.size() == anchors,
             "the links' errors and corrections need a row for each anchor");
   }

@@ -32,7 +32,6 @@ struct TrackPriors {
   double blockage_s = 1.0;
   double shortest_excess_m = 0.0;
   double excess_walk = 0.0;
-  double excess_scatter = 0.0;
 };
 
 }  // namespace jlas::tracking

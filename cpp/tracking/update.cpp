@@ -76,9 +76,7 @@ double Filter::sigmas_to(const Vector3& error_m, const Matrix3& more_m2) const {
 void Filter::cover_fix(const SnapshotFix& fix, const TagModel& tag) {
   Motion gap = Motion::Zero();
   const Vector3 gap_m = gap.segment<3>(kPosition) = fix.position - tag.position(motion_);
-  if (sigmas_to(gap_m, fix.covariance) > kCoveredSigmas) {
-    motion_.add_noise(gap, cover(kIntegrityRisk));
-  }
+  motion_.add_noise(gap, cover(kIntegrityRisk, square(sigmas_to(gap_m, fix.covariance))));
 }
 
 // A wrong track can explain its links by excess paths, and no one link's change leads out of that.

@@ -19,7 +19,7 @@ class SiteErrors:
         ranges: RangeModel,
         calibration_m2: Floats,
         paths_m2: Floats,
-        synchronized: Mask,
+        held: Mask,
         early_shares: Floats,
         systematic_share: float,
         inflation: float,
@@ -68,5 +68,5 @@ def solve_tags(
     """
 
 def clock_inflation(
-    lead: float, synchronized_share: float, systematic_share: float, /
+    lead: float, held_share: float, systematic_share: float, model: LinkModel, /
 ) -> float: ...

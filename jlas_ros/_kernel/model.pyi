@@ -4,6 +4,7 @@ from jlas_ros.core.arrays import Floats, Ints
 
 SHARED_UNKNOWNS: int
 POINT_UNKNOWNS: int
+INTEGRITY_RISK: float
 COVERED_SIGMAS: float
 
 class LinkModel:
@@ -45,6 +46,6 @@ class RangeModel:
         """(3, 3) for a position that has (3, M) gains on the ranges."""
 
 @overload
-def cover(probability: float, /) -> float: ...
+def cover(probability: float, sigmas2: float, /) -> float: ...
 @overload
-def cover(probability: Floats, /) -> Floats: ...
+def cover(probability: Floats, sigmas2: Floats | float, /) -> Floats: ...

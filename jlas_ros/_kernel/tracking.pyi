@@ -27,7 +27,6 @@ class TrackPriors:
         blockage_s: float,
         shortest_excess_m: float,
         excess_walk: float,
-        excess_scatter: float,
     ) -> None: ...
 
 class LinkTable:
@@ -38,10 +37,10 @@ class LinkTable:
         model: RangeModel,
         clocks_m2: Floats,
         clocks_s: float,
-        unaveraged: float,
+        clock_bias_share: float,
         multipath_m2: float,
         biases_m2: Floats,
-        more_m2: Floats,
+        unmodelled_m2: Floats,
         hidden_nlos: Floats,
         corrections_m: Floats,
         link_model: LinkModel,

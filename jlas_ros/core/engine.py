@@ -347,7 +347,7 @@ class Engine:
 
     def _links(self, instant: Instant) -> Links:
         links = self._method.links(instant)
-        links.more_m2 = links.more_m2 + self._site_variance_m2()
+        links.unmodelled_m2 = links.unmodelled_m2 + self._site_variance_m2()
         return links
 
     def _site_variance_m2(self) -> float:

@@ -26,10 +26,10 @@ class Links:
     model: RangeModel
     clocks_m2: Floats  # (M, M) the covariance of the clocks' errors
     clocks_s: float  # for about which those last
-    unaveraged: float  # the share of their covariance for which that is not to be relied on
+    clock_bias_share: float  # of their covariance: what is published as if it lasted for good
     multipath_m2: float  # of a link's error that changes as its tag moves
     biases_m2: Floats  # (M, M) of the anchors' constant errors, if the calibration is the right one
-    more_m2: Floats  # (M,) of further constant errors, which no calibration has seen
+    unmodelled_m2: Floats  # (M,) of further constant errors, which no calibration has seen
     hidden_nlos: Floats  # (M,) the chance that an anchor's bias holds an excess path
     corrections_m: Floats  # (M,) the sum of what calibrations have taken off the ranges
     link_model: LinkModel  # with the learned shares; `noise_m2` gives the noise
@@ -47,10 +47,10 @@ class Links:
             model=model,
             clocks_m2=np.zeros((count, count)),
             clocks_s=math.inf,
-            unaveraged=0.0,
+            clock_bias_share=0.0,
             multipath_m2=priors.MULTIPATH_M**2,
             biases_m2=np.zeros((count, count)),
-            more_m2=np.full(count, priors.LINK_BIAS_M**2),
+            unmodelled_m2=np.full(count, priors.LINK_BIAS_M**2),
             hidden_nlos=np.zeros(count),
             corrections_m=np.zeros(count),
             link_model=priors.link_model(noise_m=1.0),
@@ -64,10 +64,10 @@ class Links:
             self.model,
             self.clocks_m2,
             self.clocks_s,
-            self.unaveraged,
+            self.clock_bias_share,
             self.multipath_m2,
             self.biases_m2,
-            self.more_m2,
+            self.unmodelled_m2,
             self.hidden_nlos,
             self.corrections_m,
             self.link_model,

@@ -51,7 +51,7 @@ def test_the_step_of_a_blockage_is_seen_however_uncertain_the_biases_are():
     biases_m = np.random.default_rng(1).normal(0, 0.3, 8)
     track, positions = watch(
         lambda step: biases_m + np.eye(8)[0] * 0.5 * (step >= 30),
-        lambda step: {"more_m2": np.ones(8)},
+        lambda step: {"unmodelled_m2": np.ones(8)},
         steps=40,
     )
     chances, excess_m = np.array(track.nlos(0)).T

@@ -72,7 +72,7 @@ class Equations:
         self, directions: Floats, covariance: Covariance, std: float
     ) -> tuple[Floats, Floats]:
         """For each of some (D, own unknowns) directions that are held: the step along it if it
-        were free with this prior, and the size of that step in sigmas.
+        were free with this prior, and the variance of that step.
 
         Only what the unknowns of `covariance` cannot take up tells of it.
         """
@@ -80,4 +80,4 @@ class Equations:
         shared = crossed[:, np.searchsorted(self.unknowns, covariance.unknowns)]
         own = (crossed * directions).sum(axis=1) - (shared @ covariance.matrix * shared).sum(axis=1)
         information, gradient = np.maximum(own, 0.0) + std**-2, directions @ self.gradient
-        return gradient / information, np.abs(gradient) / np.sqrt(information)
+        return gradient / information, 1 / information

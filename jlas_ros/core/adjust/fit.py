@@ -80,7 +80,7 @@ class Fit:
 
     def cost_at(self, scales_m: Scales) -> float:
         cost = self.problem.kernel.cost(self._arrays, self._scales(scales_m))
-        return cost + self.problem.penalty if cost == cost else np.inf
+        return cost + self.problem.penalty + self.problem.shares_cost if cost == cost else np.inf
 
     @cached_property
     def cost(self) -> float:

@@ -30,6 +30,7 @@ class Problem:
     noise_m: float = 0.0  # of a tag's link
     weights: Floats | float = 1.0  # (N,)
     penalty: float = 0.0  # -log of the prior probability of the hypothesis that it stands for
+    shares_cost: float = 0.0  # the same of the rows' NLoS shares, if they were learned
     height_groups: Ints | int = -1  # (N,) the unknown by which a tag is higher than its box; or -1
 
     def take(self, rows: Ints | Mask) -> Problem:

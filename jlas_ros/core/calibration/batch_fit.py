@@ -4,28 +4,31 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from jlas_ros.core.adjust import variances
 from jlas_ros.core.adjust.equations import Covariance
 from jlas_ros.core.adjust.fit import FINE_SCALE_M, Fit
+from jlas_ros.core.adjust.nlos_shares import with_learned_shares
 from jlas_ros.core.adjust.problem import Problem
 from jlas_ros.core.adjust.rows import Rows
 from jlas_ros.core.adjust.search import search
 from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.calibration import saved_prior
 from jlas_ros.core.calibration.calibration import Calibration
-from jlas_ros.core.calibration.motion import Motion, unlabelled
+from jlas_ros.core.calibration.motion import Motion
 from jlas_ros.core.calibration.recall import Recall
 from jlas_ros.core.calibration.saved_covariance import with_saved_covariance
 from jlas_ros.core.calibration.saved_prior import Comparison
-from jlas_ros.core.calibration.solutions import likeliest, proposals
-from jlas_ros.core.integrity.alternative_biases import AlternativeBiases
+from jlas_ros.core.calibration.solutions import cost_by_motion, likeliest, proposals
+from jlas_ros.core.integrity import odds
+from jlas_ros.core.integrity.alternative_biases import AlternativeBiases, Solution
 from jlas_ros.core.integrity.fit_checks import is_weak
 from jlas_ros.core.integrity.heights import by_tag, find_heights
 from jlas_ros.core.integrity.hidden_excess import with_hidden_excess
-from jlas_ros.core.integrity.misplacement import find_misplaced
+from jlas_ros.core.integrity.misplacement import Misplacement, misplacements
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.unknowns import TRANSMIT_DELAY, BiasSizes, Prior
 
@@ -65,6 +68,7 @@ class Result:
     calibration: Calibration
     own: Covariance  # without the help of a saved calibration
     comparison: Comparison | None  # with the saved one
+    moved: Misplacement | None  # that this fit has found
     lifts_m: dict[int, float]  # by tag: to be added to its height
     better_offsets_m: Floats | None  # (M,) where nothing synchronizes the clocks
 
@@ -78,12 +82,18 @@ def calibrate(task: Task) -> Result | None:
     # First choose among solutions, with each position counted once.
     fit, sizes = _present(task, rows)
     alternatives = AlternativeBiases()
+    motion = (
+        Motion.of(task.noise_m, task.jitter_m, task.clocks_s) if Motion.can_judge(rows) else None
+    )
     if task.synchronized.any():
-        motion = Motion.of(task.noise_m, task.jitter_m, task.clocks_s)
         fit, alternatives = likeliest(fit, task.before.alternatives, recall, motion, rng)
     else:
         fit = fit.relocated().settled(1, FINE_SCALE_M).settled(1)
-    fit = find_misplaced(unlabelled(fit)) or fit
+    fit, moved = with_learned_shares(fit), None
+    faults = misplacements(fit, motion and partial(cost_by_motion, motion))
+    if faults and odds.is_believed(faults[0].log_odds):
+        fit, moved, faults = faults[0].fit, faults[0], []
+    alternatives = alternatives.covering(fit, [Solution(f.fit, f.log_odds) for f in faults])
 
     # Then refine that solution, and learn how large the errors are.
     fit = _refined(fit, task, sizes, task.noise_m)
@@ -113,7 +123,7 @@ def calibrate(task: Task) -> Result | None:
     else:
         calibration = Calibration.of(fit, likely, own, *given)
     offsets_m = None if task.synchronized.any() or not is_weak(fit) else _better_offsets(task, rng)
-    return Result(fit, calibration, own, comparison, lifts_m, offsets_m)
+    return Result(fit, calibration, own, comparison, moved, lifts_m, offsets_m)
 
 
 def _present(task: Task, rows: Rows) -> tuple[Fit, BiasSizes]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -58,6 +59,7 @@ class Calibrator:
         self._geometry, self._paths, self._memory = geometry, paths, memory
         self._free_running = geometry.site.clock.free_running
         self._moved_m = np.zeros(count)
+        self._fixed_s = math.inf  # the time of the last fixed blink
         self._fits = 0  # a result counts only if no other fit has begun, and no restart come
 
     @property
@@ -92,6 +94,15 @@ class Calibrator:
             )
             errors = variances_m2, repeated_m2, self._components()
             self.keyframes.add(Blink(number, *blink, ranges_m[row], *errors))
+
+    def smooth(self, now_s: float, change_m: Floats, ensemble: Ensemble) -> None:
+        """Fixed blinks have changed the (M,) offsets, which tells of the latest keyframes' too."""
+        since_s, self._fixed_s = self._fixed_s, now_s
+        synchronized = self._paths.synchronized
+        if self._free_running and now_s > since_s and self.keyframes.latest_s > since_s:
+            variances_m2 = ensemble.errors_against(synchronized)[0] + self._paths.biases_m2
+            variances_m2[~synchronized] = np.inf
+            self.keyframes.smooth((since_s, now_s), change_m * synchronized, variances_m2)
 
     def follow(self, change_m: Floats) -> None:
         """The filter has changed the (M,) offsets."""
@@ -182,6 +193,9 @@ class Calibrator:
         # Other tags may be next, and more motion may settle a doubt.
         if result.lifts_m or self.calibration.alternatives.chance > _DOUBTFUL:
             self.schedule.hurry()
+        if result.moved and result.moved.since:
+            self.keyframes.forget(np.array([result.moved.point]), result.moved.since)
+            self._paths.forget(np.array([result.moved.point]))
         anchors, first_kept = stepped_anchors(fit)
         if len(anchors):
             self.keyframes.forget(anchors, first_kept)

@@ -40,6 +40,7 @@ class Keyframes:
     def __init__(self, anchor_count: int) -> None:
         self.new_positions = 0  # counts the blinks that were where no other was
         self.number = 0  # of the open keyframe; it grows by one for each span of time
+        self.latest_s = -math.inf  # the time of the latest blink
         self._budget = max(_FEWEST_BLINKS, _BLINKS_PER_ANCHOR * anchor_count)
         self._kept = Rows.of(TAG_ROW, np.zeros((0, anchor_count)))
         self._added: list[Blink] = []  # since those
@@ -67,6 +68,7 @@ class Keyframes:
     def add(self, blink: Blink) -> None:
         """To the open keyframe."""
         self._members.add(blink.senders)
+        self.latest_s = blink.times_s
         self._added.append(blink)
         if (cell := _cell(blink.positions)) not in self._cells:
             self._cells.add(cell)
@@ -74,6 +76,26 @@ class Keyframes:
         if len(self._kept) + len(self._added) > 1.25 * self._budget:
             self._kept, self._full = _thinned(self.all(), self._budget), True
             self._cells = set(map(_cell, self._kept.positions))
+
+    def smooth(self, span_s: tuple[float, float], change_m: Floats, variances_m2: Floats) -> None:
+        """A fixed blink has corrected the (M,) offsets at the end of this span, to these variances.
+
+        Their error had built up since its start, so the blinks within it get their share.
+        """
+        since_s, now_s = span_s
+        if len(self._kept) and self._kept.times_s[-1] > since_s:
+            kept = self.all()
+            shares = ((kept.times_s[:, None] - since_s) / (now_s - since_s)).clip(0, 1)
+            smoothed_m2 = np.minimum(kept.variances_m2, np.where(shares > 0, variances_m2, np.inf))
+            ranges_m = kept.ranges_m - shares * change_m
+            self._kept = replace(kept, ranges_m=ranges_m, variances_m2=smoothed_m2)
+        for k, blink in enumerate(self._added):
+            if blink.times_s > since_s:
+                share = min((blink.times_s - since_s) / (now_s - since_s), 1.0)
+                self._added[k] = blink._replace(
+                    ranges_m=blink.ranges_m - share * change_m,
+                    variances_m2=np.minimum(blink.variances_m2, variances_m2),
+                )
 
     def all(self) -> Rows:
         """They must not be changed, since a job may be reading them."""

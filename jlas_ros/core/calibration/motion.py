@@ -73,7 +73,7 @@ class Motion:
             clocks_m2=np.diag(medians(rows.variances_m2[tags], axis=0)),
             clocks_s=self.clocks_s,
             multipath_m2=self.multipath_m**2,
-            more_m2=np.full(count, biases_m**2),
+            unmodelled_m2=np.full(count, biases_m**2),
             hidden_nlos=np.full(count, hidden_nlos),
         )
         positions, nlos = fit.positions.copy(), rows.nlos_shares.copy()

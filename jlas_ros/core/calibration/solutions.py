@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from jlas_ros.core.adjust.fit import FINE_SCALE_M, Fit
+from jlas_ros.core.adjust.nlos_shares import settled_with_shares, with_learned_shares
 from jlas_ros.core.adjust.search import distinct, gap_m, ranked, search
 from jlas_ros.core.adjust.starts import from_few_paths, scattered, trusting_the_paths
 from jlas_ros.core.calibration import saved_prior
@@ -14,6 +15,7 @@ from jlas_ros.core.calibration.motion import Followed, Motion, unlabelled
 from jlas_ros.core.calibration.recall import Recall
 from jlas_ros.core.integrity.alternative_biases import AlternativeBiases, Solution
 from jlas_ros.core.integrity.fit_checks import FEWEST_POSITIONS
+from jlas_ros.core.integrity.odds import TEMPERATURE
 
 _SEARCHED_BLINKS = 48
 _STARTS, _SEARCHED_LINKS = (3, 6), 6000  # the fewest and the most; and of all starts together
@@ -21,9 +23,6 @@ _MOST_JUDGED, _MOST_REFINED = 6, 2
 _FEWEST_JUDGED = 3  # once tags have been at some positions, and no other solution is likely
 _UNLIKELY = 1e-3
 _HOPELESS = 30.0  # in the keyframes' cost; the right solution can be nearly so far behind
-# The likelihoods count errors as independent that are not: an NLoS region spans several positions,
-# and an antenna's pattern several metres.
-_TEMPERATURE = 3.0
 _NEAR_M = 0.12  # about how far the biases of a proposal are from those of its solution
 # The hypothesis that no proposal is right: how far the biases then are from the best one's, and
 # the chance that one holds an excess path. Beforehand it is as likely as a proposal.
@@ -55,9 +54,10 @@ def likeliest(
         full.states[rows], full.offsets_m[rows] = fit.states, fit.offsets_m
         return (saved_prior.disbelieving(full) if fit.problem.penalty else full).relocated()
 
-    if not (motion and motion.can_judge(present.rows)):
-        solutions = [Solution(each, -each.cost / _TEMPERATURE) for each in finalists]
-        best = whole(finalists[0]).settled(1, FINE_SCALE_M).settled(1)
+    if not motion:
+        solutions = [Solution(each, -each.cost / TEMPERATURE) for each in finalists]
+        best = with_learned_shares(whole(finalists[0])).settled(1, FINE_SCALE_M)
+        best = settled_with_shares(best.settled(1), 1)
         return best, AlternativeBiases.of(solutions)
     if earlier.are_ruled_out and len(distinct([*standing, finalists[0]], 2)) == 1:
         return _refined(motion.followed(whole(standing[0]), _NEAR_M).fit), AlternativeBiases(True)
@@ -75,7 +75,13 @@ def proposals(standing: list[Fit], rng: np.random.Generator) -> list[Fit]:
     present = standing[0]
     count = int(np.clip(_SEARCHED_LINKS // present.offsets_m.size, *_STARTS))
     trusting = [trusting_the_paths(present)] if present.rows.fixed.any() else []
-    return search(scattered(present, count, rng), [*standing, *trusting])
+    standing = [with_learned_shares(with_learned_shares(each)) for each in standing]
+    fits = search(scattered(present, count, rng), [*standing, *trusting])
+    return ranked(map(settled_with_shares, fits))
+
+
+def cost_by_motion(motion: Motion, fit: Fit) -> float:
+    return _cost(motion.followed(fit, _NEAR_M))
 
 
 def _judged(fits: list[Fit], motion: Motion) -> list[Solution]:
@@ -94,7 +100,7 @@ def _judged(fits: list[Fit], motion: Motion) -> list[Solution]:
 
     scatter_m = float(np.sqrt(free.biases_m2.diagonal().mean() - free.biases_m2.mean()))
     by_paths = _paths_cost(free.fit, max(scatter_m, FINE_SCALE_M)) - _paths_cost(best.fit)
-    by_motion = (best.log_likelihood - free.log_likelihood) / _TEMPERATURE
+    by_motion = (best.log_likelihood - free.log_likelihood) / TEMPERATURE
     missed = -costs[best] - by_motion - _CHOSEN_PATHS * max(by_paths, 0.0)
     return [
         Solution(_refined(best.fit), -costs[best]),
@@ -108,7 +114,7 @@ def _refined(labelled: Fit) -> Fit:
 
 
 def _cost(followed: Followed) -> float:
-    return _paths_cost(followed.fit) - followed.log_likelihood / _TEMPERATURE
+    return _paths_cost(followed.fit) - followed.log_likelihood / TEMPERATURE
 
 
 def _paths_cost(fit: Fit, scale_m: float = FINE_SCALE_M) -> float:

@@ -23,6 +23,9 @@ from jlas_ros.core.model import priors
 
 _LIVE_S = 3.0  # a path synchronizes its anchor for this long after its last inlier
 _BIAS_MEMORY_S = 60.0  # in this time new keyframes take over from those before a change
+# Two clocks that turn the same way, a moment apart, leave what looks like a step. So for this long
+# after a clock has turned, a step is taken for a clock's.
+_UNSETTLED_S = 1.0
 _ROUGH_M = 0.3  # of a path's jitter, past which tags tell more of its clock's changes
 _CHANGES = LinkModel(0.0, priors.PATH_CHANGE_SHARE, priors.PATH_CHANGE_SHARE, priors.EXCESS_PATH_M)
 
@@ -55,6 +58,7 @@ class FixedPaths:
         self._outliers: dict[tuple[int, int], Outliers] = {}
         self._live = np.zeros((0, anchor_count), bool)
         self._reviewed_s = math.inf
+        self._ramp_s = -math.inf
 
     def row(self, point: int) -> int:
         if point not in self._rows:
@@ -88,11 +92,15 @@ class FixedPaths:
         )
         for blink, anchor, residual_m, expected_m2, clock_m2 in outliers:
             row, path = pairs[blink][0], (pairs[blink][1], anchor)
-            change = self._explain(path, stamps.host_s[row], residual_m, math.sqrt(expected_m2))
-            if isinstance(change, Step):
-                self._add_length(path, change, clock_m2)
-            elif isinstance(change, Ramp):
+            time_s, outvoted = stamps.host_s[row], 2 * inliers[blink].sum() > arrivals.links[row]
+            change = self._explain(path, time_s, residual_m, math.sqrt(expected_m2), outvoted)
+            if isinstance(change, Ramp):
                 ensemble.loosen(np.array([anchor]), change.size_m, change.rate_m_s)
+                self._ramp_s = time_s
+            elif change and time_s < self._ramp_s + _UNSETTLED_S:
+                ensemble.loosen(np.array([anchor]), change.size_m)
+            elif change:
+                self._add_length(path, change, clock_m2)
         if switched:
             self._sum_up_biases()
         return Followed(change_m, starts_m, inliers)
@@ -168,7 +176,12 @@ class FixedPaths:
             self._least_jitter_m2 = max(step_m**2 / 12, priors.LEAST_NOISE_M**2)
 
     def _explain(
-        self, path: tuple[int, int], time_s: float, residual_m: float, noise_m: float
+        self,
+        path: tuple[int, int],
+        time_s: float,
+        residual_m: float,
+        noise_m: float,
+        outvoted: bool,
     ) -> Step | Ramp | None:
         """Follows a run of outliers until it shows its cause."""
         last, run = self._paths[path], self._outliers.get(path)
@@ -176,7 +189,7 @@ class FixedPaths:
             run = self._outliers[path] = Outliers(
                 float(last["inlier_s"]), float(last["residual_m"])
             )
-        if change := run.add(time_s, residual_m, noise_m):
+        if change := run.add(time_s, residual_m, noise_m, outvoted):
             del self._outliers[path]
         return change
 

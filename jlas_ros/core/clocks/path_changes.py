@@ -36,15 +36,20 @@ class Outliers:
     before_m: float  # and its residual then
     samples: list[tuple[float, float]] = field(default_factory=list)
 
-    def add(self, time_s: float, residual_m: float, noise_m: float) -> Step | Ramp | None:
+    def add(
+        self, time_s: float, residual_m: float, noise_m: float, outvoted: bool = True
+    ) -> Step | Ramp | None:
+        """Unless it is `outvoted`, the few paths that fit may be the ones that have changed. It can
+        then seem steady for a moment, so a step takes longer to show.
+        """
         self.samples = [*self.samples[1 - _MOST :], (time_s, residual_m)]
         if len(self.samples) < _FEWEST:
             return None
-        times_s, residuals_m = np.array(self.samples[-_FEWEST:]).T
+        needed = _FEWEST if outvoted else _MOST
+        residuals_m = np.array(self.samples[-needed:])[:, 1]
         tolerance_m, jump_m = _SIGMAS * noise_m, abs(residuals_m[0] - self.before_m)
-        if jump_m > tolerance_m and np.ptp(residuals_m) < min(
-            tolerance_m + _STEP_SCATTER * jump_m, jump_m / 2
-        ):
+        steady = np.ptp(residuals_m) < min(tolerance_m + _STEP_SCATTER * jump_m, jump_m / 2)
+        if len(residuals_m) == needed and jump_m > tolerance_m and steady:
             return Step(float(residuals_m.mean()), float(residuals_m.var(ddof=1)))
 
         times_s, residuals_m = np.array(self.samples).T
@@ -54,4 +59,5 @@ class Outliers:
         reach_m = abs(rate_m_s) * (times_s[0] - self.before_s)
         straight = np.abs(residuals_m - line_m).max() < tolerance_m
         continuous = abs(line_m[0] - self.before_m) < reach_m + tolerance_m
-        return Ramp(residual_m, rate_m_s) if straight and continuous else None
+        is_ramp = straight and (continuous or len(self.samples) == _MOST)
+        return Ramp(residual_m, rate_m_s) if is_ramp else None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from jlas_ros.core.adjust.fit import Fit
 from jlas_ros.core.adjust.search import distinct
 from jlas_ros.core.adjust.starts import BASIN_M
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.integrity import odds
 from jlas_ros.core.model import priors
 
 _MOST_KEPT = 2  # as starts for the next search, which may not find them by itself
 _TAIL_SIGMAS = 2.5  # of a scatter of solutions, which are covered as one of them would be
+_LATEST_BLINKS = 4
 _LEAST_KEPT = 1e-5  # of the probability
 
 
@@ -39,16 +41,17 @@ class AlternativeBiases:
         best, tags = solutions[0].fit, solutions[0].fit.rows.tags
         fits = distinct((each.fit for each in solutions), len(solutions))
         solutions = [each for each in solutions if each.fit in fits or each.scatter_m2 is not None]
-        log_odds = np.array([each.log_odds for each in solutions])
-        chances = np.exp(log_odds - log_odds.max())
-        chances /= chances.sum()
-        heard = best.rows.heard.any(axis=0)
-        centring = np.diag(heard) - np.outer(heard, heard) / heard.sum()
+        chances = odds.chances(np.array([each.log_odds for each in solutions]))
+        centring = _centring(best)
         gaps_m = np.array([each.fit.biases_m - best.biases_m for each in solutions]) @ centring
-        covered_m2 = gaps_m.T * cover(chances) @ gaps_m
-        for each, chance in zip(solutions, chances, strict=True):
+        covered_m2 = gaps_m.T * cover(chances, np.inf) @ gaps_m
+        for each, chance, gap_m in zip(solutions[1:], chances[1:], gaps_m[1:], strict=True):
+            # A fix that rejects some links may not follow the biases, so the rest is added.
+            rest_m = _ranges_that_move_the_tags(best, each.fit)
+            rest_m -= np.outer((rest_m @ gap_m / (gap_m @ gap_m + 1e-12)).clip(-1, 1), gap_m)
+            covered_m2 += _within_reach(chance) * rest_m.T @ rest_m / max(len(rest_m), 1)
             if each.scatter_m2 is not None:  # its mean square, or else its tail
-                weight = max(chance, _TAIL_SIGMAS**2 * min(cover(chance), COVERED_SIGMAS**-2))
+                weight = max(chance, _TAIL_SIGMAS**2 * _within_reach(chance))
                 covered_m2 += weight * centring @ each.scatter_m2 @ centring
         likely = [k for k in np.argsort(-chances) if k and chances[k] > _LEAST_KEPT and tags.any()]
         runners_up = [
@@ -59,9 +62,39 @@ class AlternativeBiases:
         chance = float(chances @ (np.ptp(gaps_m, axis=1) > BASIN_M))
         return cls(are_ruled_out, chance, covered_m2, runners_up)
 
+    def covering(self, best: Fit, faults: list[Solution]) -> AlternativeBiases:
+        """With faults that are not believed. Their odds are against the `best` solution."""
+        covered_m2, chance = self.covered_m2, self.chance
+        for each in faults:
+            gaps_m = _ranges_that_move_the_tags(best, each.fit)
+            covered_m2 = covered_m2 + odds.covered_share(each.log_odds) * gaps_m.T @ gaps_m / len(
+                gaps_m
+            )
+            chance = max(chance, odds.chances(np.array([each.log_odds, 0.0]))[0])
+        return replace(self, covered_m2=covered_m2, chance=chance)
+
     def starts(self, present: Fit) -> list[Fit]:
         biases = present.unknowns.biases
         return [
             present.shifted(biases, gap_m).with_positions(present.positions + shift_m).aligned()
             for gap_m, shift_m in self.runners_up
         ]
+
+
+def _ranges_that_move_the_tags(best: Fit, other: Fit) -> Floats:
+    """(N, M) the errors that take each of the latest fixes from the one solution to the other."""
+    latest = np.flatnonzero(best.rows.tags)[-_LATEST_BLINKS:]
+    lines = best.positions[latest, None] - best.points[: best.unknowns.anchor_count]
+    lines /= np.linalg.norm(lines, axis=2, keepdims=True) + 1e-9
+    shifts_m = (best.positions - other.positions)[latest]
+    return np.einsum("nmk,nk->nm", lines, shifts_m) @ _centring(best)
+
+
+def _centring(fit: Fit) -> Floats:
+    heard = fit.rows.heard.any(axis=0)
+    return np.diag(heard) - np.outer(heard, heard) / heard.sum()
+
+
+def _within_reach(chance: float) -> float:
+    """The rule's share for a rare alternative, without the mean square of a likely one."""
+    return min(cover(chance, np.inf), COVERED_SIGMAS**-2)

@@ -9,14 +9,13 @@ import numpy as np
 from jlas_ros.core.adjust.equations import Covariance, Equations
 from jlas_ros.core.adjust.fit import FINE_SCALE_M, Fit
 from jlas_ros.core.arrays import Ints, Mask
+from jlas_ros.core.integrity import odds
 from jlas_ros.core.model import priors
 
 LEAST_LIFT_M = 0.5  # a hand moves a tag by less, and an antenna's pattern can mimic it
 
 _FEWEST_POSITIONS, _FEWEST_OWN_POSITIONS = 8.0, 2.0  # of all tags, and of those that are tried
-_SIGMAS, _FOLLOWING_SIGMAS = 4.0, 2.0
 _LEAST_STEP_M = 0.1
-_MARGIN = 4.0  # in log-likelihood
 
 
 def by_tag(fit: Fit) -> Fit:
@@ -30,7 +29,7 @@ def find_heights(
     """The fit with one tag, or all, at a better height; and by how much each tag was raised.
 
     `equations` are those of `by_tag`, and `covariance` is of the other unknowns. Tags that are
-    `lifted` already follow any evidence.
+    `lifted` already follow the likelier height.
     """
     numbers, rows = _tag_numbers(fit), fit.rows
     if (numbers >= 0) @ (1 / rows.crowding) < _FEWEST_POSITIONS:
@@ -48,13 +47,17 @@ def find_heights(
     tests = equations.score_tests(directions, covariance, priors.WRONG_HEIGHT_M)
 
     best_gain, best = 0.0, (fit, dict[int, float]())
-    for group, step_m, sigmas in zip(groups, *tests, strict=True):
-        following = bool(moved[group].all())
-        if sigmas > (_FOLLOWING_SIGMAS if following else _SIGMAS) and abs(step_m) > _LEAST_STEP_M:
+    for group, step_m, variance_m2 in zip(groups, *tests, strict=True):
+        already = bool(moved[group].all())
+        chance = 0.5 if already else priors.WRONG_HEIGHT_CHANCE
+        log_odds = step_m**2 / variance_m2 / 2 + odds.of_freeing(
+            chance, np.array([priors.WRONG_HEIGHT_M]), np.array([[variance_m2]])
+        )
+        if odds.is_believed(log_odds, already) and abs(step_m) > _LEAST_STEP_M:
             raised, lift_m = _raised(fit, np.append(group, False)[numbers])
             ranking = (each.under(each.problem.by_position()).cost for each in (fit, raised))
             gain = next(ranking) - next(ranking)
-            if gain > best_gain and (following or (gain > _MARGIN and abs(lift_m) > LEAST_LIFT_M)):
+            if gain > best_gain and (already or abs(lift_m) > LEAST_LIFT_M):
                 best_gain, best = gain, (raised, dict.fromkeys(tags[group].tolist(), lift_m))
     return best
 

@@ -34,11 +34,11 @@ def with_hidden_excess(covariance: Covariance, paths: Fit) -> Covariance:
         gains = jacobian @ matrix * weights[used, None]
         redundancy = np.maximum(1 - shares[used] - (gains * jacobian).sum(axis=1), 1e-6)
         left_out = paths.residuals_m[row, used] / redundancy, 1 / (weights[used] * redundancy)
-        covered += gains.T * excess_m2(*left_out) @ gains
+        covered += gains.T * excess_m2(*left_out, 1 / weights[used]) @ gains
     return Covariance(covariance.unknowns, covered)
 
 
-def excess_m2(residuals_m: Floats, variances_m2: Floats) -> Floats:
+def excess_m2(residuals_m: Floats, variances_m2: Floats, own_m2: Floats) -> Floats:
     """The variance that covers the excess of each path, which is so late against all other data."""
     excess_m = np.append(0.0, _EXCESS_M)
     log_odds = (residuals_m[:, None] - excess_m) ** 2 / (-2 * variances_m2[:, None])
@@ -46,4 +46,5 @@ def excess_m2(residuals_m: Floats, variances_m2: Floats) -> Floats:
     chances = np.exp(log_odds - log_odds.max(axis=1, keepdims=True))
     chances /= chances.sum(axis=1, keepdims=True)
     at_least = chances[:, ::-1].cumsum(axis=1)[:, ::-1]
-    return np.maximum(chances @ excess_m**2, (cover(at_least) * excess_m**2).max(axis=1))
+    covers = cover(at_least, excess_m**2 / own_m2[:, None])
+    return np.maximum(chances @ excess_m**2, (covers * excess_m**2).max(axis=1))

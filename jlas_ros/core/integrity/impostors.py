@@ -153,6 +153,8 @@ class Impostors:
             return
         name, position = snapshot.senders[row].name, free.positions[row]
         away = np.linalg.norm((position - self._site.known_place(name))[:2]) > _AWAY_M
+        # From high above the site, any late paths fit.
+        away &= position[2] < self._site.anchor_positions[:, 2].max() + _AWAY_M
         at_home = free.score < fixed.score and fixed.explains()
         claim.at_home = claim.at_home + 1 if at_home else 0
         if at_home and claim.at_home >= (_HOMECOMINGS if claim.is_tag or claim.seen_at else 1):

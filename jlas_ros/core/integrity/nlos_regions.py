@@ -15,8 +15,7 @@ from jlas_ros.core.adjust.fit import Fit
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.model import priors
 
-SECTOR_RAD = 0.1  # of an anchor's bearings
-
+_SECTOR_RAD = 0.1  # of an anchor's bearings
 _MOST_LEVERAGE = 0.75  # a link that its own fix leans on more would confirm any bias
 
 
@@ -33,7 +32,7 @@ def nlos_chances(fit: Fit) -> Floats:
         return np.zeros(len(components))
     leverages = fit.gains(fit.inliers * 1.0)[0]
     checked = fit.inliers & (leverages < _MOST_LEVERAGE) & (fit.spare_inliers >= 2)[:, None]
-    seen = np.zeros((len(components), math.ceil(math.tau / SECTOR_RAD)), bool)
-    seen[checked.nonzero()[1], (fit.bearings()[checked] // SECTOR_RAD).astype(int)] = True
-    regions = 1 + np.maximum(seen.sum(axis=1) - 1, 0) * SECTOR_RAD / priors.NLOS_REGION_RAD
+    seen = np.zeros((len(components), math.ceil(math.tau / _SECTOR_RAD)), bool)
+    seen[checked.nonzero()[1], (fit.bearings()[checked] // _SECTOR_RAD).astype(int)] = True
+    regions = 1 + np.maximum(seen.sum(axis=1) - 1, 0) * _SECTOR_RAD / priors.NLOS_REGION_RAD
     return priors.NLOS_SHARE**regions * exposed

@@ -11,6 +11,7 @@ from operator import attrgetter
 import numpy as np
 
 from jlas_ros.core.integrity.alternative_sites import MOST_WITH_SWAPS, Hypothesis, alternative_sites
+from jlas_ros.core.integrity.odds import SURE, covered_share
 from jlas_ros.core.integrity.snapshot_pool import SnapshotPool
 from jlas_ros.core.integrity.swaps import MANY_ANCHORS, SwapSearch
 from jlas_ros.core.integrity.trial import Outcome, Trial
@@ -19,11 +20,11 @@ from jlas_ros.core.site import Site
 from jlas_ros.core.worker import Job, delay_s
 
 WRONG_SURVEY = "the arrival times do not fit the anchors' coordinates"
-# In log-odds against the file as it stands: about 1000 to 1, and 20 to 1.
-_SURE, _MARGIN, _RULED_OUT = 7.0, 3.0, -15.0
+# In log-odds against the file as it stands. Poses are withheld from 20 to 1, and a hypothesis is
+# no longer tried once it is far behind, since each round is noisy.
+_MARGIN, _RULED_OUT = 3.0, -2 * SURE
 _FAVOURED = 1.5  # over its odds before any blink
 _TEMPERATURE = 2.0  # an NLoS region on two anchors spans several positions, and looks like a swap
-_COVERED_SIGMAS = 4.0
 _MOST_HYPOTHESES = 24
 _FIRST_ROUNDS = 3  # in which a fit that explains little rules nothing out
 _ALTERNATIVE_STARTS, _SWAP_STARTS = 4, 2  # few, since one is where the file puts the senders
@@ -141,7 +142,7 @@ class SurveyCheck:
         self._proven = {
             hypothesis
             for hypothesis, odds in self._odds.items()
-            if odds > (hypothesis.log_odds if hypothesis in self._proven else _SURE)
+            if odds > (hypothesis.log_odds if hypothesis in self._proven else SURE)
         }
         self._likelier = [r for r, odds in self._odds.items() if odds > self._least_odds(r)]
 
@@ -157,22 +158,20 @@ class SurveyCheck:
         if not self.sure or len(self._site.anchors) <= MOST_WITH_SWAPS:
             return None
         best = self._likelier[0]
-        if self.mended in self._proven and self._odds[best] < self._odds[self.mended] + _SURE:
+        if self.mended in self._proven and self._odds[best] < self._odds[self.mended] + SURE:
             return self.mended  # it takes as much to undo a decision as it took to make it
         clear = best.swaps() and len(self._close()) == 1 and outcomes[best].fits_well()
         return best if clear else None
 
     def _variance_m2(self, plain: Outcome, outcomes: dict[Hypothesis, Outcome]) -> float:
-        if (
-            len(self._site.anchors) >= MANY_ANCHORS
-        ):  # they leave no hypothesis half believed for long
+        if len(self._site.anchors) >= MANY_ANCHORS:  # they soon settle any hypothesis
             return 0.0
-        favoured = (r for r, odds in self._odds.items() if odds > r.log_odds + _FAVOURED)
-        gaps_m = (
-            (outcomes[hypothesis].positions - plain.positions)[:, :2] for hypothesis in favoured
+        terms_m2 = (
+            covered_share(odds) * ((outcomes[each].positions - plain.positions)[:, :2] ** 2).sum(1)
+            for each, odds in self._odds.items()
+            if odds > each.log_odds + _FAVOURED
         )
-        widest_m2 = max((float((each_m**2).sum(axis=1).max()) for each_m in gaps_m), default=0.0)
-        return widest_m2 / _COVERED_SIGMAS**2
+        return float(max(map(np.max, terms_m2), default=0.0))
 
     def _close(self) -> list[Hypothesis]:
         least = self._odds[self._likelier[0]] - _MARGIN

@@ -134,6 +134,7 @@ class Cluster:
             rows, stamps, arrivals, self.ensemble, self._gathers
         )
         self._shift(arrivals, change_m)
+        site.calibrator.smooth(now_s, change_m, self.ensemble)
         wild = (arrivals.wild & stamps.received)[rows] if arrivals.any_wild else None
         site.faults.record_fixed(inliers, wild)
         links = inliers.sum(axis=1).tolist()

@@ -36,8 +36,8 @@ def links_of(stamps: Stamps, clusters: list[Cluster], site: SiteState) -> Links:
             given_m, lifted_m = model.ranges_m(each.tag.position - [[0, 0, each.lift_m], [0, 0, 0]])
             ranges_m[row] += given_m - lifted_m
 
-    share, held = site.systematic_share, float(site.paths.synchronized.mean())
-    caution = clock_inflation(math.inf, held, share)
+    share, synchronized = site.systematic_share, float(site.paths.synchronized.mean())
+    caution = clock_inflation(math.inf, synchronized, share, site.links.model)
     # Each fixed blink sets a clock right at a stroke, so a part of its error is new at any blink.
     sudden_m2 = clocks_m2.diagonal() * site.paths.held / 2
     return Links(
@@ -46,10 +46,10 @@ def links_of(stamps: Stamps, clusters: list[Cluster], site: SiteState) -> Links:
         model=model,
         clocks_m2=clocks_m2 * caution,
         clocks_s=clusters[0].ensemble.errors_last_s(),
-        unaveraged=1 - held,
+        clock_bias_share=1 - synchronized,
         multipath_m2=noise_m2 * share + priors.MULTIPATH_M**2,
         biases_m2=site.calibrator.calibration.likely_m2,
-        more_m2=site.paths.biases_m2 + priors.LINK_BIAS_M**2,
+        unmodelled_m2=site.paths.biases_m2 + priors.LINK_BIAS_M**2,
         hidden_nlos=site.calibrator.calibration.nlos_chances + priors.CHANGE_CHANCE,
         corrections_m=site.calibrator.corrected_m,
         link_model=site.links.model,

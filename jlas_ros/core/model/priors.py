@@ -17,7 +17,7 @@ SHORTEST_EXCESS_M = 0.2  # a shorter one passes for multipath
 LONGEST_EXCESS_PATH_M = 100.0  # an echo that has come further is too weak to be heard
 EARLY_SHARE = 1e-3  # of the links: only a wrong stamp or a wrong clock bias makes one early
 STEADY_NLOS_SHARE = 0.7  # of the blockages that last, those that keep their excess path
-EXCESS_SCATTER = 0.1  # of an excess path: an echo is stamped less steadily than a direct path
+EXCESS_SCATTER = 0.07  # of an excess path: an echo is stamped less steadily than a direct path
 CORRELATION_M = 0.7  # a link's systematic error is much the same while a tag stays this near
 NLOS_REGION_RAD = 0.35  # seen from an anchor: a pillar of 0.8 m hides that much from 2.3 m
 
@@ -52,10 +52,13 @@ DRIFT_TIME_S = 15.0  # over this long, the drift's own random walk matters as mu
 CABLE_DRIFT_M2_S = 1e-7  # lets constant offsets follow the temperature of their cables
 
 # Mistakes in a site file, and changes since a calibration was saved.
+MISPLACED_CHANCE = 0.02  # of one anchor or reference: a typing error, or a tripod that is pushed
 MISPLACEMENT_M = 5.0, 5.0, 0.3  # of an anchor or a reference that is not where the file says
+WRONG_HEIGHT_CHANCE = 0.3  # it is often a guess
 WRONG_HEIGHT_M = 1.0  # of a height that is wrong
 CHANGE_CHANCE = 0.02  # of one clock bias between two runs, and of all together
 
+SLIP_CHANCE = 1e-4  # at one blink, that wheels begin to slip or that the body is carried off
 TAG_SPEED_M_S = 2.0  # a brisk walk. A faster tag costs a search, and no accuracy.
 
 
@@ -90,7 +93,5 @@ TRACK_PRIORS = TrackPriors(
     correlation_m=1.2,  # over which a link's multipath falls to 1/e, as its tag moves
     blockage_s=1.5,  # for which a person or a pillar stays in the way of a tag that moves
     shortest_excess_m=SHORTEST_EXCESS_M,
-    # Shares of an excess path: its change for the root of each metre moved, and its scatter.
-    excess_walk=0.12,
-    excess_scatter=0.06,
+    excess_walk=0.12,  # the share by which an excess path changes, for the root of each metre moved
 )

@@ -41,7 +41,8 @@ def _with_one_point_freed(fit: Fit, covariance: Covariance) -> list[Fit]:
     heights = heights[prior.stds[heights] == 0]
     equations = fit.under(prior=prior.freeing(heights, priors.WRONG_HEIGHT_M)).equations()
     directions = (equations.unknowns == heights[:, None]) * 1.0
-    sigmas = equations.score_tests(directions, covariance, priors.WRONG_HEIGHT_M)[1]
+    steps_m, variances_m2 = equations.score_tests(directions, covariance, priors.WRONG_HEIGHT_M)
+    sigmas = np.abs(steps_m) / np.sqrt(variances_m2)
     trials = []
     for height in heights[np.argsort(-sigmas)][: _SUSPECTS * (sigmas.max(initial=0) > _SIGMAS)]:
         freed = (

@@ -42,12 +42,15 @@ def test_the_bound_holds_from_the_start_and_is_of_use():
 
 def test_the_rule_is_the_mean_squared_error_but_keeps_rare_alternatives_within_reach():
     chances = np.array([1e-6, 1e-3, 0.01, 0.3])
-    sigmas = cover(chances) ** -0.5
+    sigmas = cover(chances, np.inf) ** -0.5
     assert sigmas[0] > 100 and sigmas[1:3] == pytest.approx(COVERED_SIGMAS)
-    assert cover(chances)[3] == 0.3
+    assert cover(chances, np.inf)[3] == 0.3
+    # What lies within reach already adds only its mean square, and the rest only what is missing.
+    assert cover(0.01, 3.0**2) == 0.01
+    assert (1 / 8.0**2 + cover(0.01, 8.0**2)) ** -0.5 == pytest.approx(COVERED_SIGMAS)
 
 
 def test_a_path_may_hide_as_much_as_the_other_data_cannot_rule_out():
     stds_m = np.array([0.03, 0.3, 100.0])
-    checked, rough, unchecked = np.sqrt(excess_m2(np.zeros(3), stds_m**2))
+    checked, rough, unchecked = np.sqrt(excess_m2(np.zeros(3), stds_m**2, np.full(3, 0.07**2)))
     assert checked < 0.001 and 0.1 < rough < 0.3 and 0.7 < unchecked < 1.0
