@@ -47,7 +47,10 @@ void limit_height(double span_m, Matrix3& covariance) {
 double clock_inflation(double lead, double held_share, double systematic_share,
                        const LinkModel& model) {
   constexpr double kAveragedBlinks = 8.0;  // of a tag at 10 Hz, within the filter's memory
-  const double repeated = systematic_share + (model.nlos_share * model.persistence);
+  constexpr double kUnseenSigmas = 4.0;    // the excess paths under this are spread evenly
+  const double unseen = model.nlos_share * kUnseenSigmas * model.noise_m / model.excess_m;
+  const double repeated =
+      systematic_share + (model.persistence * unseen * square(kUnseenSigmas) / 3.0);
   const double by_tags = std::clamp(lead / 4.0, 1.2, 3.0) * (1 + kAveragedBlinks * repeated);
   return held_share + ((1.0 - held_share) * by_tags);
 }
@@ -76,7 +79,7 @@ FixCovariance fix_covariance(const Blink& blink, const Located& located, const L
   sum_m2 = square(1.0 + (3.0 * std::sqrt(curvature))) *
            (site.inflation * fix.own_m2 + clocks_factor * fix.clocks_m2);
   sum_m2.diagonal().array() += (result.linear_m2 * curvature) + 1e-8;
-  result.hint_m2 = sum_m2.trace() + located.alternatives_m2.trace();
+  result.hint_m2 = sum_m2.trace() + located.spread_m2;
 
   const Matrix3 systematic_m2 = calibration_m2(blink, fix, site);
   sum_m2 += systematic_m2 + undetected_nlos_m2(located.fit, fix, model);

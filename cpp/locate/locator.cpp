@@ -15,6 +15,14 @@ constexpr double kTightHintM2 = 0.25 * 0.25;  // a hint this good checks a fix a
 constexpr double kVouchingHintM2 = 1.0;       // and one this good can stand in for all spare links
 constexpr double kWidestM2 = 2.0 * 2.0;       // past this, a hint or a fix is a guess
 
+Blink without_history(Blink blink, const LinkModel& model) {
+  for (Link& link : blink.links) {
+    link.prior.nlos = model.nlos_share;
+    link.prior.steady = 0.0;
+  }
+  return blink;
+}
+
 }  // namespace
 
 Located Locator::locate(const Blink& blink, const Hint& hint) const {
@@ -81,6 +89,7 @@ Located Locator::search(const Blink& blink, const Hint& hint, const Vector4& fol
 
   std::vector<BlinkFit> fits;
   std::vector<double> scores;
+  std::vector<double> fresh_scores;
   double best_rough = -1e300;
   for (std::size_t k = 0; k < starts.size(); ++k) {
     // The first start is kept near the hint. If the LoS links leave a direction open, as along a
@@ -98,21 +107,30 @@ Located Locator::search(const Blink& blink, const Hint& hint, const Vector4& fol
     if (k < 2 || rough > best_rough - kHopeless) {
       settle(wide, prior, fit);
       // Laplace's approximation of the evidence for this solution.
-      const double score = log_likelihood(wide, fit.state, 0.0) +
-                           (0.5 * std::log(std::abs(fit.covariance.determinant()) + 1e-300)) +
-                           log_prior(fit, hint, blink.box.dimensions());
-      scores.push_back(std::isnan(score) ? -1e300 : score);
+      const double volume = 0.5 * std::log(std::abs(fit.covariance.determinant()) + 1e-300);
+      const double prior_mass = volume + log_prior(fit, hint, blink.box.dimensions());
+      const auto score = [&](const Blink& links) {
+        const double sum = prior_mass + log_likelihood(links, fit.state, 0.0);
+        return std::isnan(sum) ? -1e300 : sum;
+      };
+      scores.push_back(score(wide));
+      fresh_scores.push_back(score(without_history(wide, model)));
       fits.push_back(std::move(fit));
     }
   }
 
-  const auto best = std::max_element(scores.begin(), scores.end());
+  const auto best = std::max_element(scores.begin(), scores.end()) - scores.begin();
+  const auto share = [best](const std::vector<double>& of, std::size_t k) {
+    return cover(1.0 / (1.0 + std::exp(std::max(of[best] - of[k], 0.0))));
+  };
   Located located;
-  located.fit = fits[best - scores.begin()];
+  located.fit = fits[best];
   for (std::size_t k = 0; k < fits.size(); ++k) {
     const Vector3 gap = fits[k].position() - located.fit.position();
-    const double odds = std::exp(scores[k] - *best);
-    located.alternatives_m2 += cover(odds / (1.0 + odds)) * gap * gap.transpose();
+    located.spread_m2 += share(scores, k) * gap.squaredNorm();
+    // The links' history was judged by the last fixes, so it would vouch for a wrong one again.
+    located.alternatives_m2 +=
+        std::max(share(scores, k), share(fresh_scores, k)) * gap * gap.transpose();
   }
   return located;
 }
@@ -145,11 +163,12 @@ void Locator::judge(const Blink& blink, const Hint& hint, Located& located) cons
                        expected_m2 < kVouchingHintM2 &&
                        (fit.position() - hint.position).squaredNorm() < 4.0 * expected_m2;
 
-  const double spread_m2 = mirrored ? 0.0 : located.alternatives_m2.trace();
+  const double spread_m2 = mirrored ? 0.0 : located.spread_m2;
   located.valid = (located.consistent || vouched) && spread_m2 < kWidestM2;
   located.unique = located.consistent && spread_m2 < 0.01 + (kGateChi2 * square(model.noise_m));
   // After so wide a fix, the next may agree with excess paths in any direction.
-  located.ambiguity_m2 = ((spread_m2 + fit.position_m2()) / 2.0) - kTightHintM2;
+  located.ambiguity_m2 =
+      (spread_m2 / 2.0) + fit.position_m2() - kTightHintM2 - (kGateChi2 * square(model.noise_m));
 }
 
 }  // namespace jlas

@@ -79,7 +79,7 @@ class Tag {
  private:
   static constexpr double kJumpGain = 0.2;  // the jump chance follows the last five blinks
   // An ambiguity lasts until the links have come clear: this long, times the share that is in NLoS.
-  static constexpr double kAmbiguityS = 12.0;
+  static constexpr double kAmbiguityS = 20.0;
   static constexpr double kLastingM2 = 1.0;  // covers an error of 4 m
 
   Box box_;

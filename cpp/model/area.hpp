@@ -25,11 +25,12 @@ class Area {
   // -log of the density, against that among the anchors. It falls as a Cauchy law outside them.
   [[nodiscard]] double cost(const Vector3& position) const {
     const double outside = outside_m(position).squaredNorm() / square(margin_m());
+    const double above = (position.z() - high_.z()) / kHeadroomM;
     return (outside > 0.0 ? std::log1p(outside) : 0.0) +
-           (position.z() > high_.z() ? kAboveCost : 0.0);
+           (above > 0.0 ? kAboveCost + (2.0 * std::log1p(square(above))) : 0.0);
   }
 
-  // The cost's gradient is `weight(position) * outside_m(position)`.
+  // The cost's horizontal gradient is `weight(position) * outside_m(position)`.
   [[nodiscard]] double weight(const Vector3& position) const {
     const double outside_m2 = outside_m(position).squaredNorm();
     return outside_m2 > 0.0 ? 2.0 / (square(margin_m()) + outside_m2) : 0.0;
@@ -42,6 +43,7 @@ class Area {
  private:
   static constexpr double kSmallestM = 3.0;    // of a room
   static constexpr double kMarginShare = 0.2;  // of the width, at which the density has halved
+  static constexpr double kHeadroomM = 1.5;    // anchors are mostly near the ceiling
   static constexpr double kAboveCost = 0.7;    // of a fix and its mirror image, the lower wins 2:1
 
   [[nodiscard]] double margin_m() const { return kMarginShare * width_m(); }

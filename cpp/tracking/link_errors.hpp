@@ -35,7 +35,7 @@ struct BiasEffects {
 class LinkErrors {
  public:
   // A large site's nearest anchors take turns in this many slots, as the cost grows with the cube.
-  static constexpr Index kMostSlots = 16;
+  static constexpr Index kMostSlots = 12;
 
   LinkErrors(TrackPriors priors, const LinkTable& links, std::size_t tag_count);
 

@@ -162,8 +162,11 @@ _COLUMNS = [each.name for each in fields(Rows)]
 
 
 def nearness(positions: Floats, radius_m: float = priors.CORRELATION_M) -> Floats:
-    """(N, N) a Gaussian of each two positions' distance: how much of their errors they share."""
-    scaled = (positions - positions.mean(axis=0)) / radius_m
+    """(N, N) a Gaussian of each two positions' distance: how much of their errors they share.
+
+    It is the horizontal one, since obstacles stand upright and a fix's height is often poor.
+    """
+    scaled = (positions - positions.mean(axis=0))[:, :2] / radius_m
     halves, ones = (scaled**2).sum(axis=1) / -2, np.ones(len(scaled))
     exponents = np.column_stack([scaled, halves, ones]) @ np.vstack([scaled.T, ones, halves])
     # Single precision does from here on, and its exponential is several times faster.

@@ -90,7 +90,7 @@ def calibrate(task: Task) -> Result | None:
     else:
         fit = fit.relocated().settled(1, FINE_SCALE_M).settled(1)
     fit, moved = with_learned_shares(fit), None
-    faults = misplacements(fit, motion and partial(cost_by_motion, motion))
+    faults = misplacements(fit, partial(cost_by_motion, motion) if motion else None)
     if faults and odds.is_believed(faults[0].log_odds):
         fit, moved, faults = faults[0].fit, faults[0], []
     alternatives = alternatives.covering(fit, [Solution(f.fit, f.log_odds) for f in faults])
@@ -113,7 +113,9 @@ def calibrate(task: Task) -> Result | None:
         # So near 0, it has probably been set. The covariance does not count on that.
         prior = prior.freeing(TRANSMIT_DELAY, priors.CALIBRATED_DELAY_M)
     fit = fit.under(prior=prior).settled(2)
-    fit, lifts_m = find_heights(fit, with_heights, own, task.lifted)
+    lifts_m: dict[int, float] = {}
+    if not alternatives.are_likely:  # a wrong height would make up for a wrong solution
+        fit, lifts_m = find_heights(fit, with_heights, likely, task.lifted)
 
     own = own.plus(fit.unknowns.biases, alternatives.covered_m2)
     given = sizes, alternatives, task.centring

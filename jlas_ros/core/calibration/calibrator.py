@@ -29,7 +29,6 @@ from jlas_ros.core.worker import Job, delay_s
 
 _MANY_BLINKS = 60
 _ANOTHER_SOLUTION_M = 1.0  # of the biases' change; over it, other links will prove NLoS
-_DOUBTFUL = 0.1  # the chance of another solution at which the next fit comes sooner
 _HALF_SPAN_S = np.array([SPAN_S / 2])
 
 
@@ -191,7 +190,7 @@ class Calibrator:
         self._paths.correct(biases_m, fit.states[rows.fixed, 3] + common_m, heard)
         self.keyframes.revise(rows.take(rows.tags), result.lifts_m)
         # Other tags may be next, and more motion may settle a doubt.
-        if result.lifts_m or self.calibration.alternatives.chance > _DOUBTFUL:
+        if result.lifts_m or self.calibration.alternatives.are_likely:
             self.schedule.hurry()
         if result.moved and result.moved.since:
             self.keyframes.forget(np.array([result.moved.point]), result.moved.since)

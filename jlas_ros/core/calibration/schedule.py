@@ -6,7 +6,8 @@ import math
 
 # Of the positions, or of the time since a disturbance, that calls for another fit.
 _URGENT_GROWTH, _GROWTH = 0.4, 4.0
-_PAUSES_S = 0.3, 30.0
+_PAUSES_S = 0.5, 30.0
+_AT_REST = 3.0  # times the pause, while no tag reaches a new position
 
 
 class Schedule:
@@ -22,6 +23,8 @@ class Schedule:
         pause_s = min(
             _PAUSES_S[0] + growth * max(self._begun_s - self._disturbed_s, 0.0), _PAUSES_S[1]
         )
+        if positions == self._positions:
+            pause_s = min(_AT_REST * pause_s, _PAUSES_S[1])
         if now_s < self._begun_s + pause_s and positions <= (1 + growth) * self._positions:
             return False
         self._begun_s, self._positions = now_s, positions

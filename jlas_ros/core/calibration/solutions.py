@@ -15,13 +15,13 @@ from jlas_ros.core.calibration.motion import Followed, Motion, unlabelled
 from jlas_ros.core.calibration.recall import Recall
 from jlas_ros.core.integrity.alternative_biases import AlternativeBiases, Solution
 from jlas_ros.core.integrity.fit_checks import FEWEST_POSITIONS
-from jlas_ros.core.integrity.odds import TEMPERATURE
+from jlas_ros.core.integrity.odds import TEMPERATURE, tempered_cost
 
 _SEARCHED_BLINKS = 48
 _STARTS, _SEARCHED_LINKS = (3, 6), 6000  # the fewest and the most; and of all starts together
 _MOST_JUDGED, _MOST_REFINED = 6, 2
 _FEWEST_JUDGED = 3  # once tags have been at some positions, and no other solution is likely
-_UNLIKELY = 1e-3
+_UNLIKELY = 0.01
 _HOPELESS = 30.0  # in the keyframes' cost; the right solution can be nearly so far behind
 _NEAR_M = 0.12  # about how far the biases of a proposal are from those of its solution
 # The hypothesis that no proposal is right: how far the biases then are from the best one's, and
@@ -55,17 +55,20 @@ def likeliest(
         return (saved_prior.disbelieving(full) if fit.problem.penalty else full).relocated()
 
     if not motion:
-        solutions = [Solution(each, -each.cost / TEMPERATURE) for each in finalists]
-        best = with_learned_shares(whole(finalists[0])).settled(1, FINE_SCALE_M)
+        solutions = [Solution(each, -tempered_cost(each)) for each in finalists]
+        solutions.sort(key=lambda each: -each.log_odds)
+        best = with_learned_shares(whole(solutions[0].fit)).settled(1, FINE_SCALE_M)
         best = settled_with_shares(best.settled(1), 1)
         return best, AlternativeBiases.of(solutions)
-    if earlier.are_ruled_out and len(distinct([*standing, finalists[0]], 2)) == 1:
-        return _refined(motion.followed(whole(standing[0]), _NEAR_M).fit), AlternativeBiases(True)
     in_doubt = earlier.chance > _UNLIKELY or present.rows.distinct_positions < FEWEST_POSITIONS
-    count = _MOST_JUDGED if in_doubt else _FEWEST_JUDGED
-    guesses = ranked([*finalists, *from_few_paths(finalists[0], count, rng)])
-    hopeful = [each for each in guesses if each.cost < guesses[0].cost + _HOPELESS]
-    fits = distinct([*standing, *hopeful], count)
+    fits = distinct([standing[0], finalists[0]], 2)
+    if in_doubt or len(fits) > 1:
+        count = _MOST_JUDGED if in_doubt else _FEWEST_JUDGED
+        guesses = ranked([*finalists, *from_few_paths(finalists[0], count, rng)])
+        hopeful = [each for each in guesses if each.cost < guesses[0].cost + _HOPELESS]
+        fits = distinct([*standing, *hopeful], count)
+    elif earlier.are_ruled_out:
+        return _refined(motion.followed(whole(fits[0]), _NEAR_M).fit), AlternativeBiases(True)
     solutions = _judged([whole(each) for each in fits], motion)
     return solutions[0].fit, AlternativeBiases.of(solutions)
 
@@ -91,19 +94,20 @@ def _judged(fits: list[Fit], motion: Motion) -> list[Solution]:
     # With biases that are hardly known, the filter has only the links' changes to go by. That is
     # one more proposal, and the measure of how well the others should fit.
     free = motion.followed(runs[0].fit, _MISSED_M, _MISSED_NLOS)
-    refined = [_refined(each.fit) for each in (*runs[:_MOST_REFINED], free)]
-    for fit in distinct(refined, len(refined)):
+    refined = {each: _refined(each.fit) for each in (*runs[:_MOST_REFINED], free)}
+    for fit in distinct(refined.values(), len(refined)):
         if all(gap_m(fit, each.fit) > _NEAR_M for each in costs):
             run = motion.followed(unlabelled(fit).relocated(), _NEAR_M)
             costs[run] = _cost(run)
     best, *others = sorted(costs, key=costs.__getitem__)
 
     scatter_m = float(np.sqrt(free.biases_m2.diagonal().mean() - free.biases_m2.mean()))
-    by_paths = _paths_cost(free.fit, max(scatter_m, FINE_SCALE_M)) - _paths_cost(best.fit)
+    of_best = costs[best] + best.log_likelihood / TEMPERATURE
+    by_paths = _paths_cost(free.fit, max(scatter_m, FINE_SCALE_M)) - of_best
     by_motion = (best.log_likelihood - free.log_likelihood) / TEMPERATURE
     missed = -costs[best] - by_motion - _CHOSEN_PATHS * max(by_paths, 0.0)
     return [
-        Solution(_refined(best.fit), -costs[best]),
+        Solution(refined.get(best) or _refined(best.fit), -costs[best]),
         *(Solution(each.fit, -costs[each]) for each in others),
         Solution(free.fit, missed, free.biases_m2),
     ]

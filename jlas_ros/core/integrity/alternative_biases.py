@@ -16,6 +16,7 @@ from jlas_ros.core.model import priors
 
 _MOST_KEPT = 2  # as starts for the next search, which may not find them by itself
 _TAIL_SIGMAS = 2.5  # of a scatter of solutions, which are covered as one of them would be
+_LIKELY = 0.1
 _LATEST_BLINKS = 4
 _LEAST_KEPT = 1e-5  # of the probability
 
@@ -61,6 +62,10 @@ class AlternativeBiases:
         are_ruled_out = bool(tags.any() and covered_m2.diagonal().mean() < priors.LINK_BIAS_M**2)
         chance = float(chances @ (np.ptp(gaps_m, axis=1) > BASIN_M))
         return cls(are_ruled_out, chance, covered_m2, runners_up)
+
+    @property
+    def are_likely(self) -> bool:
+        return self.chance > _LIKELY
 
     def covering(self, best: Fit, faults: list[Solution]) -> AlternativeBiases:
         """With faults that are not believed. Their odds are against the `best` solution."""

@@ -29,12 +29,12 @@ def is_explained(fit: Fit) -> bool:
 
 
 def confirms_order(fit: Fit) -> bool:
-    """Whether the anchors' links fit at many positions. One may fail, as another order takes two."""
+    """Whether the anchors' links fit at many positions. One may fail: a swap takes two."""
     rows = fit.rows
     positions = (fit.spare_inliers > 0) / rows.crowding @ fit.inliers
     share = 1 / 3 if rows.spare_links.max() > 1 else 1 / 2  # one spare link fits more by chance
     heard = rows.tags / rows.crowding @ rows.heard
-    return np.count_nonzero(positions <= np.maximum(_CONFIRMING_POSITIONS, heard * share)) < 2
+    return bool((positions <= np.maximum(_CONFIRMING_POSITIONS, heard * share)).sum() < 2)
 
 
 def is_weak(fit: Fit) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def misplaced_points(fit: Fit, covariance: Covariance) -> tuple[int, ...]:
     for point in np.flatnonzero(prior.stds[fit.unknowns.positions[:, 0]]).tolist():
         xy = fit.unknowns.positions[point, :2]
         shift_m = fit.values[xy] - prior.means[xy]
-        gain = shift_m @ np.linalg.solve(covariance.of(xy), shift_m) / 2
+        gain = float(shift_m @ np.linalg.solve(covariance.of(xy), shift_m)) / 2
         if odds.is_believed(_log_prior(fit, point, covariance) + gain, already=True):
             moved.append(point)
     return tuple(moved)
@@ -84,18 +85,23 @@ def _tried(
     few = few.under(few.problem.by_position())
     starts = [Start(_freed(few, point), scale_m * chosen) for scale_m in _FIRST_SCALES_M]
     moved = settled_with_shares(search(starts, finalists=1)[0])
-    if odds.is_ruled_out(_log_prior(moved, point) + few.settled().cost - moved.cost):
+    cost = attrgetter("cost") if cost_by_motion else odds.tempered_cost
+    if odds.is_ruled_out(_log_prior(moved, point) + cost(few.settled()) - cost(moved)):
         return None
 
-    moved = replace(_freed(fit, point), values=moved.values).aligned().relocated()
+    # Both get the same steps, or the better search would pass for evidence.
+    fit, moved = (
+        each.annealed(_FIRST_SCALES_M[-1] * chosen, steps=4).relocated()
+        for each in (fit, replace(fit, values=moved.values).aligned())
+    )
+    moved = _freed(moved, point)
     since = _onset(fit, moved) if point < fit.unknowns.anchor_count else 0
     fit, moved = (
         settled_with_shares(_since(each, point, since).settled()) for each in (fit, moved)
     )
+    gain = cost(fit) - cost(moved)
     if cost_by_motion:  # the filter's search is noisy, so the keyframes set a limit
-        gain = min(cost_by_motion(fit) - cost_by_motion(moved), fit.cost - moved.cost)
-    else:
-        gain = odds.tempered_cost(fit) - odds.tempered_cost(moved)
+        gain = min(gain, cost_by_motion(fit) - cost_by_motion(moved))
     log_odds = _log_prior(moved, point) + gain
     return None if odds.is_ruled_out(log_odds) else Misplacement(point, since, moved, log_odds)
 

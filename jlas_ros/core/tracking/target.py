@@ -13,7 +13,6 @@ import numpy as np
 
 from jlas_ros._kernel.tracking import Filter, LinkTable, Observation
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.links import Links
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.geometry import Geometry
 from jlas_ros.core.results import Fix, Level, Notice, Track
@@ -26,11 +25,13 @@ from jlas_ros.core.tracking.spacing import Spacing
 from jlas_ros.core.tracking.wheels import Wheels
 
 _LONGEST_COAST_S = 5.0  # without wheels; by then a walker may be anywhere in a room
+_YOUNG_S = 1.0
 
 
 class Target:
     def __init__(self, carrier: Carrier, geometry: Geometry) -> None:
         self.odometry = Odometry()
+        self.elsewhere_m2 = 0.0  # along each axis, for hypotheses that the site file is wrong
         self._carrier, self._geometry = carrier, geometry
         self._spacing = Spacing(carrier)
         self._alignment = Alignment()
@@ -39,17 +40,15 @@ class Target:
 
     def start_afresh(self) -> None:
         self._free: Filter | None = None
-        self._generation: int | None = None  # of the links
+        self._started_s = -math.inf  # the free one
         self._is_outdated = False
-        self._elsewhere_m2 = 0.0
         self._wheels = Wheels(self._carrier.name, self.odometry)
         self._checked_s = -math.inf  # when a fix, or a link to spare, last confirmed the free one
-        self._fix_m2: list[Floats] = []  # covers the mirror image, which no filter knows of
+        self._fix_m2: list[Floats] = []  # the last fix's, where the track is no surer than that
 
-    def stand_on(self, links: Links) -> None:
-        """Call this before `observe`."""
-        self._is_outdated |= self._generation not in (None, links.generation)
-        self._generation, self._elsewhere_m2 = links.generation, links.elsewhere_m2
+    def outdate(self) -> None:
+        """The tags have proved to be elsewhere, so the track starts again at the next fix."""
+        self._is_outdated = True
 
     def observe(
         self, time_s: float, tag: str, links: LinkTable, row: int, fix: Fix | None
@@ -63,7 +62,12 @@ class Target:
             self._free = None
         if fix:
             seen = Observation(links, row, carrier.tags.index(tag), fix.position, fix.covariance)
-            self._free = self._free or Filter(priors.TRACK_PRIORS, carrier.platform, time_s, seen)
+            if not self._free:
+                self._free = Filter(priors.TRACK_PRIORS, carrier.platform, time_s, seen)
+                self._started_s = time_s
+            # A young filter has no motion to go by, and none knows of a mirror image.
+            unproven = time_s < self._started_s + _YOUNG_S or self._geometry.mirrored
+            self._fix_m2 = [fix.covariance.copy()] * unproven
             if len(carrier.tags) > 1:
                 self._spacing.add(fix)
         else:
@@ -79,8 +83,6 @@ class Target:
             if fix or free.spare_links > 0:
                 self._checked_s = time_s
             self._wheels.judge(time_s, reading, wheeled, free, self._free)
-            if fix and self._geometry.mirrored:
-                self._fix_m2 = [fix.covariance.copy()]
             self._check_the_body(self._free, reading if wheeled else None, step_s)
         return self.track(time_s, reading)
 
@@ -93,7 +95,7 @@ class Target:
                 return None
             source = Source(self._free, [], heading_is_disputed=disputed)
         source.more_m2 += self._fix_m2
-        if misfit_m2 := self._spacing.misfit_m**2 + self._elsewhere_m2:
+        if misfit_m2 := self._spacing.misfit_m**2 + self.elsewhere_m2:
             source.more_m2.append(np.eye(3) * misfit_m2)
         return track_of(self._carrier, source, time_s, reading)
 

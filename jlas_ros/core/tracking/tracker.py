@@ -30,6 +30,7 @@ class Tracker:
         self._tags: dict[str, Target] = {}
         self._tracks: deque[Track] = deque(maxlen=_MOST_UNTAKEN)
         self._refusal, self._refused_s = "", -math.inf
+        self._generation = 0  # of the links
 
     def keep(self, names: Iterable[str] | None) -> None:
         self._names = None if names is None else set(names)
@@ -62,10 +63,14 @@ class Tracker:
         if not tracked:
             return
         links = read(instant)
+        if links.generation != self._generation:
+            self._generation = links.generation
+            for target in (*self._bodies.values(), *self._tags.values()):
+                target.outdate()
         table = links.table()
         times_s, fix_of = instant.times_s.tolist(), {fix.agent_id: fix for fix in fixes}
         for row, tag, target in tracked:
-            target.stand_on(links)
+            target.elsewhere_m2 = links.elsewhere_m2
             if track := target.observe(times_s[row], tag, table, row, fix_of.get(tag)):
                 self._tracks.append(track)
 

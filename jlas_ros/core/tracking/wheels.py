@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jlas_ros._kernel.model import COVERED_SIGMAS
 from jlas_ros._kernel.tracking import Filter, Observation, Outcome
 from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.tracking.cusum import Cusum
@@ -18,7 +19,6 @@ _LATEST_BLINK_S = 0.5  # a blink may yet come for so long ago
 # Wheels that were proven wrong must hold good for a time. It doubles if they fail again soon.
 _PROBATION_S = 1.0, 30.0
 _TOLD_S = 10.0
-_SLIP_SIGMAS = 3.0  # of the radio's track, by which the wheels must be off to get the blame
 
 
 @dataclass(slots=True)
@@ -66,7 +66,8 @@ class Wheels:
         """Takes one blink, as its own filter and the free one saw it."""
         run = self._run
         rejected = own and run and run.cusum.rejects(own, free)
-        if own and rejected and free_filter.sigmas_to(own.position - free.position) < _SLIP_SIGMAS:
+        sigmas = free_filter.sigmas_to(own.position - free.position) if own and rejected else 0.0
+        if rejected and sigmas < COVERED_SIGMAS:
             self.stop()  # the radio's own errors may be to blame
         elif rejected:
             shortest_s, longest_s = _PROBATION_S

@@ -25,7 +25,7 @@ def test_blockages_that_last_for_seconds():
     channel = Channel(noise_ns=0.15, blocked_share=0.2, blockage_s=3, nlos_ns=(4, 20))
     outcomes = runs(replace(HALL, channel=channel))
     assert outcomes.recall(3) > 0.97
-    assert outcomes.rmse_m(3) < 0.06 and 0.5 < outcomes.nees(3) < 1.3
+    assert outcomes.rmse_m(3) < 0.06 and 0.6 < outcomes.nees(3) < 1.3
 
 
 def test_a_blockage_from_the_start_is_labelled_and_stays_out_of_the_clock():
