@@ -26,8 +26,8 @@ void bind_observation(py::module_& module) {
   py::class_<LinkTable, std::shared_ptr<LinkTable>>(module, "LinkTable")
       .def(py::init([](Table ranges_m, Table noise_m2, std::shared_ptr<RangeModel> model,
                        Matrix clocks_m2, double clocks_s, double clock_bias_share,
-                       double multipath_m2, Matrix biases_m2, Vector unmodelled_m2,
-                       Vector hidden_nlos, Vector corrections_m, const LinkModel& link_model) {
+                       double multipath_m2, Vector unmodelled_m2, Vector hidden_nlos,
+                       Vector corrections_m, const LinkModel& link_model) {
         LinkTable table{std::move(ranges_m),
                         std::move(noise_m2),
                         std::move(model),
@@ -35,7 +35,7 @@ void bind_observation(py::module_& module) {
                         clocks_s,
                         clock_bias_share,
                         multipath_m2,
-                        std::move(biases_m2),
+
                         std::move(unmodelled_m2),
                         std::move(hidden_nlos),
                         std::move(corrections_m),

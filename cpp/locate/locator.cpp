@@ -127,10 +127,12 @@ Located Locator::search(const Blink& blink, const Hint& hint, const Vector4& fol
   located.fit = fits[best];
   for (std::size_t k = 0; k < fits.size(); ++k) {
     const Vector3 gap = fits[k].position() - located.fit.position();
-    located.spread_m2 += share(scores, k) * gap.squaredNorm();
-    // The links' history was judged by the last fixes, so it would vouch for a wrong one again.
-    located.alternatives_m2 +=
-        std::max(share(scores, k), share(fresh_scores, k)) * gap * gap.transpose();
+    // The links' history was judged by the last fixes, so it would vouch for a wrong one again. The
+    // covariance does not rely on it, and it does not settle a choice that it alone has made.
+    const double covered = std::max(share(scores, k), share(fresh_scores, k));
+    const bool is_disputed = fresh_scores[k] > fresh_scores[best];
+    located.alternatives_m2 += covered * gap * gap.transpose();
+    located.spread_m2 += (is_disputed ? covered : share(scores, k)) * gap.squaredNorm();
   }
   return located;
 }

@@ -142,7 +142,7 @@ Gaussian LinkErrors::take_biases(const LinkTable& links, const Vector3& position
   const Matrix unmodelled_m2 =
       Vector(links.unmodelled_m2(anchors_).array() + kLeastBiasM2).asDiagonal();
   covered_m2_ = links.model->range_covariance(position, anchors_) + unmodelled_m2;
-  return {Vector::Zero(slots()), links.biases_m2(anchors_, anchors_) + unmodelled_m2};
+  return {Vector::Zero(slots()), unmodelled_m2};
 }
 
 Matrix LinkErrors::los_covariance(const LinkTable& links, double of_clocks,
@@ -243,8 +243,7 @@ void LinkErrors::admit(const Observation& seen, const Vector3& position, Mixture
     covered_m2_(slot, slot) =
         model_->range_covariance(position, {m})(0, 0) + links.unmodelled_m2[m] + kLeastBiasM2;
     for (Hypothesis& each : mixture) {
-      each.reset(kFirstError + slot, 0.0,
-                 links.biases_m2(m, m) + links.unmodelled_m2[m] + kLeastBiasM2);
+      each.reset(kFirstError + slot, 0.0, links.unmodelled_m2[m] + kLeastBiasM2);
       for (Index link = slot; link < link_count(); link += slots()) {
         each.reset(error(link), 0.0, links.clocks_m2(m, m) + links.multipath_m2);
         each.nlos[link] = false;

@@ -59,7 +59,8 @@ class LinkErrors {
   [[nodiscard]] Index slots() const { return static_cast<Index>(anchors_.size()); }
   [[nodiscard]] Index link_count() const { return static_cast<Index>(heard_s_.size()); }
   [[nodiscard]] Index error(Index link) const { return kFirstError + slots() + link; }
-  // Sets `covered_m2_`, and returns the biases' distribution if the calibration is the right one.
+  // Sets `covered_m2_`, and returns the distribution of the biases that the filter may learn. The
+  // calibration's own errors are not among them, since it has had the same blinks.
   Gaussian take_biases(const LinkTable& links, const Vector3& position);
   // Of all links' u. The tags share each clock's part.
   [[nodiscard]] Matrix los_covariance(const LinkTable& links, double of_clocks,

@@ -18,7 +18,6 @@ struct LinkTable {
   double clocks_s;
   double clock_bias_share;
   double multipath_m2;
-  Matrix biases_m2;
   Vector unmodelled_m2;
   Vector hidden_nlos;
   Vector corrections_m;
@@ -30,9 +29,8 @@ struct LinkTable {
     const Index anchors = model->anchor_count();
     require(has_shape(ranges_m, blinks, anchors) && has_shape(noise_m2, blinks, anchors),
             "the links need a row for each blink and a column for each anchor");
-    require(has_shape(clocks_m2, anchors, anchors) && has_shape(biases_m2, anchors, anchors) &&
-                unmodelled_m2.size() == anchors && hidden_nlos.size() == anchors &&
-                corrections_m.size() == anchors,
+    require(has_shape(clocks_m2, anchors, anchors) && unmodelled_m2.size() == anchors &&
+                hidden_nlos.size() == anchors && corrections_m.size() == anchors,
             "the links' errors and corrections need a row for each anchor");
   }
 };

@@ -39,7 +39,6 @@ class LinkTable:
         clocks_s: float,
         clock_bias_share: float,
         multipath_m2: float,
-        biases_m2: Floats,
         unmodelled_m2: Floats,
         hidden_nlos: Floats,
         corrections_m: Floats,

@@ -28,8 +28,7 @@ class Links:
     clocks_s: float  # for about which those last
     clock_bias_share: float  # of their covariance: what is published as if it lasted for good
     multipath_m2: float  # of a link's error that changes as its tag moves
-    biases_m2: Floats  # (M, M) of the anchors' constant errors, if the calibration is the right one
-    unmodelled_m2: Floats  # (M,) of further constant errors, which no calibration has seen
+    unmodelled_m2: Floats  # (M,) of constant errors that no calibration has seen
     hidden_nlos: Floats  # (M,) the chance that an anchor's bias holds an excess path
     corrections_m: Floats  # (M,) the sum of what calibrations have taken off the ranges
     link_model: LinkModel  # with the learned shares; `noise_m2` gives the noise
@@ -49,7 +48,6 @@ class Links:
             clocks_s=math.inf,
             clock_bias_share=0.0,
             multipath_m2=priors.MULTIPATH_M**2,
-            biases_m2=np.zeros((count, count)),
             unmodelled_m2=np.full(count, priors.LINK_BIAS_M**2),
             hidden_nlos=np.zeros(count),
             corrections_m=np.zeros(count),
@@ -66,7 +64,6 @@ class Links:
             self.clocks_s,
             self.clock_bias_share,
             self.multipath_m2,
-            self.biases_m2,
             self.unmodelled_m2,
             self.hidden_nlos,
             self.corrections_m,

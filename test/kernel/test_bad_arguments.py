@@ -49,7 +49,7 @@ def use_track(
 ):
     ranges = model.RangeModel.geometric(RING)
     by_anchor = [corrections_m] * 3
-    given = offsets_m2, 1.0, 0.0, 0.01, offsets_m2, *by_anchor, priors.link_model(0.1)
+    given = offsets_m2, 1.0, 0.0, 0.01, *by_anchor, priors.link_model(0.1)
     seen = tracking.Observation(
         tracking.LinkTable(ranges_m, noise_m2, ranges, *given), row, tag, position, covariance
     )

@@ -115,6 +115,11 @@ class Fit:
         return self._links[0]
 
     @property
+    def chi2(self) -> Floats:
+        """(N, M) each residual's square, over its variance in line of sight."""
+        return self.residuals_m**2 / self.problem.variances_m2
+
+    @property
     def los(self) -> Floats:
         """(N, M) each link's probability of line of sight."""
         return self._links[1]

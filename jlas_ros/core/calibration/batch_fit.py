@@ -69,6 +69,7 @@ class Result:
     own: Covariance  # without the help of a saved calibration
     comparison: Comparison | None  # with the saved one
     moved: Misplacement | None  # that this fit has found
+    suspects_a_fault: bool  # that is neither believed nor ruled out
     lifts_m: dict[int, float]  # by tag: to be added to its height
     better_offsets_m: Floats | None  # (M,) where nothing synchronizes the clocks
 
@@ -91,7 +92,7 @@ def calibrate(task: Task) -> Result | None:
         fit = fit.relocated().settled(1, FINE_SCALE_M).settled(1)
     fit, moved = with_learned_shares(fit), None
     faults = misplacements(fit, partial(cost_by_motion, motion) if motion else None)
-    if faults and odds.is_believed(faults[0].log_odds):
+    if faults and odds.is_believed(odds.against_all([each.log_odds for each in faults])):
         fit, moved, faults = faults[0].fit, faults[0], []
     alternatives = alternatives.covering(fit, [Solution(f.fit, f.log_odds) for f in faults])
 
@@ -125,7 +126,7 @@ def calibrate(task: Task) -> Result | None:
     else:
         calibration = Calibration.of(fit, likely, own, *given)
     offsets_m = None if task.synchronized.any() or not is_weak(fit) else _better_offsets(task, rng)
-    return Result(fit, calibration, own, comparison, moved, lifts_m, offsets_m)
+    return Result(fit, calibration, own, comparison, moved, bool(faults), lifts_m, offsets_m)
 
 
 def _present(task: Task, rows: Rows) -> tuple[Fit, BiasSizes]:

@@ -190,7 +190,7 @@ class Calibrator:
         self._paths.correct(biases_m, fit.states[rows.fixed, 3] + common_m, heard)
         self.keyframes.revise(rows.take(rows.tags), result.lifts_m)
         # Other tags may be next, and more motion may settle a doubt.
-        if result.lifts_m or self.calibration.alternatives.are_likely:
+        if result.lifts_m or result.suspects_a_fault or self.calibration.alternatives.are_likely:
             self.schedule.hurry()
         if result.moved and result.moved.since:
             self.keyframes.forget(np.array([result.moved.point]), result.moved.since)

@@ -69,14 +69,13 @@ class AlternativeBiases:
 
     def covering(self, best: Fit, faults: list[Solution]) -> AlternativeBiases:
         """With faults that are not believed. Their odds are against the `best` solution."""
-        covered_m2, chance = self.covered_m2, self.chance
+        covered_m2 = self.covered_m2
         for each in faults:
             gaps_m = _ranges_that_move_the_tags(best, each.fit)
             covered_m2 = covered_m2 + odds.covered_share(each.log_odds) * gaps_m.T @ gaps_m / len(
                 gaps_m
             )
-            chance = max(chance, odds.chances(np.array([each.log_odds, 0.0]))[0])
-        return replace(self, covered_m2=covered_m2, chance=chance)
+        return replace(self, covered_m2=covered_m2)
 
     def starts(self, present: Fit) -> list[Fit]:
         biases = present.unknowns.biases

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from operator import attrgetter
+from functools import partial
 
 import numpy as np
 
@@ -13,17 +13,16 @@ from jlas_ros.core.adjust.equations import Covariance
 from jlas_ros.core.adjust.fit import Fit
 from jlas_ros.core.adjust.nlos_shares import settled_with_shares
 from jlas_ros.core.adjust.search import Start, search
-from jlas_ros.core.arrays import Floats
 from jlas_ros.core.integrity import odds
+from jlas_ros.core.integrity.nlos_regions import regions_spanned
+from jlas_ros.core.integrity.suspects import sums_to_the_end, suspects
 from jlas_ros.core.model import priors
 
 _SHIFTS_M = 0.3, 10.0  # an antenna's pattern can mimic half of the first
 _TRIED_BLINKS = 64
 _FIRST_SCALES_M = 4.0, 1.0
-_FITTING_CHI2, _OUTLIER_CHI2 = 2.0, 9.0
-# A suspect has so many misfits, counted by position, over a share that is so much above the usual.
-_SUSPECTS, _SUSPICIOUS_LINKS, _MORE_MISFITS = 2, 2.0, 0.1
-_FEWEST_POSITIONS = 8.0  # before that, a wrong clock bias can look like a wrong position too
+_OUTLIER_CHI2 = 9.0
+_LEAST_FITTING, _FEWEST_REGIONS = 0.6, 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,40 +39,20 @@ def misplacements(fit: Fit, cost_by_motion: Callable[[Fit], float] | None) -> li
     Blockages can pass for a wrong position in the keyframes. But they begin and end with a step,
     so the motion gives the evidence where it can judge.
     """
-    tried = (_tried(fit, *suspect, cost_by_motion) for suspect in _suspects(fit))
+    tried = (_tried(fit, *suspect, cost_by_motion) for suspect in suspects(fit))
     return sorted(filter(None, tried), key=lambda each: -each.log_odds)
 
 
 def misplaced_points(fit: Fit, covariance: Covariance) -> tuple[int, ...]:
     """Those that were free to move, and are still likelier to be misplaced than not."""
     prior, moved = fit.problem.prior, []
-    for point in np.flatnonzero(prior.stds[fit.unknowns.positions[:, 0]]).tolist():
+    for point in np.flatnonzero(fit.problem.prior.free_points).tolist():
         xy = fit.unknowns.positions[point, :2]
         shift_m = fit.values[xy] - prior.means[xy]
         gain = float(shift_m @ np.linalg.solve(covariance.of(xy), shift_m)) / 2
         if odds.is_believed(_log_prior(fit, point, covariance) + gain, already=True):
             moved.append(point)
     return tuple(moved)
-
-
-def _suspects(fit: Fit) -> Iterator[tuple[int, int]]:
-    """Anchors with the keyframe from which on they have misfitted most, and then a reference."""
-    rows, count = fit.rows, fit.unknowns.anchor_count
-    held = fit.problem.prior.stds[fit.unknowns.positions[:, 0]] == 0
-    if rows.distinct_positions >= _FEWEST_POSITIONS:
-        positions = rows.heard * (rows.tags / rows.crowding)[:, None]
-        # No blockage makes a link early, so those count double.
-        misfits = positions * (_chi2(fit) > _FITTING_CHI2) * (1 + (fit.residuals_m < 0))
-        shares = misfits.sum(axis=0) / (positions.sum(axis=0) + 1e-9)
-        allowed = np.median(shares[positions.any(axis=0)]) + _MORE_MISFITS
-        surplus = _sums_to_the_end(misfits - allowed * positions) * held[:count]
-        for anchor in np.argsort(-surplus.max(axis=0))[:_SUSPECTS].tolist():
-            if surplus[:, anchor].max() > _SUSPICIOUS_LINKS:
-                yield anchor, int(rows.keyframes[surplus[:, anchor].argmax()])
-    references = np.flatnonzero(rows.fixed & (rows.senders >= count))
-    misfits = (rows.heard & ~fit.inliers)[references].sum(axis=1) * held[rows.senders[references]]
-    if rows.tags.any() and misfits.max(initial=0) >= _SUSPICIOUS_LINKS:
-        yield int(rows.senders[references[misfits.argmax()]]), 0
 
 
 def _tried(
@@ -85,7 +64,7 @@ def _tried(
     few = few.under(few.problem.by_position())
     starts = [Start(_freed(few, point), scale_m * chosen) for scale_m in _FIRST_SCALES_M]
     moved = settled_with_shares(search(starts, finalists=1)[0])
-    cost = attrgetter("cost") if cost_by_motion else odds.tempered_cost
+    cost = partial(odds.tempered_cost, temperature=1 if cost_by_motion else odds.FAULT_TEMPERATURE)
     if odds.is_ruled_out(_log_prior(moved, point) + cost(few.settled()) - cost(moved)):
         return None
 
@@ -99,6 +78,8 @@ def _tried(
     fit, moved = (
         settled_with_shares(_since(each, point, since).settled()) for each in (fit, moved)
     )
+    if point < fit.unknowns.anchor_count and not _is_borne_out(moved, point):
+        return None
     gain = cost(fit) - cost(moved)
     if cost_by_motion:  # the filter's search is noisy, so the keyframes set a limit
         gain = min(gain, cost_by_motion(fit) - cost_by_motion(moved))
@@ -106,11 +87,21 @@ def _tried(
     return None if odds.is_ruled_out(log_odds) else Misplacement(point, since, moved, log_odds)
 
 
+def _is_borne_out(moved: Fit, anchor: int) -> bool:
+    """Whether most of its links then fit, over more bearings than one obstacle could mislead on."""
+    rows, fitting = moved.rows, moved.inliers & moved.rows.tags[:, None]
+    positions = rows.tags / rows.crowding
+    share = positions @ fitting[:, anchor] / (positions @ rows.heard[:, anchor] + 1e-9)
+    return bool(
+        share > _LEAST_FITTING and regions_spanned(moved, fitting)[anchor] > _FEWEST_REGIONS
+    )
+
+
 def _onset(fit: Fit, moved: Fit) -> int:
     """The keyframe from which on the new position does best; 0 if it does as well before."""
     rows = fit.rows
-    costs = (np.minimum(np.nan_to_num(_chi2(each)), _OUTLIER_CHI2) for each in (fit, moved))
-    gains = _sums_to_the_end((next(costs) - next(costs)).sum(axis=1) * rows.tags / rows.crowding)
+    costs = (np.minimum(np.nan_to_num(each.chi2), _OUTLIER_CHI2) for each in (fit, moved))
+    gains = sums_to_the_end((next(costs) - next(costs)).sum(axis=1) * rows.tags / rows.crowding)
     return int(rows.keyframes[gains.argmax()]) if gains.max() > gains[0] + 2 * _OUTLIER_CHI2 else 0
 
 
@@ -134,11 +125,3 @@ def _log_prior(fit: Fit, point: int, covariance: Covariance | None = None) -> fl
     covariance = covariance or fit.equations().covariance(prior)
     spread_m = shift_m * math.sqrt(math.log(_SHIFTS_M[1] / _SHIFTS_M[0]))
     return odds.of_freeing(priors.MISPLACED_CHANCE, np.full(2, spread_m), covariance.of(xy))
-
-
-def _chi2(fit: Fit) -> Floats:
-    return fit.residuals_m**2 / fit.problem.variances_m2
-
-
-def _sums_to_the_end(values: Floats) -> Floats:
-    return values[::-1].cumsum(axis=0)[::-1]

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from jlas_ros.core.adjust.fit import Fit
-from jlas_ros.core.arrays import Floats
+from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.model import priors
 
 _SECTOR_RAD = 0.1  # of an anchor's bearings
@@ -32,7 +32,11 @@ def nlos_chances(fit: Fit) -> Floats:
         return np.zeros(len(components))
     leverages = fit.gains(fit.inliers * 1.0)[0]
     checked = fit.inliers & (leverages < _MOST_LEVERAGE) & (fit.spare_inliers >= 2)[:, None]
-    seen = np.zeros((len(components), math.ceil(math.tau / _SECTOR_RAD)), bool)
-    seen[checked.nonzero()[1], (fit.bearings()[checked] // _SECTOR_RAD).astype(int)] = True
-    regions = 1 + np.maximum(seen.sum(axis=1) - 1, 0) * _SECTOR_RAD / priors.NLOS_REGION_RAD
-    return priors.NLOS_SHARE**regions * exposed
+    return priors.NLOS_SHARE ** regions_spanned(fit, checked) * exposed
+
+
+def regions_spanned(fit: Fit, links: Mask) -> Floats:
+    """(M,) how many NLoS regions it would take to cover the bearings of these (N, M) links."""
+    seen = np.zeros((links.shape[1], math.ceil(math.tau / _SECTOR_RAD)), bool)
+    seen[links.nonzero()[1], (fit.bearings()[links] // _SECTOR_RAD).astype(int)] = True
+    return 1 + np.maximum(seen.sum(axis=1) - 1, 0) * _SECTOR_RAD / priors.NLOS_REGION_RAD

@@ -19,10 +19,16 @@ SURE = -math.log(INTEGRITY_RISK)
 # Divides the log-likelihood of tags' links, which counts errors as independent that are not: an
 # NLoS region spans several positions, and an antenna's pattern several metres.
 TEMPERATURE = 3.0
+FAULT_TEMPERATURE = 2.0  # for a wrong position, which only NLoS regions can mimic
 
 
 def is_believed(log_odds: float, already: bool = False) -> bool:
     return log_odds > (0.0 if already else SURE)
+
+
+def against_all(log_odds: list[float]) -> float:
+    """Those of the first hypothesis, against the solution in use and the other hypotheses."""
+    return log_odds[0] - float(np.logaddexp.reduce([0.0, *log_odds[1:]]))
 
 
 def is_ruled_out(log_odds: float) -> bool:
@@ -40,8 +46,8 @@ def covered_share(log_odds: float) -> float:
     return cover((1 + math.tanh(log_odds / 2)) / 2, math.inf)
 
 
-def tempered_cost(fit: Fit) -> float:
-    weights = fit.problem.weights / np.where(fit.rows.tags, TEMPERATURE, 1.0)
+def tempered_cost(fit: Fit, temperature: float = TEMPERATURE) -> float:
+    weights = fit.problem.weights / np.where(fit.rows.tags, temperature, 1.0)
     return fit.under(weights=weights).cost
 
 

@@ -11,7 +11,7 @@ from operator import attrgetter
 import numpy as np
 
 from jlas_ros.core.integrity.alternative_sites import MOST_WITH_SWAPS, Hypothesis, alternative_sites
-from jlas_ros.core.integrity.odds import SURE, covered_share
+from jlas_ros.core.integrity.odds import FAULT_TEMPERATURE, SURE, covered_share
 from jlas_ros.core.integrity.snapshot_pool import SnapshotPool
 from jlas_ros.core.integrity.swaps import MANY_ANCHORS, SwapSearch
 from jlas_ros.core.integrity.trial import Outcome, Trial
@@ -24,7 +24,6 @@ WRONG_SURVEY = "the arrival times do not fit the anchors' coordinates"
 # no longer tried once it is far behind, since each round is noisy.
 _MARGIN, _RULED_OUT = 3.0, -2 * SURE
 _FAVOURED = 1.5  # over its odds before any blink
-_TEMPERATURE = 2.0  # an NLoS region on two anchors spans several positions, and looks like a swap
 _MOST_HYPOTHESES = 24
 _FIRST_ROUNDS = 3  # in which a fit that explains little rules nothing out
 _ALTERNATIVE_STARTS, _SWAP_STARTS = 4, 2  # few, since one is where the file puts the senders
@@ -126,7 +125,7 @@ class SurveyCheck:
             lead = outcome.score - plain.score
             if not outcome.explains() and not self._likelier:
                 lead = min(lead, 0.0)
-            odds = hypothesis.log_odds + lead / (_TEMPERATURE if hypothesis.orders else 1.0)
+            odds = hypothesis.log_odds + lead / (FAULT_TEMPERATURE if hypothesis.orders else 1.0)
             # A snapshot that nothing ties may be unlucky. It can only rule out the unlikely.
             before = self._odds.get(hypothesis, hypothesis.log_odds)
             alone = not self.pool.datum and (odds > min(before, _RULED_OUT) or before > 0)

@@ -48,9 +48,8 @@ def links_of(stamps: Stamps, clusters: list[Cluster], site: SiteState) -> Links:
         clocks_s=clusters[0].ensemble.errors_last_s(),
         clock_bias_share=1 - synchronized,
         multipath_m2=noise_m2 * share + priors.MULTIPATH_M**2,
-        biases_m2=site.calibrator.calibration.likely_m2,
         unmodelled_m2=site.paths.biases_m2 + priors.LINK_BIAS_M**2,
-        hidden_nlos=site.calibrator.calibration.nlos_chances + priors.CHANGE_CHANCE,
+        hidden_nlos=site.calibrator.calibration.nlos_chances + priors.HIDDEN_NLOS_CHANCE,
         corrections_m=site.calibrator.corrected_m,
         link_model=site.links.model,
     )

@@ -19,6 +19,7 @@ EARLY_SHARE = 1e-3  # of the links: only a wrong stamp or a wrong clock bias mak
 STEADY_NLOS_SHARE = 0.7  # of the blockages that last, those that keep their excess path
 EXCESS_SCATTER = 0.07  # of an excess path: an echo is stamped less steadily than a direct path
 CORRELATION_M = 0.7  # a link's systematic error is much the same while a tag stays this near
+HIDDEN_NLOS_CHANCE = 0.01  # that a calibrated clock bias holds an excess path all the same
 NLOS_REGION_RAD = 0.35  # seen from an anchor: a pillar of 0.8 m hides that much from 2.3 m
 
 # The radios' systematic errors. The first two start at a DW1000's, and are learned.

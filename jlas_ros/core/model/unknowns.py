@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jlas_ros._kernel.model import POINT_UNKNOWNS, SHARED_UNKNOWNS
-from jlas_ros.core.arrays import Floats, Ints
+from jlas_ros.core.arrays import Floats, Ints, Mask
 from jlas_ros.core.model import priors
 
 TRANSMIT_DELAY = 0
@@ -92,6 +92,11 @@ class Prior:
     @property
     def points(self) -> Floats:
         return self.means[self.unknowns.positions]
+
+    @property
+    def free_points(self) -> Mask:
+        """(K,) those that may move."""
+        return self.stds[self.unknowns.positions[:, 0]] > 0
 
     def freeing(self, indices: ArrayLike, stds: ArrayLike, means: ArrayLike | None = None) -> Prior:
         prior, cells = replace(self, stds=self.stds.copy()), np.asarray(indices, np.int64)

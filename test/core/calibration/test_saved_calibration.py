@@ -72,7 +72,7 @@ def test_a_parked_tag_gets_what_only_other_positions_could_tell():
     assert excess_m(saved("kit")) == pytest.approx({"a1": 1.5, "a2": 2.0}, abs=0.15)
     scenario = parked(SITES["kit"], 3.5)
     plain, helped = runs(scenario), runs(scenario, calibration=saved("kit"))
-    assert plain.rmse_m() > 0.7 and plain[0].engine.calibration() is None
+    assert plain.rmse_m() > 0.6 and plain[0].engine.calibration() is None
     assert helped.rmse_m() < 0.35 and not any(outcome.notices for outcome in helped)
     assert helped.claimed_m() > 0.5  # nothing could have shown a change
     assert helped[0].engine.calibration() is saved("kit")

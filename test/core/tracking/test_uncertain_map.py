@@ -35,7 +35,6 @@ def driven(seen_m, steps, biased_s=0.0, model=MODEL):
         links.ranges_m = MODEL.ranges_m(position[None])
         links.noise_m2 *= 0.05**2
         links.clocks_m2, links.clocks_s = np.eye(8) * (time_s < biased_s), 1.0
-        links.biases_m2 = np.eye(8) * (model is not MODEL)
         instant = Instant(["t"], [step], times_s, np.zeros((1, 8), np.uint64), heard, times_s)
         tracker.add_odometry(time_s, "robot", time_s, 0.0, 0.0)
         tracker.advance(time_s)
