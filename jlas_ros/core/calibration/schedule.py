@@ -7,7 +7,6 @@ import math
 # Of the positions, or of the time since a disturbance, that calls for another fit.
 _URGENT_GROWTH, _GROWTH = 0.4, 4.0
 _PAUSES_S = 0.3, 30.0
-_AT_REST = 4.0  # times as much time, while no tag reaches a new position
 
 
 class Schedule:
@@ -20,9 +19,9 @@ class Schedule:
         self._now_s, growth = now_s, _URGENT_GROWTH if urgent else _GROWTH
         if math.isnan(self._begun_s):
             self._disturbed_s = now_s
-        patience = growth * (_AT_REST if positions == self._positions else 1.0)
-        settled_s = max(self._begun_s - self._disturbed_s, 0.0)
-        pause_s = min(_PAUSES_S[0] + patience * settled_s, _PAUSES_S[1])
+        pause_s = min(
+            _PAUSES_S[0] + growth * max(self._begun_s - self._disturbed_s, 0.0), _PAUSES_S[1]
+        )
         if now_s < self._begun_s + pause_s and positions <= (1 + growth) * self._positions:
             return False
         self._begun_s, self._positions = now_s, positions
