@@ -52,9 +52,9 @@ class Drive:
         return int(((self.errors_m > 1) & (self.chi2 > 25) | wrong_way).sum())
 
 
-def drive(scenario, seed=0, site=None, lead_s=0.0, yaw_sign=1, **settings):
+def drive(scenario, seed=0, site=None, lead_s=0.0, yaw_sign=1, edit=list, **settings):
     """`site` is what the engine is told. The odometry comes `lead_s` ahead of the reports."""
-    reports, (samples, truths) = record(scenario, seed)[0], record_robots(scenario, seed)
+    reports, (samples, truths) = edit(record(scenario, seed)[0]), record_robots(scenario, seed)
     engine, fixes, notices = Engine(site or scenario.site, Settings(**settings)), [], {}
     engine.keep_tracks()
     for first in range(0, len(reports), 20):

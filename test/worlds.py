@@ -62,6 +62,26 @@ def restamped(anchor_id, fault):
     return lambda rs: [(*r[:4], fault(r[4]) % 2**40) if r[1] == anchor_id else r for r in rs]
 
 
+def lengthened(scenario, seed, excess_m):
+    """An edit that adds `excess_m(time_s, sender's position, anchor's position)` to each link.
+
+    A report is lost where that is NaN.
+    """
+    site, sent = scenario.site, {}
+    for truth in record(scenario, seed)[1]:
+        sent.setdefault((truth.agent_id, truth.seq), []).append(truth)
+
+    def edited(report):
+        time_s, anchor, agent, seq, ticks = report
+        if (position := site.known_place(agent)) is None:
+            position = min(sent[agent, seq], key=lambda truth: abs(truth.time_s - time_s)).position
+        more_m = 0.0 if anchor == agent else excess_m(time_s, position, site.anchors[anchor])
+        if np.isfinite(more_m):
+            yield *report[:4], (ticks + round(more_m / 299792458 * site.clock.tick_hz)) % 2**40
+
+    return lambda reports: [each for report in reports for each in edited(report)]
+
+
 @dataclass
 class Outcome:
     """The arrays have a row for each blink of a tag; errors are NaN where there is no fix."""
@@ -103,6 +123,9 @@ class Outcome:
     def inside_95(self, from_s):
         chi2 = self.chi2[self.rows(from_s)]
         return np.mean(chi2[np.isfinite(chi2)] < 5.991)
+
+    def median_m(self, *span):
+        return np.nanmedian(self.errors_m[self.rows(*span)])
 
     def claimed_m(self, *span):
         """The median error that the covariances claim."""

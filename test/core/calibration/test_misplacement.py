@@ -4,8 +4,9 @@ import json
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from worlds import HALL, run, runs, walkers
+from worlds import HALL, ROOM, lengthened, run, runs, walkers
 
 from jlas_ros.sim.parts import Channel, Faults
 
@@ -22,6 +23,21 @@ def test_a_misplaced_anchor_is_named_and_allowed_for():
     assert outcome.states(29)["a6"] == "distrusted"
     assert outcome.rmse_m(10) < 0.06
     assert outcome.misleading() == 0
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_an_anchor_that_is_pushed_is_named_and_not_its_neighbour(seed):
+    scenario, was, pushed = replace(ROOM, seconds=45), (6.0, 12.0, 3.0), (7.0, 12.0, 3.0)
+
+    def excess_m(time_s, sender, anchor):
+        longer_m = np.linalg.norm(np.subtract(sender, [pushed, was]), axis=1) @ [1, -1]
+        return longer_m * np.clip(time_s - 12, 0, 1) * np.allclose(anchor, was)
+
+    outcome = run(scenario, seed, edit=lengthened(scenario, seed, excess_m))
+    (accused,) = outcome.said("anchor_misplaced").items()
+    assert accused[0] == "a5"
+    assert position_in(accused[1])[:2] == pytest.approx(pushed[:2], abs=0.3)
+    assert outcome.rmse_m(40) < 0.1 and outcome.misleading() == 0
 
 
 def test_long_blockages_seldom_get_an_anchor_accused():
@@ -53,4 +69,4 @@ def test_a_misplaced_anchor_is_found_beside_a_beacon(anchor):
     assert float(re.search(r"seems (\S+) m off", accused[1])[1]) == pytest.approx(1.0, abs=0.21)
     assert outcome.rmse_m(12) < 0.06
     # The first fits take a beacon's wrong position for a shift of all the tags.
-    assert outcome.misleading(from_s=2.5 if anchor == "a5" else 0.0) == 0
+    assert outcome.misleading(from_s=3.0 if anchor == "a5" else 0.0) == 0

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from worlds import KIT, ROOM, run
+from worlds import KIT, ROOM, run, runs
 
 from jlas_ros.core.clocks.path_changes import Outliers, Ramp, Step
 from jlas_ros.sim.parts import BlockedLink, Faults, Outage, Reboot
@@ -48,6 +48,23 @@ def test_detours_that_come_and_go_leave_the_level_as_it_was():
     outcome = run(replace(ROOM, faults=blocked(*spells)))
     assert outcome.available(2) == 1
     assert outcome.rmse_m(21) < 0.065
+
+
+def test_two_of_four_clocks_that_turn_a_moment_apart_are_not_taken_for_a_new_path():
+    def stepped(reports):  # by 30 ppb
+        for anchor, from_s in (("a2", 12.0), ("a3", 12.1), ("a0", 16.0), ("a1", 16.2)):
+            start = next(r[4] for r in reports if r[1] == anchor and r[0] > from_s)
+            reports = [
+                (*r[:4], (r[4] + round((r[4] - start) % 2**40 * 3e-8)) % 2**40)
+                if r[1] == anchor and r[0] > from_s
+                else r
+                for r in reports
+            ]
+        return reports
+
+    outcomes = runs(KIT, edit=stepped)
+    assert outcomes.available(12) > 0.85 and outcomes.misleading_share() < 0.005
+    assert all(each.rmse_m(18) < 0.15 and not each.learned("detour") for each in outcomes)
 
 
 def test_a_step_of_frequency_is_followed():
