@@ -3,6 +3,19 @@
 #include <algorithm>
 
 namespace jlas {
+namespace {
+
+// A link that is not heard goes on as expected.
+std::vector<PastLink> unheard(const std::vector<PastLink>& last, const LinkModel& model) {
+  std::vector<PastLink> now(last.size());
+  for (std::size_t m = 0; m < now.size(); ++m) {
+    now[m].state = last[m].state;
+    now[m].state.nlos = model.prior(last[m].state).nlos;
+  }
+  return now;
+}
+
+}  // namespace
 
 LinkTally::LinkTally(Index anchor_count) {
   require(anchor_count >= 0 && anchor_count < 1 << 14, "the anchor count is out of range");
@@ -16,11 +29,7 @@ void LinkTally::add(const Blink& blink, const Located& located, const LinkModel&
   // With one link to spare, a late link makes the others seem early.
   const bool ample = located.fit.inliers() >= blink.box.dimensions() + 3;
   const BlinkFit& fit = located.fit;
-  std::vector<PastLink> now(tag.links.size());
-  for (std::size_t m = 0; m < now.size(); ++m) {  // a link that is not heard goes on as expected
-    now[m].state = tag.links[m].state;
-    now[m].state.nlos = model.prior(now[m].state).nlos;
-  }
+  std::vector<PastLink> now = unheard(tag.links, model);
   if (located.unique) {
     impossible += wild.cast<double>();
   }

@@ -23,12 +23,11 @@ from jlas_ros.core.calibration.recall import Recall
 from jlas_ros.core.calibration.saved_covariance import with_saved_covariance
 from jlas_ros.core.calibration.saved_prior import Comparison
 from jlas_ros.core.calibration.solutions import cost_by_motion, likeliest, proposals
-from jlas_ros.core.integrity import odds
-from jlas_ros.core.integrity.alternative_biases import AlternativeBiases, Solution
+from jlas_ros.core.integrity.alternative_biases import AlternativeBiases
 from jlas_ros.core.integrity.fit_checks import is_weak
 from jlas_ros.core.integrity.heights import by_tag, find_heights
 from jlas_ros.core.integrity.hidden_excess import with_hidden_excess
-from jlas_ros.core.integrity.misplacement import Misplacement, misplacements
+from jlas_ros.core.integrity.misplacement import Misplacement, believed, misplacements
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.unknowns import TRANSMIT_DELAY, BiasSizes, Prior
 
@@ -82,19 +81,16 @@ def calibrate(task: Task) -> Result | None:
 
     # First choose among solutions, with each position counted once.
     fit, sizes = _present(task, rows)
-    alternatives = AlternativeBiases()
-    motion = (
-        Motion.of(task.noise_m, task.jitter_m, task.clocks_s) if Motion.can_judge(rows) else None
-    )
+    motion = Motion.of(rows, task.noise_m, task.jitter_m, task.clocks_s)
     if task.synchronized.any():
         fit, alternatives = likeliest(fit, task.before.alternatives, recall, motion, rng)
     else:
-        fit = fit.relocated().settled(1, FINE_SCALE_M).settled(1)
-    fit, moved = with_learned_shares(fit), None
+        fit, alternatives = fit.relocated().settled(1, FINE_SCALE_M).settled(1), AlternativeBiases()
+    fit = with_learned_shares(fit)
     faults = misplacements(fit, partial(cost_by_motion, motion) if motion else None)
-    if faults and odds.is_believed(odds.against_all([each.log_odds for each in faults])):
-        fit, moved, faults = faults[0].fit, faults[0], []
-    alternatives = alternatives.covering(fit, [Solution(f.fit, f.log_odds) for f in faults])
+    if moved := believed(faults):
+        fit, faults = moved.fit, []
+    alternatives = alternatives.covering(fit, faults)
 
     # Then refine that solution, and learn how large the errors are.
     fit = _refined(fit, task, sizes, task.noise_m)

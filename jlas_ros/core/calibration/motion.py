@@ -26,7 +26,7 @@ _MOST_ANCHORS, _MOST_TRANSMITTERS = 12, 3
 
 
 @dataclass(frozen=True, eq=False)
-class Followed:
+class FilterRun:
     log_likelihood: float
     fit: Fit  # with the filter's biases and positions, and its NLoS as each link's prior
     biases_m2: Floats  # (M, M)
@@ -41,24 +41,23 @@ class Motion:
     clocks_s: float  # for about which the clocks' errors last
 
     @classmethod
-    def of(cls, noise_m: float, jitter_m: float, clocks_s: float) -> Motion | None:
+    def of(cls, rows: Rows, noise_m: float, jitter_m: float, clocks_s: float) -> Motion | None:
         """From the noise of the tags' links and the jitter of the fixed paths, if that is not 0.
 
         What the first has over the second is multipath, or else the error of a wrong solution.
+        None where the motion cannot judge these rows. It takes a fixed path, without which the
+        filter grows too sure of the biases.
         """
+        few = rows.ranges_m.shape[1] <= _MOST_ANCHORS and 0 < rows.fixed.sum() <= _MOST_TRANSMITTERS
+        if not (few and _synchronized(rows).any()):
+            return None
         if max(noise_m, jitter_m) > priors.EXCESS_PATH_M / 2:  # no step would show
             return None
         white_m = max(min(noise_m, jitter_m or noise_m), priors.LEAST_STAMP_NOISE_M)
         multipath_m = math.sqrt(max(noise_m**2 - white_m**2, priors.LINK_BIAS_M**2))
         return cls(white_m, min(multipath_m, priors.SHORTEST_EXCESS_M / 2), clocks_s)
 
-    @staticmethod
-    def can_judge(rows: Rows) -> bool:
-        """It takes a fixed path, without which the filter grows too sure of the biases."""
-        few = rows.ranges_m.shape[1] <= _MOST_ANCHORS and 0 < rows.fixed.sum() <= _MOST_TRANSMITTERS
-        return bool(few and _synchronized(rows).any())
-
-    def followed(self, fit: Fit, biases_m: float, hidden_nlos: float = 0.0) -> Followed:
+    def run(self, fit: Fit, biases_m: float, hidden_nlos: float = 0.0) -> FilterRun:
         """The clock biases may be off by about `biases_m`, or by the chance of `hidden_nlos` hold
         an excess path.
         """
@@ -83,7 +82,7 @@ class Motion:
         )
         nlos[tags] = found.clip(*_NLOS_CHANCES)
         fit = fit.shifted(fit.unknowns.biases, change_m).with_positions(positions)
-        return Followed(
+        return FilterRun(
             log_likelihood, fit.under(rows=replace(rows, nlos_shares=nlos)).aligned(), biases_m2
         )
 

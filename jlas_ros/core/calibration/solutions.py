@@ -11,7 +11,7 @@ from jlas_ros.core.adjust.nlos_shares import settled_with_shares, with_learned_s
 from jlas_ros.core.adjust.search import distinct, gap_m, ranked, search
 from jlas_ros.core.adjust.starts import from_few_paths, scattered, trusting_the_paths
 from jlas_ros.core.calibration import saved_prior
-from jlas_ros.core.calibration.motion import Followed, Motion, unlabelled
+from jlas_ros.core.calibration.motion import FilterRun, Motion, unlabelled
 from jlas_ros.core.calibration.recall import Recall
 from jlas_ros.core.integrity.alternative_biases import AlternativeBiases, Solution
 from jlas_ros.core.integrity.fit_checks import FEWEST_POSITIONS
@@ -68,7 +68,7 @@ def likeliest(
         hopeful = [each for each in guesses if each.cost < guesses[0].cost + _HOPELESS]
         fits = distinct([*standing, *hopeful], count)
     elif earlier.are_ruled_out:
-        return _refined(motion.followed(whole(fits[0]), _NEAR_M).fit), AlternativeBiases(True)
+        return _refined(motion.run(whole(fits[0]), _NEAR_M).fit), AlternativeBiases(True)
     solutions = _judged([whole(each) for each in fits], motion)
     return solutions[0].fit, AlternativeBiases.of(solutions)
 
@@ -84,20 +84,20 @@ def proposals(standing: list[Fit], rng: np.random.Generator) -> list[Fit]:
 
 
 def cost_by_motion(motion: Motion, fit: Fit) -> float:
-    return _cost(motion.followed(fit, _NEAR_M))
+    return _cost(motion.run(fit, _NEAR_M))
 
 
 def _judged(fits: list[Fit], motion: Motion) -> list[Solution]:
     """The likeliest comes first, and the hypothesis that all are wrong comes last."""
-    costs = {run: _cost(run) for run in (motion.followed(each, _NEAR_M) for each in fits)}
+    costs = {run: _cost(run) for run in (motion.run(each, _NEAR_M) for each in fits)}
     runs = sorted(costs, key=costs.__getitem__)
     # With biases that are hardly known, the filter has only the links' changes to go by. That is
     # one more proposal, and the measure of how well the others should fit.
-    free = motion.followed(runs[0].fit, _MISSED_M, _MISSED_NLOS)
+    free = motion.run(runs[0].fit, _MISSED_M, _MISSED_NLOS)
     refined = {each: _refined(each.fit) for each in (*runs[:_MOST_REFINED], free)}
     for fit in distinct(refined.values(), len(refined)):
         if all(gap_m(fit, each.fit) > _NEAR_M for each in costs):
-            run = motion.followed(unlabelled(fit).relocated(), _NEAR_M)
+            run = motion.run(unlabelled(fit).relocated(), _NEAR_M)
             costs[run] = _cost(run)
     best, *others = sorted(costs, key=costs.__getitem__)
 
@@ -117,8 +117,8 @@ def _refined(labelled: Fit) -> Fit:
     return labelled.annealed(2 * FINE_SCALE_M, steps=2).settled(3)
 
 
-def _cost(followed: Followed) -> float:
-    return _paths_cost(followed.fit) - followed.log_likelihood / TEMPERATURE
+def _cost(run: FilterRun) -> float:
+    return _paths_cost(run.fit) - run.log_likelihood / TEMPERATURE
 
 
 def _paths_cost(fit: Fit, scale_m: float = FINE_SCALE_M) -> float:

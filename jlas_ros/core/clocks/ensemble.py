@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -124,16 +123,15 @@ class Ensemble:
         offsets_m2, skews = np.abs(covariance.diagonal()[: 2 * count].reshape(2, -1))
         against_m2, lasts_s = np.zeros((2, len(anchors)))
         against_m2[self.anchors] = np.abs(offsets_m2 - 2 * shared_m2 + shared_m2 @ weights)
-        lasts_s[self.anchors] = 2 * np.sqrt(offsets_m2 / (skews + 1e-12))
-        return against_m2, np.minimum(lasts_s, priors.DRIFT_TIME_S)
+        lasts_s[self.anchors] = _lasts_s(offsets_m2, skews)
+        return against_m2, lasts_s
 
     def errors_last_s(self) -> float:
-        """For about how long the offsets' errors last: until the skews' have changed them."""
-        variances = self.filter.covariance.diagonal().reshape(self.filter.state.shape).sum(axis=1)
+        """The same for all offsets together."""
         if not self.spec.free_running:
             return priors.DRIFT_TIME_S
-        offsets_m2, skews = np.abs(variances[:2]).tolist()
-        return min(2 * math.sqrt(offsets_m2 / (skews + 1e-12)) + 1e-3, priors.DRIFT_TIME_S)
+        variances = self.filter.covariance.diagonal().reshape(self.filter.state.shape).sum(axis=1)
+        return float(_lasts_s(*np.abs(variances[:2]))) + 1e-3
 
     def take(self, columns: Ints) -> Ensemble:
         """A copy with the members at these columns of the filter."""
@@ -182,3 +180,8 @@ class Ensemble:
             link.filter.covariance, np.ones((state.shape[1],) * 2)
         )
         return replace(link, bases=moved.bases + gap, filter=moved.filter)
+
+
+def _lasts_s(offsets_m2: Floats, skews_m2_s2: Floats) -> Floats:
+    """An offset's error lasts until the skew's has changed it."""
+    return np.minimum(2 * np.sqrt(offsets_m2 / (skews_m2_s2 + 1e-12)), priors.DRIFT_TIME_S)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -67,7 +68,7 @@ class AlternativeBiases:
     def are_likely(self) -> bool:
         return self.chance > _LIKELY
 
-    def covering(self, best: Fit, faults: list[Solution]) -> AlternativeBiases:
+    def covering(self, best: Fit, faults: Sequence[Solution]) -> AlternativeBiases:
         """With faults that are not believed. Their odds are against the `best` solution."""
         covered_m2 = self.covered_m2
         for each in faults:

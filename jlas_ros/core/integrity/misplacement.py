@@ -14,8 +14,9 @@ from jlas_ros.core.adjust.fit import Fit
 from jlas_ros.core.adjust.nlos_shares import settled_with_shares
 from jlas_ros.core.adjust.search import Start, search
 from jlas_ros.core.integrity import odds
+from jlas_ros.core.integrity.alternative_biases import Solution
 from jlas_ros.core.integrity.nlos_regions import regions_spanned
-from jlas_ros.core.integrity.suspects import sums_to_the_end, suspects
+from jlas_ros.core.integrity.suspects import shares_blame, sums_to_the_end, suspects
 from jlas_ros.core.model import priors
 
 _SHIFTS_M = 0.3, 10.0  # an antenna's pattern can mimic half of the first
@@ -25,12 +26,12 @@ _OUTLIER_CHI2 = 9.0
 _LEAST_FITTING, _FEWEST_REGIONS = 0.6, 2.5
 
 
-@dataclass(frozen=True, eq=False)
-class Misplacement:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Misplacement(Solution):
+    """Its fit has the point's position free, and lacks the point's links from before it moved."""
+
     point: int
-    since: int  # the first keyframe after it was moved; 0 if it never was where the file says
-    fit: Fit  # with its position free, and without its links from before
-    log_odds: float
+    since: int  # the first keyframe after that; 0 if it never was where the file says
 
 
 def misplacements(fit: Fit, cost_by_motion: Callable[[Fit], float] | None) -> list[Misplacement]:
@@ -43,10 +44,19 @@ def misplacements(fit: Fit, cost_by_motion: Callable[[Fit], float] | None) -> li
     return sorted(filter(None, tried), key=lambda each: -each.log_odds)
 
 
+def believed(faults: list[Misplacement]) -> Misplacement | None:
+    """Among few anchors the suspects explain the same misfits, so one must stand out."""
+    if not faults:
+        return None
+    rivals = faults if shares_blame(faults[0].fit) else faults[:1]
+    log_odds = odds.against_all([each.log_odds for each in rivals])
+    return faults[0] if odds.is_believed(log_odds) else None
+
+
 def misplaced_points(fit: Fit, covariance: Covariance) -> tuple[int, ...]:
     """Those that were free to move, and are still likelier to be misplaced than not."""
     prior, moved = fit.problem.prior, []
-    for point in np.flatnonzero(fit.problem.prior.free_points).tolist():
+    for point in np.flatnonzero(prior.free_points).tolist():
         xy = fit.unknowns.positions[point, :2]
         shift_m = fit.values[xy] - prior.means[xy]
         gain = float(shift_m @ np.linalg.solve(covariance.of(xy), shift_m)) / 2
@@ -84,7 +94,8 @@ def _tried(
     if cost_by_motion:  # the filter's search is noisy, so the keyframes set a limit
         gain = min(gain, cost_by_motion(fit) - cost_by_motion(moved))
     log_odds = _log_prior(moved, point) + gain
-    return None if odds.is_ruled_out(log_odds) else Misplacement(point, since, moved, log_odds)
+    found = Misplacement(moved, log_odds, point=point, since=since)
+    return None if odds.is_ruled_out(log_odds) else found
 
 
 def _is_borne_out(moved: Fit, anchor: int) -> bool:

@@ -12,7 +12,7 @@ _FEWEST_POSITIONS = 8.0  # before that, a wrong clock bias can look like a wrong
 _FITTING_CHI2 = 2.0
 # A suspect has so many misfits, counted by position, over a share that is so much above the usual.
 _SUSPICIOUS_LINKS, _MORE_MISFITS = 2.0, 0.1
-_MOST_SHARING_BLAME = 12  # anchors; more outvote one that is misplaced, so that it alone misfits
+_MOST_SHARING_BLAME = 12  # anchors
 _LARGEST_CHI2 = 100.0  # of a link that a small shift may explain
 
 
@@ -21,11 +21,16 @@ def suspects(fit: Fit) -> list[tuple[int, int]]:
     if not fit.rows.tags.any():
         return []
     anchors = _misfitting_anchors(fit) if fit.rows.distinct_positions >= _FEWEST_POSITIONS else []
-    if anchors and fit.unknowns.anchor_count <= _MOST_SHARING_BLAME:
+    if anchors and shares_blame(fit):
         worst, since = anchors[0]
         pulled = _pulled_hardest(fit, since)
         anchors = [(worst, since), *[(pulled, since)] * (pulled != worst)]
     return anchors + _misfitting_reference(fit)
+
+
+def shares_blame(fit: Fit) -> bool:
+    """Whether one misplaced anchor makes others misfit too. Many anchors outvote it."""
+    return fit.unknowns.anchor_count <= _MOST_SHARING_BLAME
 
 
 def sums_to_the_end(values: Floats) -> Floats:

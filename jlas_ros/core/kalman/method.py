@@ -28,7 +28,6 @@ from jlas_ros.core.kalman.membership import Membership
 from jlas_ros.core.kalman.site_state import SiteState
 from jlas_ros.core.links import Links
 from jlas_ros.core.model.geometry import count_dimensions, fewest_links
-from jlas_ros.core.model.mirror_images import mirror_m2
 from jlas_ros.core.results import Clock, ClockState, Notice
 from jlas_ros.core.site import LIGHT_M_PER_NS, Site
 from jlas_ros.core.worker import Job, Worker, delay_s
@@ -72,8 +71,8 @@ class KalmanMethod:
             solution.withhold(range(len(instant.seqs)), objection)
         elif variance_m2 := self._diagnosis.survey.variance_m2:
             solution.covariances += np.diag([variance_m2, variance_m2, 0.0])
-        if self._state.geometry.mirrored:
-            solution.covariances += mirror_m2(self._site, solution.positions)
+        if mirror := self._state.geometry.mirror:
+            solution.covariances += mirror.covering_m2(solution.positions)
         if lifted := self._state.transmitters.lifted:
             solution.covariances[[n in lifted for n in instant.agent_ids], 2, 2] += LEAST_LIFT_M**2
         return solution

@@ -82,7 +82,7 @@ class SiteState:
                 calibration.nlos_chances,
                 self.systematic_share,
                 self.inflation,
-                self.geometry.mirrored,
+                self.geometry.mirror is not None,
                 GIVEN_HEIGHT_STD_M**2,
             )
         return self._errors

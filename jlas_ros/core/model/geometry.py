@@ -6,7 +6,7 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ints
 from jlas_ros.core.model import priors
-from jlas_ros.core.model.mirror_images import has_mirror_images
+from jlas_ros.core.model.mirror_images import Mirror
 from jlas_ros.core.site import Site
 
 _LEAST_MARGIN_M = 15.0  # by which a tag may be outside the anchors
@@ -23,7 +23,7 @@ class Geometry:
         self.size_m = float(np.linalg.norm(np.ptp(site.anchor_positions, axis=0)))
         # The most by which two true arrivals of one blink can differ.
         self.reach_m = 2 * self.size_m + priors.LONGEST_EXCESS_PATH_M
-        self.mirrored = has_mirror_images(site)
+        self.mirror = Mirror.of(site)
 
 
 def search_box(site: Site, agent_id: str) -> Floats:

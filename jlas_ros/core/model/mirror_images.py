@@ -13,23 +13,27 @@ _FLAT_M = 0.25  # RMS distance of the anchors from a line or a plane
 _USUAL_DEPTH_M = 2.5  # from a ceiling to a tag
 
 
-def has_mirror_images(site: Site) -> bool:
-    """Whether a position across the anchors' line or plane gives nearly the same arrival times."""
-    return bool(shape_notices(site))
+class Mirror:
+    """The anchors' line or plane, if a position across it gives nearly the same arrival times."""
 
+    def __init__(self, anchors: Floats) -> None:
+        thickness_m, across = _thinnest(anchors[:, :2])
+        self._normal = np.append(across, 0.0) if thickness_m < _FLAT_M else _thinnest(anchors)[1]
+        self._centre = anchors.mean(axis=0)
 
-def mirror_m2(site: Site, positions: Floats) -> Floats:
-    """(N, 3, 3) covers the mirror image of each of (N, 3) positions, which is as likely.
+    @classmethod
+    def of(cls, site: Site) -> Mirror | None:
+        return cls(site.anchor_positions) if shape_notices(site) else None
 
-    Near the anchors' line or plane, a step away from it passes for a change of the clock biases.
-    So a fix there may be as far off as a tag usually is from them.
-    """
-    anchors = site.anchor_positions
-    thickness_m, across = _thinnest(anchors[:, :2])
-    normal = np.append(across, 0.0) if thickness_m < _FLAT_M else _thinnest(anchors)[1]
-    gaps_m = 2 * (positions - anchors.mean(axis=0)) @ normal
-    variances_m2 = gaps_m**2 / 2 + (2 * _USUAL_DEPTH_M / COVERED_SIGMAS) ** 2
-    return np.multiply.outer(variances_m2, np.outer(normal, normal))
+    def covering_m2(self, positions: Floats) -> Floats:
+        """(N, 3, 3) covers the mirror image of each of (N, 3) positions, which is as likely.
+
+        Near the mirror, a step away from it passes for a change of the clock biases. So a fix there
+        may be as far off as a tag usually is from the anchors.
+        """
+        gaps_m = 2 * (positions - self._centre) @ self._normal
+        variances_m2 = gaps_m**2 / 2 + (2 * _USUAL_DEPTH_M / COVERED_SIGMAS) ** 2
+        return np.multiply.outer(variances_m2, np.outer(self._normal, self._normal))
 
 
 def shape_notices(site: Site) -> list[Notice]:

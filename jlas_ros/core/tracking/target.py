@@ -25,7 +25,7 @@ from jlas_ros.core.tracking.spacing import Spacing
 from jlas_ros.core.tracking.wheels import Wheels
 
 _LONGEST_COAST_S = 5.0  # without wheels; by then a walker may be anywhere in a room
-_YOUNG_S = 1.0
+_YOUNG_S = 1.0  # in which a filter has seen too little motion to check its first fix
 
 
 class Target:
@@ -65,8 +65,8 @@ class Target:
             if not self._free:
                 self._free = Filter(priors.TRACK_PRIORS, carrier.platform, time_s, seen)
                 self._started_s = time_s
-            # A young filter has no motion to go by, and none knows of a mirror image.
-            unproven = time_s < self._started_s + _YOUNG_S or self._geometry.mirrored
+            # No filter knows of a mirror image.
+            unproven = time_s < self._started_s + _YOUNG_S or self._geometry.mirror is not None
             self._fix_m2 = [fix.covariance.copy()] * unproven
             if len(carrier.tags) > 1:
                 self._spacing.add(fix)
