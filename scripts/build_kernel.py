@@ -31,7 +31,7 @@ def build_kernel(folder: Path, *options: str) -> Path:
     require_compiler()
     defaults = [
         "-GNinja",
-        "-DCMAKE_BUILD_TYPE=Release",
+        f"-DCMAKE_BUILD_TYPE={os.environ.get('CMAKE_BUILD_TYPE', 'Release')}",
         "-DCMAKE_EXPORT_COMPILE_COMMANDS=ON",
         "-DCMAKE_UNITY_BUILD=ON",
         f"-DPython3_EXECUTABLE={sys.executable}",

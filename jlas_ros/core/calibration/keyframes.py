@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,19 +83,22 @@ class Keyframes:
         Their error had built up since its start, so the blinks within it get their share.
         """
         since_s, now_s = span_s
+
+        def smoothed(blinks: Blink | Rows) -> dict[str, Any]:
+            shares = (np.asarray(blinks.times_s)[..., None] - since_s) / (now_s - since_s)
+            shares = shares.clip(0, 1)
+            least_m2 = np.where(shares > 0, variances_m2, np.inf)
+            return {
+                "ranges_m": blinks.ranges_m - shares * change_m,
+                "variances_m2": np.minimum(blinks.variances_m2, least_m2),
+            }
+
         if len(self._kept) and self._kept.times_s[-1] > since_s:
-            kept = self.all()
-            shares = ((kept.times_s[:, None] - since_s) / (now_s - since_s)).clip(0, 1)
-            smoothed_m2 = np.minimum(kept.variances_m2, np.where(shares > 0, variances_m2, np.inf))
-            ranges_m = kept.ranges_m - shares * change_m
-            self._kept = replace(kept, ranges_m=ranges_m, variances_m2=smoothed_m2)
-        for k, blink in enumerate(self._added):
-            if blink.times_s > since_s:
-                share = min((blink.times_s - since_s) / (now_s - since_s), 1.0)
-                self._added[k] = blink._replace(
-                    ranges_m=blink.ranges_m - share * change_m,
-                    variances_m2=np.minimum(blink.variances_m2, variances_m2),
-                )
+            self._kept = replace(self._kept, **smoothed(self._kept))
+        self._added = [
+            each._replace(**smoothed(each)) if each.times_s > since_s else each
+            for each in self._added
+        ]
 
     def all(self) -> Rows:
         """They must not be changed, since a job may be reading them."""
