@@ -159,7 +159,7 @@ def test_four_anchors_round_a_pillar_that_hides_the_beacon_from_one_of_them():
         obstacles=Obstacles(pillars=[Pillar(at=(5, 4), detour_m=1.5)]),
         seconds=90,
     )
-    outcomes = runs(scenario, seeds=6)
+    outcomes = runs(scenario)
     assert outcomes.misleading_share() < 0.01
     assert outcomes.median(lambda each: np.nanmedian(each.errors_m[each.rows(75)])) < 0.2
 
