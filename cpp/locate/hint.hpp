@@ -14,7 +14,6 @@ struct Hint {
   double variance_m2 = kUnknownM2;  // along each axis
   double jump_chance = 1.0;         // that the tag is somewhere else altogether
   double ambiguity_m2 = 0.0;        // what is left of the last fixes'
-  bool missed = true;               // the last blink fitted nowhere
 
   [[nodiscard]] bool is_steady() const { return jump_chance < kSteadyJumpChance; }
 };

@@ -68,13 +68,9 @@ class Tag {
     }
     last_.ambiguity_m2 = std::min(ambiguity_m2, kLastingM2);
     ambiguity_s_ = kAmbiguityS * std::max(nlos_share, 0.01);
-    last_.missed = false;
   }
 
-  void record_miss() {
-    last_.missed = true;
-    std::fill(links.begin(), links.end(), PastLink{});
-  }
+  void record_miss() { std::fill(links.begin(), links.end(), PastLink{}); }
 
  private:
   static constexpr double kJumpGain = 0.2;  // the jump chance follows the last five blinks

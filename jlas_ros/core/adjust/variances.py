@@ -28,7 +28,7 @@ def noise_m(fit: Fit, jitter_m: float = 0.0) -> float:
     """
     ample = fit.rows.spare_links.max() > 1  # then blockages leave the early side alone
     used = fit.inliers & fit.rows.tags[:, None] & ((fit.residuals_m < 0) | ~ample)
-    squares = fit.residuals_m[used] ** 2 / fit.problem.variances_m2[used]
+    squares = fit.chi2[used]
     redundancy, ratio = _redundancy(fit)[used], 1.0
     for _ in range(_ROUNDS):
         inner = squares < _TRIM_SIGMAS**2 * ratio * redundancy

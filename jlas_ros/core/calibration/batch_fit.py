@@ -120,7 +120,7 @@ def calibrate(task: Task) -> Result | None:
     if comparison:
         calibration = with_saved_covariance(comparison, own, *given)
     else:
-        calibration = Calibration.of(fit, likely, own, *given)
+        calibration = Calibration.of(fit, own, *given)
     offsets_m = None if task.synchronized.any() or not is_weak(fit) else _better_offsets(task, rng)
     return Result(fit, calibration, own, comparison, moved, bool(faults), lifts_m, offsets_m)
 

@@ -29,7 +29,6 @@ class Calibration:
     values: Floats
     covariance: Covariance  # of the clock biases, and of whatever else is allowed for
     ranges_m2: Floats  # (M, M) that covariance on a blink's ranges, where tags were last
-    likely_m2: Floats  # (M, M) the same if no alternative is right
     nlos_chances: Floats  # (M,) that a clock bias holds an excess path, so that LoS comes early
     sizes: BiasSizes = field(default_factory=BiasSizes)
     misplaced: tuple[int, ...] = ()  # the points that are not where the site file says
@@ -40,23 +39,21 @@ class Calibration:
         count = geometry.anchor_count
         unknowns, zeros = unknowns_of(count, len(geometry.points)), np.zeros((count, count))
         values = Prior.at(geometry.points, unknowns).means
-        return cls(
-            unknowns, values, Covariance(unknowns.biases, zeros), zeros, zeros, np.zeros(count)
-        )
+        return cls(unknowns, values, Covariance(unknowns.biases, zeros), zeros, np.zeros(count))
 
     @classmethod
     def of(
         cls,
         fit: Fit,
-        likely: Covariance,
         covariance: Covariance,
         sizes: BiasSizes,
         alternatives: AlternativeBiases,
         centring: Floats,
+        for_fixes: Covariance | None = None,
     ) -> Calibration:
-        """`covariance` is the `likely` one with the alternatives covered.
+        """`centring`, (M, M), takes each connected component's mean off the clock biases.
 
-        `centring`, (M, M), takes each connected component's mean off the clock biases.
+        `ranges_m2`, by which a fix judges its links, comes from `for_fixes` if there is one.
         """
         unknowns, misplaced = fit.unknowns, misplaced_points(fit, covariance)
         kept = [unknowns.positions[list(misplaced)].ravel()]
@@ -64,20 +61,16 @@ class Calibration:
         kept += [unknowns.patterns.ravel()] * sizes.has_pattern()
         values = Prior.at(fit.problem.prior.points, unknowns).means
         values[np.concatenate(kept)] = fit.values[np.concatenate(kept)]
-        likely, covariance = (
-            each.take(np.concatenate([unknowns.biases, *kept])).transformed(
-                unknowns.biases, centring
-            )
-            for each in (likely, covariance)
-        )
-        bare = cls(
-            unknowns, values, likely, centring, centring, nlos_chances(fit), sizes, misplaced
-        )
-        covered = replace(bare, covariance=covariance, alternatives=alternatives)
-        where = fit.positions[-_LATEST_BLINKS:], centring.diagonal() == 0
-        return replace(
-            covered, ranges_m2=covered._on_ranges(*where), likely_m2=bare._on_ranges(*where)
-        )
+        allowed_for = np.concatenate([unknowns.biases, *kept])
+
+        def centred(each: Covariance) -> Covariance:
+            return each.take(allowed_for).transformed(unknowns.biases, centring)
+
+        rest = nlos_chances(fit), sizes, misplaced, alternatives
+        bare = cls(unknowns, values, centred(covariance), centring, *rest)
+        judging = replace(bare, covariance=centred(for_fixes)) if for_fixes else bare
+        ranges_m2 = judging._on_ranges(fit.positions[-_LATEST_BLINKS:], centring.diagonal() == 0)
+        return replace(bare, ranges_m2=ranges_m2)
 
     @property
     def points(self) -> Floats:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -48,8 +47,7 @@ def with_saved_covariance(
     )
     wary = wary.plus(biases, max(misplaced_m(compared, False), recall.misplaced_m) ** 2 * centring)
     # The wary one widens only what is published: in `ranges_m2` it would hide blockages from a fix.
-    calibration = Calibration.of(fit, trusting, wary, sizes, alternatives, centring)
-    return replace(calibration, ranges_m2=calibration.likely_m2)
+    return Calibration.of(fit, wary, sizes, alternatives, centring, for_fixes=trusting)
 
 
 def misplaced_m(compared: Comparison, settled: bool) -> float:

@@ -73,9 +73,8 @@ class AlternativeBiases:
         covered_m2 = self.covered_m2
         for each in faults:
             gaps_m = _ranges_that_move_the_tags(best, each.fit)
-            covered_m2 = covered_m2 + odds.covered_share(each.log_odds) * gaps_m.T @ gaps_m / len(
-                gaps_m
-            )
+            share = odds.covered_share(each.log_odds)
+            covered_m2 = covered_m2 + share * gaps_m.T @ gaps_m / len(gaps_m)
         return replace(self, covered_m2=covered_m2)
 
     def starts(self, present: Fit) -> list[Fit]:

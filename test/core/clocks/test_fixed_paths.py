@@ -50,34 +50,31 @@ def test_detours_that_come_and_go_leave_the_level_as_it_was():
     assert outcome.rmse_m(21) < 0.065
 
 
-def test_two_of_four_clocks_that_turn_a_moment_apart_are_not_taken_for_a_new_path():
-    def stepped(reports):  # by 30 ppb
-        for anchor, from_s in (("a2", 12.0), ("a3", 12.1), ("a0", 16.0), ("a1", 16.2)):
-            start = next(r[4] for r in reports if r[1] == anchor and r[0] > from_s)
+def detuned(**from_s):
+    """An edit that raises each of these anchors' frequency by 30 ppb, from a blink on."""
+
+    def edit(reports):
+        for anchor, time_s in from_s.items():
+            start = next(r[4] for r in reports if r[1] == anchor and r[0] > time_s)
             reports = [
                 (*r[:4], (r[4] + round((r[4] - start) % 2**40 * 3e-8)) % 2**40)
-                if r[1] == anchor and r[0] > from_s
+                if r[1] == anchor and r[0] > time_s
                 else r
                 for r in reports
             ]
         return reports
 
-    outcomes = runs(KIT, edit=stepped)
+    return edit
+
+
+def test_two_of_four_clocks_that_turn_a_moment_apart_are_not_taken_for_a_new_path():
+    outcomes = runs(KIT, edit=detuned(a2=12.0, a3=12.1, a0=16.0, a1=16.2))
     assert outcomes.available(12) > 0.85 and outcomes.misleading_share() < 0.005
     assert all(each.rmse_m(18) < 0.15 and not each.learned("detour") for each in outcomes)
 
 
 def test_a_step_of_frequency_is_followed():
-    def stepped(reports):  # 30 ppb, from a blink on
-        start = next(r[4] for r in reports if r[1] == "a3" and r[0] > 12)
-        return [
-            (*r[:4], (r[4] + round((r[4] - start) % 2**40 * 3e-8)) % 2**40)
-            if r[1] == "a3" and r[0] > 12
-            else r
-            for r in reports
-        ]
-
-    outcome = run(ROOM, edit=stepped)
+    outcome = run(ROOM, edit=detuned(a3=12))
     assert outcome.available(2) > 0.98
     assert outcome.rmse_m(13) < 0.07
     assert not outcome.learned("detour")
