@@ -2,14 +2,23 @@
 
 #include <algorithm>
 
-#include "model/integrity.hpp"
-
 namespace jlas {
 namespace {
 
+// Blockages come together, as near a pillar. So a blink's own links tell of the NLoS share where it
+// is, and the site's share counts as this many more: a beta-binomial law.
+constexpr double kSiteShareLinks = 5.0;
+
+double local_nlos_share(const LinkModel& model, Index blocked, Index links) {
+  return ((kSiteShareLinks * model.nlos_share) + static_cast<double>(blocked)) /
+         (kSiteShareLinks + static_cast<double>(links));
+}
+
 // By the links alone: any minimal set may be the true one, and each spare link has to fit.
-double coincidence_odds(const Blink& blink, const BlinkFit& fit, const LinkModel& model) {
+double odds_by_links(const Blink& blink, const BlinkFit& fit, const LinkModel& model) {
   constexpr double kFeasibleSets = 0.1;  // of the minimal ones: those that leave no link early
+  constexpr double kEarlyOdds = 10.0;    // elsewhere, a link that is early here needs no fault
+  constexpr double kLargestChi2 = 100.0;
   const int needed = blink.box.unknowns();
   double sets = kFeasibleSets;
   for (int k = 0; k < needed; ++k) {
@@ -19,48 +28,48 @@ double coincidence_odds(const Blink& blink, const BlinkFit& fit, const LinkModel
   const double variance_m2 = square(fit.left_out_m2.cwiseSqrt().dot(fit.los) / inliers) + 1e-12;
   const double of_one = link_density(model.excess_m, variance_m2, model.prior()).nlos /
                         link_density(0.0, variance_m2, model.prior()).los;
-  return std::max(sets, 1.0) * std::pow(std::min(of_one, 0.5), std::max(inliers - needed, 1.0));
+  const double site_odds = model.nlos_share / (1.0 - model.nlos_share);
+
+  double odds = std::max(sets, 1.0);
+  for (Index blocked = blink.size() - fit.inliers(); blocked < blink.size() - needed; ++blocked) {
+    const double share = local_nlos_share(model, blocked, blink.size() - 1);
+    odds *= std::min(of_one, 0.5) * share / (1.0 - share) / site_odds;
+  }
+  // Links that agree by chance have no reason to agree closely.
+  const double chi2 = std::min(fit.residuals_m.cwiseAbs2().dot(fit.weights), kLargestChi2);
+  return odds * std::exp(chi2 / 2.0) * std::pow(kEarlyOdds, static_cast<double>(fit.early_links()));
 }
 
-// Whether excess paths on one link or two would hardly show, however many links are spare, as where
-// most anchors stand in a line. With the whitened Jacobian A, a fault f leaves (I - A' C A) f in
-// the residuals, and so hides best along an eigenvector of that matrix.
-bool can_hide_a_fault(const Blink& blink, const BlinkFit& fit) {
-  constexpr double kLeastShown = 0.15;  // of its square
-  const Eigen::Matrix4Xd whitened =
-      blink.geometry(fit.position()) * fit.weights.cwiseSqrt().asDiagonal();
-  const Eigen::Matrix4Xd gains = fit.covariance.lazyProduct(whitened);
-  const Vector own = 1.0 - whitened.cwiseProduct(gains).colwise().sum().array();
-  for (Index i = 0; i < blink.size(); ++i) {
-    for (Index j = 0; j < i; ++j) {
-      const double shared = std::max(whitened.col(i).dot(gains.col(j)), 0.0);
-      if (own[i] + own[j] - std::hypot(own[i] - own[j], 2.0 * shared) < 2.0 * kLeastShown) {
-        return true;
-      }
-    }
-  }
-  return false;
+// By the hint alone: its chance of each distance from the fix, against its density at the fix.
+Ambiguity::ByDistance odds_by_hint(const BlinkFit& fit, const Hint& hint, const Area& area) {
+  constexpr double kSpreadM2 = 10.0;  // the area over which excess paths scatter a fix
+  const double moved_m = (fit.position() - hint.position).norm();
+  const double expected_m2 = hint.usual_m2 + fit.position_m2();
+  const double jumps = std::max(hint.jump_chance, Hint::kLeastJumpChance);
+  const double near =
+      std::exp(-square(moved_m) / expected_m2) * std::max(kSpreadM2 / (kPi * expected_m2), 1.0);
+  const Ambiguity::ByDistance beyond =
+      (-(Ambiguity::shortest_m() - moved_m).max(0.0).square() / expected_m2).exp();
+  return (Ambiguity::distances_m() < area.width_m())
+      .select((1.0 - jumps) * beyond / (((1.0 - jumps) * near) + jumps), 0.0);
 }
 
 }  // namespace
 
-double coincidence_m2(const Blink& blink, const BlinkFit& fit, const Hint& hint,
-                      const LinkModel& model) {
-  constexpr double kRoomM2 = 6.0 * 6.0;  // a hint this wide is no better than none
-  constexpr double kStrideM2 = 1.0;      // a move between two blinks that needs no explaining
-  const double by_links = coincidence_odds(blink, fit, model);
-  const double moved_m2 = (fit.position() - hint.position).squaredNorm();
-  const double expected_m2 = hint.variance_m2 + fit.position_m2();
-  const double jumps = std::max(hint.jump_chance, Hint::kLeastJumpChance);
-  const double near = (1.0 - jumps) * std::exp(-0.5 * moved_m2 / expected_m2);
-  const double odds =
-      by_links * (1.0 - jumps) / (near + (jumps * std::min(expected_m2 / kRoomM2, 1.0)));
-  const double elsewhere_m2 = std::min(moved_m2 + hint.variance_m2, kRoomM2) - kStrideM2;
-
-  // Blockages last, so an ambiguity passes on to the next blinks, until spare links rule it out.
-  const bool lasts = hint.ambiguity_m2 > 0.0 && can_hide_a_fault(blink, fit);
-  return std::max(cover(odds / (1.0 + odds)) * elsewhere_m2,
-                  hint.ambiguity_m2 * (lasts ? 1.0 : std::min(by_links / kIntegrityRisk, 1.0)));
+// A blockage lasts, so the next blink repeats this one's evidence, and must not count it again. The
+// odds keep to those of the clearest blink. They fall further only with the chance that no blockage
+// has begun or ended since, at which a wrong fix would have jumped.
+Ambiguity weigh_coincidence(const Blink& blink, const BlinkFit& fit, double other_fix_odds,
+                            const Hint& hint, const LinkModel& model, const Area& area) {
+  constexpr double kLastingS = 6.0;  // times the NLoS share: until one of the links changes
+  const double by_links = odds_by_links(blink, fit, model) + other_fix_odds;
+  const double share = local_nlos_share(model, blink.size() - fit.inliers(), blink.size());
+  const double unchanged = std::exp(-hint.since_blink_s / (kLastingS * share));
+  const Ambiguity& last = hint.ambiguity;
+  const Ambiguity::ByDistance kept = (last.odds * unchanged).min(by_links * last.by_hint);
+  const Ambiguity::ByDistance by_hint = odds_by_hint(fit, hint, area);
+  const Ambiguity::ByDistance arisen = (by_links * by_hint).min(1.0);
+  return {kept.max(arisen), (arisen > kept).select(by_hint.max(1.0), last.by_hint)};
 }
 
 }  // namespace jlas

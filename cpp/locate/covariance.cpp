@@ -88,8 +88,9 @@ FixCovariance fix_covariance(const Blink& blink, const Located& located, const L
     limit_height(std::min(blink.box.high.z() - blink.box.low.z(), size_m + 1.0), sum_m2);
   }
   sum_m2 += located.alternatives_m2;
-  sum_m2.diagonal() += Vector3(located.ambiguity_m2, located.ambiguity_m2,
-                               solves_height ? located.ambiguity_m2 : site.height_m2);
+  const double ambiguity_m2 = located.ambiguity.variance_m2();
+  sum_m2.diagonal() +=
+      Vector3(ambiguity_m2, ambiguity_m2, solves_height ? ambiguity_m2 : site.height_m2);
 
   const auto inside =
       fix.position.array() > blink.box.low.array() && fix.position.array() < blink.box.high.array();

@@ -136,10 +136,11 @@ TagFix describe(const Work& work, const FixCovariance& covariance, const ClockFi
   fix.covariance = covariance.published_m2;
 
   // An anchor that learned its clock from a wrong fix would confirm it. So that takes a link to
-  // spare, unless the filter has too few anchors for one.
-  const Index wanted = std::min<Index>(work.blink.box.unknowns() + 1, filter.anchors.size());
-  const bool teaches = fix.served && located.unique && located.fit.inliers() >= wanted &&
-                       located.ambiguity_m2 < 0.25 && covariance.linear_m2 < 2.0;
+  // spare and little doubt, unless the filter has too few anchors to check any fix.
+  const int unknowns = work.blink.box.unknowns();
+  const bool checked = located.fit.inliers() > unknowns && located.ambiguity.variance_m2() < 0.25;
+  const bool teaches = fix.served && located.unique && covariance.linear_m2 < 2.0 &&
+                       (checked || filter.anchors.size() <= unknowns);
   fix.reference_m2 = teaches ? covariance.linear_m2 : std::numeric_limits<double>::infinity();
 
   fix.residuals_m.setConstant(filter.site_anchors(), std::numeric_limits<double>::quiet_NaN());
@@ -193,9 +194,9 @@ std::vector<TagFix> solve_tags(const std::vector<TagBlink>& blinks, const LinkMo
     const LinearFix fix = follow_clocks(change_m, filter, work);
     const FixCovariance covariance = fix_covariance(work.blink, work.located, fix, model, site);
     fixes.push_back(describe(work, covariance, filter));
+    tag.record_ambiguity(blinks[k].host_s, work.located.ambiguity);
     if (work.located.valid) {
-      tag.record(blinks[k].host_s, fix.position, covariance.hint_m2, fix.own_m2.trace(),
-                 work.located.ambiguity_m2, model.nlos_share);
+      tag.record(blinks[k].host_s, fix.position, covariance.hint_m2, fix.own_m2.trace());
       tally.add(work.blink, work.located, model, blinks[k].wild, tag);
     } else {
       tag.record_miss();

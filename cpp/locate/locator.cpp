@@ -28,14 +28,14 @@ Blink without_history(Blink blink, const LinkModel& model) {
 Located Locator::locate(const Blink& blink, const Hint& hint) const {
   Located located;
   const bool certain = follow(blink, hint, located.fit);
-  if (certain && !mirrored) {
+  if (certain && !mirrored && hint.ambiguity.is_ruled_out()) {
     located.valid = located.consistent = located.unique = true;
   } else {
     located = search(blink, hint, located.fit.state);
     judge(blink, hint, located);
   }
-  located.ambiguity_m2 =
-      std::max(located.ambiguity_m2, coincidence_m2(blink, located.fit, hint, model));
+  located.ambiguity =
+      weigh_coincidence(blink, located.fit, located.other_fix_odds, hint, model, area);
   return located;
 }
 
@@ -89,7 +89,8 @@ Located Locator::search(const Blink& blink, const Hint& hint, const Vector4& fol
 
   std::vector<BlinkFit> fits;
   std::vector<double> scores;
-  std::vector<double> fresh_scores;
+  std::vector<double> fresh_scores;  // without the links' history
+  std::vector<double> own_scores;    // and without the hint
   double best_rough = -1e300;
   for (std::size_t k = 0; k < starts.size(); ++k) {
     // The first start is kept near the hint. If the LoS links leave a direction open, as along a
@@ -108,13 +109,14 @@ Located Locator::search(const Blink& blink, const Hint& hint, const Vector4& fol
       settle(wide, prior, fit);
       // Laplace's approximation of the evidence for this solution.
       const double volume = 0.5 * std::log(std::abs(fit.covariance.determinant()) + 1e-300);
-      const double prior_mass = volume + log_prior(fit, hint, blink.box.dimensions());
-      const auto score = [&](const Blink& links) {
-        const double sum = prior_mass + log_likelihood(links, fit.state, 0.0);
-        return std::isnan(sum) ? -1e300 : sum;
+      const auto score = [volume](double sum) {
+        return std::isnan(volume + sum) ? -1e300 : volume + sum;
       };
-      scores.push_back(score(wide));
-      fresh_scores.push_back(score(without_history(wide, model)));
+      const double by_hint = log_prior(fit, hint, blink.box.dimensions());
+      const double fresh = log_likelihood(without_history(wide, model), fit.state, 0.0);
+      scores.push_back(score(by_hint + log_likelihood(wide, fit.state, 0.0)));
+      fresh_scores.push_back(score(by_hint + fresh));
+      own_scores.push_back(score(fresh - area.cost(fit.position())));
       fits.push_back(std::move(fit));
     }
   }
@@ -133,6 +135,10 @@ Located Locator::search(const Blink& blink, const Hint& hint, const Vector4& fol
     const bool is_disputed = fresh_scores[k] > fresh_scores[best];
     located.alternatives_m2 += covered * gap * gap.transpose();
     located.spread_m2 += (is_disputed ? covered : share(scores, k)) * gap.squaredNorm();
+    if (gap.norm() > Ambiguity::shortest_m()[0]) {
+      const double odds = std::exp(std::min(own_scores[k] - own_scores[best], 0.0));
+      located.other_fix_odds = std::max(located.other_fix_odds, odds);
+    }
   }
   return located;
 }
@@ -168,9 +174,6 @@ void Locator::judge(const Blink& blink, const Hint& hint, Located& located) cons
   const double spread_m2 = mirrored ? 0.0 : located.spread_m2;
   located.valid = (located.consistent || vouched) && spread_m2 < kWidestM2;
   located.unique = located.consistent && spread_m2 < 0.01 + (kGateChi2 * square(model.noise_m));
-  // After so wide a fix, the next may agree with excess paths in any direction.
-  located.ambiguity_m2 =
-      (spread_m2 / 2.0) + fit.position_m2() - kTightHintM2 - (kGateChi2 * square(model.noise_m));
 }
 
 }  // namespace jlas

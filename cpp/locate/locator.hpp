@@ -13,8 +13,9 @@ struct Located {
   bool consistent = false;  // enough links agree for that without the hint
   bool unique = false;      // and no other position fits nearly as well, but for a mirror image
   Matrix3 alternatives_m2 = Matrix3::Zero();  // covers the other positions that fit
-  double spread_m2 = 0.0;     // the trace of that, less what the links' history rules out
-  double ambiguity_m2 = 0.0;  // along each axis, for links that agree by chance
+  double spread_m2 = 0.0;       // the trace of that, less what the links' history rules out
+  double other_fix_odds = 0.0;  // of the likeliest that lies apart, by this blink's links alone
+  Ambiguity ambiguity;          // for links that agree by chance, here and in the last fixes
 };
 
 struct Locator {

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from worlds import HALL, restamped, run, runs
+from worlds import HALL, KIT, restamped, run, runs
 
 from jlas_ros.sim.parts import Clocks, Faults, Outage, Reboot
 
@@ -41,6 +41,14 @@ def test_an_anchor_joins_late():
     assert outcome.available(2) == 1
     assert outcome.worst_m(2) < 0.35
     assert not outcome.notices, "anchors are not all switched on at once"
+
+
+def test_a_fourth_anchor_joins_three_that_could_check_no_fix():
+    slow = {"t": replace(KIT.tags["t"], rate_hz=1.5)}
+    faults = Faults(outages=[Outage(anchors=["a3"], until_s=6)])
+    outcomes = runs(replace(KIT, tags=slow, faults=faults))
+    assert all(outcome.states(max(outcome.clocks))["a3"] == "synchronized" for outcome in outcomes)
+    assert outcomes.misleading_share() == 0
 
 
 def test_an_anchor_that_never_reports_is_named():
