@@ -12,7 +12,7 @@ from jlas_ros._kernel.tracking import Filter
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.intake.odometry import Pose, Reading
 from jlas_ros.core.model.priors import LINK_BIAS_M
-from jlas_ros.core.results import GIVEN_HEIGHT_STD_M, ORIENTATION_VARIANCE, Track
+from jlas_ros.core.results import GIVEN_HEIGHT_STD_M, ORIENTATION_VARIANCE, Fix, Track
 from jlas_ros.core.tracking.carrier import Carrier
 
 _WIDEST_HEADING_RAD = 0.25  # past it, a heading is of no use to steer by, and no longer Gaussian
@@ -20,6 +20,8 @@ _TWIST_M2 = 0.05**2 * np.eye(4)  # the wheels' noise, and the lag of a twist tha
 _LEAST_RATES_M2 = 1e-6 * np.eye(4)  # which keeps the matrix invertible
 _WHEELS_LEVER_M = 2.0  # a heading by wheels rests on about so much of the path
 _MAP_LEVER_M = 4.0  # an error of the map is another at this distance
+_LINEAR_M = 0.5  # a wider filter may be linearized too far from the truth to find its way back
+_FRESH_FIX_S = 1.0
 _STILL = Pose()
 
 
@@ -32,7 +34,8 @@ class Source:
     step: Pose | None = None  # that the wheels have made since its time, if they drive it
     travel_m: float = math.inf  # how far they have taken it from its start
     heading_is_disputed: bool = False
-    fix: tuple[Floats, Floats] | None = None  # a position and covariance that it is no surer than
+    fix: Fix | None = None  # the last one
+    is_confirmed: bool = False  # that it began at the right fix
 
 
 def track_of(carrier: Carrier, source: Source, time_s: float, reading: Reading | None) -> Track:
@@ -46,13 +49,12 @@ def track_of(carrier: Carrier, source: Source, time_s: float, reading: Reading |
         # that much travel.
         pose_m2[3, 3] += (pose_m2[0, 0] + pose_m2[1, 1]) / 2 / (source.travel_m**2 + 1e-6)
     uneven_m2 = each.dilution * LINK_BIAS_M**2 if carrier.spread_m2 else 0.0
-    if source.fix:
-        gap_m = source.fix[0] - position
-        least_m2 = source.fix[1] + np.outer(gap_m, gap_m) / COVERED_SIGMAS**2
-        more_m2 = least_m2 * max(1 - pose_m2[:3, :3].trace() / least_m2.trace(), 0.0)
+    if source.fix and _may_stray(source, time_s - source.fix.time_s, pose_m2):
+        more_m2 = _covering_m2(source.fix, position, pose_m2[:3, :3])
         pose_m2[:3, :3] += more_m2
-        # It moves a body's tags together, and so turns the heading only as it bends the map.
-        pose_m2[3, 3] += (more_m2[0, 0] + more_m2[1, 1]) / 2 / _MAP_LEVER_M**2
+        if not source.is_confirmed:
+            # It moves a body's tags together, and so turns the heading only as it bends the map.
+            pose_m2[3, 3] += (more_m2[0, 0] + more_m2[1, 1]) / 2 / _MAP_LEVER_M**2
     for term_m2 in source.more_m2:
         pose_m2[:3, :3] += term_m2
         uneven_m2 += (term_m2[0, 0] + term_m2[1, 1]) / 2
@@ -88,6 +90,20 @@ def track_of(carrier: Carrier, source: Source, time_s: float, reading: Reading |
         odometry,
         _bound_m(pose_m2),
     )
+
+
+def _may_stray(source: Source, fix_age_s: float, pose_m2: Floats) -> bool:
+    """Whether the filter may be at a wrong solution, which only a fix would show."""
+    is_outrun = source.step and fix_age_s > _FRESH_FIX_S  # the wheels have driven on from it
+    is_wide = pose_m2[0, 0] + pose_m2[1, 1] > _LINEAR_M**2
+    return not source.is_confirmed or (is_wide and not is_outrun)
+
+
+def _covering_m2(fix: Fix, position: Floats, covariance: Floats) -> Floats:
+    """(3, 3) what makes a track no surer than this fix, and brings that within its reach."""
+    gap_m = fix.position - position
+    least_m2 = fix.covariance + np.outer(gap_m, gap_m) / COVERED_SIGMAS**2
+    return least_m2 * max(1 - covariance.trace() / least_m2.trace(), 0.0)
 
 
 def _bound_m(covariance: Floats) -> float:

@@ -13,7 +13,6 @@ from dataclasses import replace
 import numpy as np
 
 from jlas_ros._kernel.tracking import Filter, LinkTable, Observation
-from jlas_ros.core.arrays import Floats
 from jlas_ros.core.intake.odometry import Odometry, Reading
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.geometry import Geometry
@@ -45,7 +44,7 @@ class Target:
         self._is_outdated = False
         self._wheels = Wheels(self._carrier.name, self.odometry)
         self._checked_s = -math.inf  # when a fix, or a link to spare, last confirmed the free one
-        self._fix: tuple[Floats, Floats] | None = None  # the last one, for `Source.fix`
+        self._fix: Fix | None = None  # the last one
         self._offered: dict[str, Fix] = {}  # by tag
 
     def outdate(self) -> None:
@@ -90,9 +89,10 @@ class Target:
             if self._first.has_jumped(free.position, fix):
                 self._wheels.stop()
                 wheeled = None
-            if fix:  # no filter knows of a mirror image
-                is_sure = self._first.is_confirmed and self._geometry.mirror is None
-                self._fix = None if is_sure else (fix.position.copy(), fix.covariance.copy())
+            if fix:
+                self._fix = replace(
+                    fix, position=fix.position.copy(), covariance=fix.covariance.copy()
+                )
             self._wheels.judge(time_s, reading, wheeled, free, self._free, self._first.is_confirmed)
             self._check_the_body(self._free, reading if wheeled else None, step_s)
         return self.track(time_s, reading)
@@ -106,6 +106,8 @@ class Target:
                 return None
             source = Source(self._free, [], heading_is_disputed=disputed)
         source.fix = self._fix
+        if self._first:  # no filter knows of a mirror image
+            source.is_confirmed = self._first.is_confirmed and self._geometry.mirror is None
         if misfit_m2 := self._spacing.misfit_m**2 + self.elsewhere_m2:
             source.more_m2.append(np.eye(3) * misfit_m2)
         return track_of(self._carrier, source, time_s, reading)
