@@ -9,11 +9,12 @@ from __future__ import annotations
 import math
 
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.model.priors import TAG_SPEED_M_S
 from jlas_ros.core.results import Fix
 
 _SURE_FIX_M = 0.2
 _TRAVEL_M, _TRAVEL_SIGMAS = 2.0, 2.0  # the fixes' own errors can feign less
-_JUMP_M = 1.0  # from one blink to the next: another solution, and no travel
+_JUMP_M = 0.8  # more than a tag moves between two blinks: another solution, and no travel
 
 
 class FirstFix:
@@ -21,11 +22,11 @@ class FirstFix:
         self.is_confirmed = False
         self._start = self._last = fix.position.copy()
 
-    def has_jumped(self, position: Floats, fix: Fix | None) -> bool:
+    def has_jumped(self, position: Floats, fix: Fix | None, step_s: float) -> bool:
         """Takes in one blink. After a jump the track counts as begun there."""
         if self.is_confirmed:
             return False
-        if jumped := math.dist(self._last, position) > _JUMP_M:
+        if jumped := math.dist(self._last, position) > _JUMP_M + TAG_SPEED_M_S * abs(step_s):
             self._start = position
         self._last = position
         if fix:

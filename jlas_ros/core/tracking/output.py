@@ -20,8 +20,7 @@ _TWIST_M2 = 0.05**2 * np.eye(4)  # the wheels' noise, and the lag of a twist tha
 _LEAST_RATES_M2 = 1e-6 * np.eye(4)  # which keeps the matrix invertible
 _WHEELS_LEVER_M = 2.0  # a heading by wheels rests on about so much of the path
 _MAP_LEVER_M = 4.0  # an error of the map is another at this distance
-_LINEAR_M = 0.5  # a wider filter may be linearized too far from the truth to find its way back
-_FRESH_FIX_S = 1.0
+_LINEAR_M = 0.5  # a wider filter is linearized so poorly that only wheels keep it from straying
 _STILL = Pose()
 
 
@@ -49,12 +48,12 @@ def track_of(carrier: Carrier, source: Source, time_s: float, reading: Reading |
         # that much travel.
         pose_m2[3, 3] += (pose_m2[0, 0] + pose_m2[1, 1]) / 2 / (source.travel_m**2 + 1e-6)
     uneven_m2 = each.dilution * LINK_BIAS_M**2 if carrier.spread_m2 else 0.0
-    if source.fix and _may_stray(source, time_s - source.fix.time_s, pose_m2):
+    may_stray = not step and pose_m2[0, 0] + pose_m2[1, 1] > _LINEAR_M**2
+    if source.fix and (may_stray or not source.is_confirmed):
         more_m2 = _covering_m2(source.fix, position, pose_m2[:3, :3])
         pose_m2[:3, :3] += more_m2
-        if not source.is_confirmed:
-            # It moves a body's tags together, and so turns the heading only as it bends the map.
-            pose_m2[3, 3] += (more_m2[0, 0] + more_m2[1, 1]) / 2 / _MAP_LEVER_M**2
+        # It moves a body's tags together, and so turns the heading only as it bends the map.
+        pose_m2[3, 3] += (more_m2[0, 0] + more_m2[1, 1]) / 2 / _MAP_LEVER_M**2
     for term_m2 in source.more_m2:
         pose_m2[:3, :3] += term_m2
         uneven_m2 += (term_m2[0, 0] + term_m2[1, 1]) / 2
@@ -90,13 +89,6 @@ def track_of(carrier: Carrier, source: Source, time_s: float, reading: Reading |
         odometry,
         _bound_m(pose_m2),
     )
-
-
-def _may_stray(source: Source, fix_age_s: float, pose_m2: Floats) -> bool:
-    """Whether the filter may be at a wrong solution, which only a fix would show."""
-    is_outrun = source.step and fix_age_s > _FRESH_FIX_S  # the wheels have driven on from it
-    is_wide = pose_m2[0, 0] + pose_m2[1, 1] > _LINEAR_M**2
-    return not source.is_confirmed or (is_wide and not is_outrun)
 
 
 def _covering_m2(fix: Fix, position: Floats, covariance: Floats) -> Floats:

@@ -86,7 +86,7 @@ class Target:
             free = self._free.update(seen, self._alignment.turn, self._spacing.misfit_m**2)
             if fix or free.spare_links > 0:
                 self._checked_s = time_s
-            if self._first.has_jumped(free.position, fix):
+            if self._first.has_jumped(free.position, fix, step_s):
                 self._wheels.stop()
                 wheeled = None
             if fix:

@@ -4,11 +4,11 @@ from jlas_ros.core.results import Fix
 from jlas_ros.core.tracking.first_fix import FirstFix
 
 
-def followed(xs_m, std_m):
+def followed(xs_m, std_m, step_s=0.1):
     """After a track along x whose fixes are this wide, and how often it has jumped."""
     fixes = [Fix(0, "t", 0, np.array([x, 0, 0]), np.diag([std_m**2, 0, 0]), 6, ()) for x in xs_m]
     first = FirstFix(fixes[0])
-    jumps = sum(first.has_jumped(fix.position, fix) for fix in fixes)
+    jumps = sum(first.has_jumped(fix.position, fix, step_s) for fix in fixes)
     return first.is_confirmed, jumps
 
 
@@ -25,3 +25,7 @@ def test_travel_confirms_it_once_that_is_more_than_the_fixes_could_feign():
 
 def test_a_jump_is_no_travel():
     assert followed([0.0, 0.1, 7.0, 7.1], 0.5) == (False, 1)
+
+
+def test_the_way_between_two_slow_blinks_is_no_jump():
+    assert followed([0.0, 1.5, 3.0], 0.5, step_s=1.0) == (True, 0)
