@@ -67,6 +67,7 @@ void bind_filter(py::module_& module) {
   py::class_<Outcome>(module, "Outcome")
       .def_readonly("log_likelihood", &Outcome::log_likelihood)
       .def_readonly("position", &Outcome::position)
+      .def_readonly("correction_m", &Outcome::correction_m)
       .def_readonly("spare_links", &Outcome::spare_links);
 
   py::class_<Filter>(module, "Filter")

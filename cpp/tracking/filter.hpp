@@ -28,6 +28,7 @@ struct Platform {
 struct Outcome {
   double log_likelihood = 0.0;
   Vector3 position = Vector3::Zero();  // of the tag, afterwards
+  double correction_m = 0.0;           // by which the blink moved that from its prediction
   Index spare_links = 0;               // in line of sight, over those that a fix needs
 };
 

@@ -30,6 +30,7 @@ Outcome Filter::update(const Observation& observation, double misalignment_rad, 
   require(table.model->anchor_count() == errors_.anchor_count(),
           "the number of anchors has changed");
   const TagModel tag(platform_.arms[observation.tag], -misalignment_rad);
+  const Vector3 predicted = tag.position(motion_);
   errors_.advance(observation, time_s_, motion_.position(), hypotheses_);
   add_restart(observation, tag);
 
@@ -65,7 +66,8 @@ Outcome Filter::update(const Observation& observation, double misalignment_rad, 
     return !hypotheses_.front().nlos[each.link.number];
   });
   const int unknowns = platform_.box.dimensions() + (table.ranging ? 0 : 1);
-  return {found.log_likelihood, tag.position(motion_), los - unknowns};
+  const Vector3 position = tag.position(motion_);
+  return {found.log_likelihood, position, (position - predicted).norm(), los - unknowns};
 }
 
 double Filter::sigmas_to(const Vector3& error_m, const Matrix3& more_m2) const {

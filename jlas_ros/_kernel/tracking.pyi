@@ -63,6 +63,7 @@ class Platform:
 class Outcome:
     log_likelihood: float
     position: Floats
+    correction_m: float
     spare_links: int
 
 class Filter:

@@ -34,7 +34,7 @@ class Source:
     travel_m: float = math.inf  # how far they have taken it from its start
     heading_is_disputed: bool = False
     fix: Fix | None = None  # the last one
-    is_confirmed: bool = False  # that it began at the right fix
+    is_confirmed: bool = False  # that it is at the right solution
 
 
 def track_of(carrier: Carrier, source: Source, time_s: float, reading: Reading | None) -> Track:

@@ -86,14 +86,17 @@ class Target:
             free = self._free.update(seen, self._alignment.turn, self._spacing.misfit_m**2)
             if fix or free.spare_links > 0:
                 self._checked_s = time_s
-            if self._first.has_jumped(free.position, fix, step_s):
+            was_confirmed = self._first.was_confirmed
+            if self._first.has_jumped(free.position, free.correction_m, fix) and not was_confirmed:
                 self._wheels.stop()
                 wheeled = None
             if fix:
                 self._fix = replace(
                     fix, position=fix.position.copy(), covariance=fix.covariance.copy()
                 )
-            self._wheels.judge(time_s, reading, wheeled, free, self._free, self._first.is_confirmed)
+            self._wheels.judge(
+                time_s, reading, wheeled, free, self._free, self._first.was_confirmed
+            )
             self._check_the_body(self._free, reading if wheeled else None, step_s)
         return self.track(time_s, reading)
 
@@ -106,8 +109,8 @@ class Target:
                 return None
             source = Source(self._free, [], heading_is_disputed=disputed)
         source.fix = self._fix
-        if self._first:  # no filter knows of a mirror image
-            source.is_confirmed = self._first.is_confirmed and self._geometry.mirror is None
+        if (first := self._first) and self._geometry.mirror is None:  # no filter knows of an image
+            source.is_confirmed = first.was_confirmed if source.step else first.is_confirmed
         if misfit_m2 := self._spacing.misfit_m**2 + self.elsewhere_m2:
             source.more_m2.append(np.eye(3) * misfit_m2)
         return track_of(self._carrier, source, time_s, reading)
