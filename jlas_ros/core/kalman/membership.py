@@ -106,6 +106,10 @@ class Membership:
         wrong = self._faults.wrong(
             anchors, now_s, np.where(steady, _STEADY_PATIENCE_S, _PATIENCE_S)
         )
+        if self._free_running and synchronized.mean() > 0.5:
+            # Variances count from the mean of all clocks, so one that has run away widens each.
+            offsets_m2 = cluster.ensemble.filter.covariance.diagonal()[: len(anchors)]
+            lost = lost | ~synchronized & (offsets_m2 > self._site.geometry.size_m**2)
         if not (wrong | lost).any():
             return
         if (biased := wrong & synchronized & ~lost).any():

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from worlds import HALL, KIT, restamped, run, runs
+from worlds import HALL, KIT, ROOM, restamped, run, runs
 
 from jlas_ros.sim.parts import Clocks, Faults, Outage, Reboot
 
@@ -49,6 +49,18 @@ def test_a_fourth_anchor_joins_three_that_could_check_no_fix():
     outcomes = runs(replace(KIT, tags=slow, faults=faults))
     assert all(outcome.states(max(outcome.clocks))["a3"] == "synchronized" for outcome in outcomes)
     assert outcomes.misleading_share() == 0
+
+
+@pytest.mark.parametrize(("std_m", "stays"), [(2.0, True), (100.0, False)])
+def test_a_clock_that_only_tags_hold_is_dropped_once_it_has_run_away(std_m, stays):
+    def unsynchronized(reports):
+        return [report for report in reports if report[1:3] != ("a8", "a0")]
+
+    engine = run(replace(ROOM, seconds=12), edit=unsynchronized).engine
+    membership, anchor = engine._method._membership, ROOM.site.anchor_ids.index("a8")
+    membership.clusters[0].ensemble.loosen(np.array([anchor]), std_m)
+    membership.review(engine.now_s, np.zeros(8, bool))
+    assert len(membership.clusters[0].ensemble.anchors) == 7 + stays
 
 
 def test_an_anchor_that_never_reports_is_named():
