@@ -73,8 +73,10 @@ class Tag {
 
   // After every blink, since one without a fix raises the most doubt.
   void record_ambiguity(double time_s, const Ambiguity& ambiguity) {
-    last_.ambiguity = ambiguity;
-    blink_s_ = time_s;
+    if (ambiguity.odds.allFinite() && ambiguity.by_hint.allFinite()) {  // a NaN would never leave
+      last_.ambiguity = ambiguity;
+      blink_s_ = time_s;
+    }
   }
 
   void record_miss() { std::fill(links.begin(), links.end(), PastLink{}); }
