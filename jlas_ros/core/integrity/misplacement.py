@@ -23,6 +23,7 @@ _SHIFTS_M = 0.3, 10.0  # an antenna's pattern can mimic half of the first
 _TRIED_BLINKS = 64
 _FIRST_SCALES_M = 4.0, 1.0
 _OUTLIER_CHI2 = 9.0
+_CORNERS = 4
 _LEAST_FITTING, _FEWEST_REGIONS = 0.6, 2.5
 
 
@@ -88,7 +89,8 @@ def _tried(
     fit, moved = (
         settled_with_shares(_since(each, point, since).settled()) for each in (fit, moved)
     )
-    if point < fit.unknowns.anchor_count and not _fits_widely(moved, point):
+    is_anchor = point < fit.unknowns.anchor_count
+    if is_anchor and (not _fits_widely(moved, point) or _may_be_a_swap(moved, point)):
         return None
     gain = cost(fit) - cost(moved)
     if cost_by_motion:  # the filter's search is noisy, so the keyframes set a limit
@@ -106,6 +108,16 @@ def _fits_widely(moved: Fit, anchor: int) -> bool:
     return bool(
         share > _LEAST_FITTING and regions_spanned(moved, fitting)[anchor] > _FEWEST_REGIONS
     )
+
+
+def _may_be_a_swap(moved: Fit, anchor: int) -> bool:
+    """Any three corners of a room have one shape. So if two of four anchors are swapped, moving
+    one of them far off gives the true site, turned or mirrored, and every pose would be wrong.
+    """
+    count = moved.unknowns.anchor_count
+    given = moved.problem.prior.points[:count]
+    nearest_m = np.sort(np.linalg.norm(given - given[anchor], axis=1))[1]
+    return count <= _CORNERS and math.dist(moved.points[anchor], given[anchor]) > nearest_m / 2
 
 
 def _onset(fit: Fit, moved: Fit) -> int:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from worlds import HALL, KIT, REFERENCED, run
+from worlds import HALL, KIT, REFERENCED, run, walkers
 
 from jlas_ros.sim.parts import Channel
 
@@ -67,6 +67,21 @@ def test_two_swapped_anchors_of_a_kit_stop_the_poses():
     assert "a2 and a3" in outcome.said("survey_wrong")[""]
     assert outcome.misleading() == 0 and outcome.available(19) == 0
     assert not any("add a reference" in notice.text for notice in outcome.notices.values())
+
+
+@pytest.mark.parametrize(("beacon", "seed"), [("a3", 23), ("a3", 55), ("a1", 77)])
+def test_a_swap_among_four_anchors_is_not_mended_by_moving_one_far_off(beacon, seed):
+    anchors = {"a0": (0, 0, 2.5), "a1": (8, 0, 2.3), "a2": (8, 6, 2.6), "a3": (0, 6, 2.4)}
+    scenario = replace(
+        KIT,
+        site=replace(KIT.site, anchors=anchors),
+        tags=walkers((3, 3), area=(0.8, 0.8, 7.2, 5.2)),
+        beacons=[beacon],
+        seconds=40,
+        channel=Channel(noise_ns=0.15, nlos_share=0.05),
+    )
+    outcome = run(scenario, seed, site=in_order(scenario.site, [0, 1, 3, 2]))
+    assert not outcome.said("anchor_misplaced") and outcome.misleading() == 0
 
 
 @pytest.mark.parametrize("name", ["reference", "tags alone"])
