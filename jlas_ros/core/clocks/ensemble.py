@@ -109,9 +109,13 @@ class Ensemble:
         state, bases = self.filter.state, self.bases[self.anchors]
         offsets_m = (bases - bases[0]) * self.tick_m + state[0]
         skews = state[1] if len(state) > 1 else np.zeros_like(offsets_m)
-        variances_m2 = self.filter.covariance.diagonal()[: len(bases)] + more_m2[self.anchors]
+        variances_m2 = self.variances_m2() + more_m2[self.anchors]
         figures = offsets_m - offsets_m.mean(), skews - skews.mean(), np.abs(variances_m2) ** 0.5
         return np.column_stack(figures) / [LIGHT_M_PER_NS, LIGHT_M_S * 1e-6, LIGHT_M_PER_NS]
+
+    def variances_m2(self) -> Floats:
+        """(C,) of the members' offsets, against their mean."""
+        return self.filter.covariance.diagonal()[: len(self.anchors)]
 
     def variances_against_m2(self, anchors: Mask) -> Floats:
         """(M,) of each offset against the mean of these anchors."""

@@ -85,11 +85,11 @@ def _tried(
         for each in (fit, replace(fit, values=moved.values).aligned())
     )
     moved = _freed(moved, point)
-    since = _onset(fit, moved) if point < fit.unknowns.anchor_count else 0
+    is_anchor = point < fit.unknowns.anchor_count
+    since = _onset(fit, moved) if is_anchor else 0
     fit, moved = (
         settled_with_shares(_since(each, point, since).settled()) for each in (fit, moved)
     )
-    is_anchor = point < fit.unknowns.anchor_count
     if is_anchor and (not _fits_widely(moved, point) or _may_be_a_swap(moved, point)):
         return None
     gain = cost(fit) - cost(moved)

@@ -108,8 +108,8 @@ class Membership:
         )
         if self._free_running and synchronized.mean() > 0.5:
             # Variances count from the mean of all clocks, so one that has run away widens each.
-            offsets_m2 = cluster.ensemble.filter.covariance.diagonal()[: len(anchors)]
-            lost = lost | ~synchronized & (offsets_m2 > self._site.geometry.size_m**2)
+            has_run_away = cluster.ensemble.variances_m2() > self._site.geometry.size_m**2
+            lost = lost | ~synchronized & has_run_away
         if not (wrong | lost).any():
             return
         if (biased := wrong & synchronized & ~lost).any():
@@ -135,8 +135,7 @@ class Membership:
                 ensemble = cluster.ensemble.take(np.flatnonzero(groups == group))
                 self.clusters.append(Cluster(ensemble, self._site, cluster.obstacle))
                 cluster.past_fixes = None  # or its last fixes would join the two again
-        offsets_m2 = cluster.ensemble.filter.covariance.diagonal()[: len(groups)]
-        coasting = (sizes[groups] < 3) & (offsets_m2 < _COASTING_M**2)
+        coasting = (sizes[groups] < 3) & (cluster.ensemble.variances_m2() < _COASTING_M**2)
         self._keep(cluster, (groups == sizes.argmax()) | coasting)
 
     def _recruit(self, cluster: Cluster, now_s: float, heard: Mask) -> None:

@@ -12,7 +12,7 @@ from jlas_ros._kernel.tracking import Filter
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.intake.odometry import Pose, Reading
 from jlas_ros.core.model.priors import LINK_BIAS_M
-from jlas_ros.core.results import GIVEN_HEIGHT_STD_M, ORIENTATION_VARIANCE, Fix, Track
+from jlas_ros.core.results import GIVEN_HEIGHT_STD_M, ORIENTATION_VARIANCE, Track
 from jlas_ros.core.tracking.carrier import Carrier
 
 _WIDEST_HEADING_RAD = 0.25  # past it, a heading is of no use to steer by, and no longer Gaussian
@@ -33,7 +33,7 @@ class Source:
     step: Pose | None = None  # that the wheels have made since its time, if they drive it
     travel_m: float = math.inf  # how far they have taken it from its start
     heading_is_disputed: bool = False
-    fix: Fix | None = None  # the last one
+    fix: tuple[Floats, Floats] | None = None  # the last one's position and covariance
     is_confirmed: bool = False  # that it is at the right solution
 
 
@@ -50,7 +50,7 @@ def track_of(carrier: Carrier, source: Source, time_s: float, reading: Reading |
     uneven_m2 = each.dilution * LINK_BIAS_M**2 if carrier.spread_m2 else 0.0
     may_stray = not step and pose_m2[0, 0] + pose_m2[1, 1] > _LINEAR_M**2
     if source.fix and (may_stray or not source.is_confirmed):
-        more_m2 = _covering_m2(source.fix, position, pose_m2[:3, :3])
+        more_m2 = _covering_m2(source.fix[0] - position, source.fix[1], pose_m2[:3, :3])
         pose_m2[:3, :3] += more_m2
         # It moves a body's tags together, and so turns the heading only as it bends the map.
         pose_m2[3, 3] += (more_m2[0, 0] + more_m2[1, 1]) / 2 / _MAP_LEVER_M**2
@@ -91,11 +91,10 @@ def track_of(carrier: Carrier, source: Source, time_s: float, reading: Reading |
     )
 
 
-def _covering_m2(fix: Fix, position: Floats, covariance: Floats) -> Floats:
-    """(3, 3) what makes a track no surer than this fix, and brings that within its reach."""
-    gap_m = fix.position - position
-    least_m2 = fix.covariance + np.outer(gap_m, gap_m) / COVERED_SIGMAS**2
-    return least_m2 * max(1 - covariance.trace() / least_m2.trace(), 0.0)
+def _covering_m2(gap_m: Floats, fix_m2: Floats, track_m2: Floats) -> Floats:
+    """(3, 3) what makes a track no surer than a fix so far off, and brings that within reach."""
+    least_m2 = fix_m2 + np.outer(gap_m, gap_m) / COVERED_SIGMAS**2
+    return least_m2 * max(1 - track_m2.trace() / least_m2.trace(), 0.0)
 
 
 def _bound_m(covariance: Floats) -> float:

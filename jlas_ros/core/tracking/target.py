@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from jlas_ros._kernel.tracking import Filter, LinkTable, Observation
+from jlas_ros.core.arrays import Floats
 from jlas_ros.core.intake.odometry import Odometry, Reading
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.geometry import Geometry
@@ -44,7 +45,7 @@ class Target:
         self._is_outdated = False
         self._wheels = Wheels(self._carrier.name, self.odometry)
         self._checked_s = -math.inf  # when a fix, or a link to spare, last confirmed the free one
-        self._fix: Fix | None = None  # the last one
+        self._fix: tuple[Floats, Floats] | None = None  # the last one, for `Source.fix`
         self._offered: dict[str, Fix] = {}  # by tag
 
     def outdate(self) -> None:
@@ -91,9 +92,7 @@ class Target:
                 self._wheels.stop()
                 wheeled = None
             if fix:
-                self._fix = replace(
-                    fix, position=fix.position.copy(), covariance=fix.covariance.copy()
-                )
+                self._fix = fix.position.copy(), fix.covariance.copy()
             self._wheels.judge(
                 time_s, reading, wheeled, free, self._free, self._first.was_confirmed
             )

@@ -9,7 +9,6 @@ from jlas_ros._kernel.tracking import Filter, Observation
 from jlas_ros.core.links import Links
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.geometry import Geometry
-from jlas_ros.core.results import Fix
 from jlas_ros.core.tracking.carrier import Carrier
 from jlas_ros.core.tracking.output import Source, track_of
 
@@ -25,6 +24,5 @@ def test_a_confirmed_track_covers_a_far_fix_only_while_it_is_wide(std_m, is_cove
     )
     seen = Observation(links.table(), 0, 0, POSITION, std_m**2 * np.eye(3))
     free = Filter(priors.TRACK_PRIORS, carrier.platform, 0.0, seen)
-    fix = Fix(0.0, "t", 0, POSITION + GAP_M, np.eye(3), 6, ())
-    source = Source(free, [], fix=fix, is_confirmed=True)
+    source = Source(free, [], fix=(POSITION + GAP_M, np.eye(3)), is_confirmed=True)
     assert (track_of(carrier, source, 0.0, None).bound_m > GAP_M[0]) == is_covered
