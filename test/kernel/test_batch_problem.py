@@ -12,7 +12,7 @@ from jlas_ros.core.adjust.fit import Fit
 from jlas_ros.core.adjust.problem import Problem
 from jlas_ros.core.adjust.rows import Rows
 from jlas_ros.core.adjust.search import search
-from jlas_ros.core.adjust.starts import scattered
+from jlas_ros.core.adjust.starts import on_floors, scattered
 from jlas_ros.core.model.unknowns import BiasSizes, Prior, unknowns_of
 
 UNKNOWNS = unknowns_of(8, 8)
@@ -118,3 +118,24 @@ def test_the_errors_are_as_large_as_the_covariance_says():
         )
         chi2.append(errors @ np.linalg.solve(covariance.matrix, errors) / len(errors))
     assert 0.9 < np.mean(chi2) < 1.1
+
+
+def test_a_tag_that_the_floor_below_has_pushed_up_is_brought_back_to_its_own():
+    lower = np.column_stack([RING[:, :2], np.resize([0.5, 3.0], 8)])
+    storey_m = np.array([0, 0, 3.5])
+    anchors = np.vstack([lower, lower + storey_m])
+    prior = Prior.at(anchors, unknowns := unknowns_of(16, 16)).freeing(unknowns.biases, 25.0)
+    errors_m = []
+    for seed in range(6):
+        rng, true = np.random.default_rng(seed), walk(40, seed) + storey_m
+        ranges_m = np.linalg.norm(true[:, None] - anchors, axis=2) + rng.normal(0, 0.05, (40, 16))
+        ranges_m[:, :8] += rng.uniform(0.4, 1.5, (40, 8))
+        rows = Rows.of(TAG_ROW, ranges_m, senders=0, positions=true + storey_m, boxes=box(None))
+        (fit,) = on_floors(Fit.begun(Problem(rows, prior, 0.05)).aligned(True))
+        errors_m.append(np.median(abs(fit.settled().positions - true)[:, 2]))
+    assert np.median(errors_m) < 0.3
+
+
+def test_there_is_no_start_by_floors_for_tags_of_a_known_height():
+    anchors = np.column_stack([RING[:, :2], np.resize([0.5, 6.0], 8)])
+    assert not on_floors(Fit.begun(Problem(blinks(walk(5)), Prior.at(anchors, UNKNOWNS), 0.05)))

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from jlas_ros.core.adjust.fit import FINE_SCALE_M, Fit
+from jlas_ros.core.adjust.nlos_shares import with_learned_shares
 from jlas_ros.core.adjust.search import Start
 from jlas_ros.core.arrays import Floats
 from jlas_ros.core.model import priors
@@ -19,6 +20,7 @@ _FIRST_SCALES_M = 3.0, 0.5, 1.0  # the random starts take them in turn
 _MOST_SHIFTS, _TRIED_LINKS, _TRIED_BLINKS = 600, 12_000, 8
 _GUESSED_EXCESS_M = 0.4, 3.0
 _SHIFT_GAP_M = 0.2  # about that between so many shifts
+_STOREY_M = 3.0
 
 
 def with_tags_moved(fit: Fit, shift_m: Floats) -> Fit:
@@ -47,6 +49,26 @@ def trusting_the_paths(fit: Fit) -> Fit:
     """With the biases that the fixed paths suggest by themselves."""
     paths = fit.take(fit.rows.fixed).annealed(priors.CLOCK_BIAS_M, steps=6)
     return replace(fit, values=paths.values).aligned()
+
+
+def on_floors(fit: Fit) -> list[Fit]:
+    """With each tag level among the anchors of its floor, and its links to the others in NLoS.
+
+    Those links push a tag away from the other floor, which no shift of all tags together undoes.
+    There is no such solution unless the anchors span a storey and some tag's height is unknown.
+    """
+    rows, heights_m = fit.rows, fit.points[: fit.unknowns.anchor_count, 2]
+    free = rows.dimensions == 3
+    if np.ptp(heights_m) < _STOREY_M or not free.any():
+        return []
+    same_tag = (rows.senders[free, None] == rows.senders) & free
+    gaps_m = np.abs(heights_m - (same_tag @ fit.positions[:, 2] / same_tag.sum(axis=1))[:, None])
+    near = gaps_m <= np.median(gaps_m, axis=1, keepdims=True)
+    positions, shares = fit.positions.copy(), rows.nlos_shares.copy()
+    positions[free, 2] = near @ heights_m / near.sum(axis=1)
+    shares[free] = np.where(near, priors.NLOS_SHARE, 1 - priors.NLOS_SHARE)
+    guess = fit.under(rows=rows.with_nlos_shares(shares)).with_positions(positions).aligned(True)
+    return [with_learned_shares(guess.annealed(_SHIFT_GAP_M, steps=4))]
 
 
 def from_few_paths(fit: Fit, count: int, rng: np.random.Generator) -> list[Fit]:

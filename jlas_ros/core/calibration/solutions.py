@@ -10,7 +10,7 @@ import numpy as np
 from jlas_ros.core.adjust.fit import FINE_SCALE_M, Fit
 from jlas_ros.core.adjust.nlos_shares import settled_with_shares, with_learned_shares
 from jlas_ros.core.adjust.search import distinct, gap_m, ranked, search
-from jlas_ros.core.adjust.starts import from_few_paths, scattered, trusting_the_paths
+from jlas_ros.core.adjust.starts import from_few_paths, on_floors, scattered, trusting_the_paths
 from jlas_ros.core.calibration import saved_prior
 from jlas_ros.core.calibration.motion import FilterRun, Motion, unlabelled
 from jlas_ros.core.calibration.recall import Recall
@@ -80,7 +80,7 @@ def proposals(standing: list[Fit], rng: np.random.Generator) -> list[Fit]:
     count = int(np.clip(_SEARCHED_LINKS // present.offsets_m.size, *_STARTS))
     trusting = [trusting_the_paths(present)] if present.rows.fixed.any() else []
     standing = [with_learned_shares(with_learned_shares(each)) for each in standing]
-    fits = search(scattered(present, count, rng), [*standing, *trusting])
+    fits = search(scattered(present, count, rng), [*standing, *trusting, *on_floors(present)])
     return ranked(map(settled_with_shares, fits))
 
 
