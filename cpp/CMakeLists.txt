@@ -24,7 +24,7 @@ pybind11_add_module(_kernel NO_EXTRAS ${sources})
 target_include_directories(_kernel PRIVATE .)
 target_link_libraries(_kernel PRIVATE Eigen3::Eigen)
 # No flag may tie the module to one processor, or let the compiler assume that there is no NaN.
-target_compile_options(_kernel PRIVATE -Wall -Wextra -fno-math-errno $<$<CONFIG:Release>:-O2>)
+target_compile_options(_kernel PRIVATE -Wall -Wextra -fno-math-errno $<$<CONFIG:Release>:-O3>)
 # GCC raises this one falsely inside Eigen.
 target_compile_options(_kernel PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
 

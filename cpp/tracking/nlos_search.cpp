@@ -6,22 +6,24 @@
 #include <cmath>
 #include <numeric>
 
+#include "model/integrity.hpp"
+
 namespace jlas::tracking {
 namespace {
 
-// How many hypotheses are kept, and how far behind the best in log-likelihood.
+// How many hypotheses are kept, and down to what share of the best one's weight.
 constexpr std::size_t kBeamWidth = 8;
-constexpr double kBeamDepth = 9.0;
+constexpr double kBeamDepth = kIntegrityRisk;
 // One that has restarted needs some blinks to catch up, so those have a beam of their own.
 constexpr std::size_t kRestartWidth = 3;
-constexpr double kRestartDepth = 30.0;
+constexpr double kRestartDepth = 1e-13;
 constexpr double kRestartS = 3.0;
 constexpr double kStartM2 = 1.0;  // of the blink's start about its first guess
 constexpr double kUnknownM2 = 100.0;
-constexpr double kImpossible = -1e30;
+constexpr double kLeastDensity = 1e-100;
 
 // NaN has no position in an order, so it counts as the lowest number.
-double ordered(double value) { return value > kImpossible ? value : kImpossible; }
+double ordered(double value, double lowest = -1e30) { return value > lowest ? value : lowest; }
 
 enum Change : std::uint8_t {
   kStays,
@@ -33,19 +35,18 @@ enum Change : std::uint8_t {
 
 struct Jump {
   std::size_t link;
-  double log_density;  // as it was first judged
+  double density;  // as it was first judged
 };
 
 // A hypothesis on its way through the blink's links.
 struct Candidate {
   Hypothesis state;
-  double log_weight;
   Vector3 point;  // of the linearization
   std::size_t parent;
   std::vector<Jump> jumps;
 };
 
-// A link against a candidate. H is its row of the measurement matrix, with u or without.
+// A link against a candidate. H is its row of the measurement matrix.
 class Innovation {
  public:
   Innovation(const Measurement& seen, const Candidate& candidate, const TagModel& tag) {
@@ -56,33 +57,41 @@ class Innovation {
     columns_ = {kPosition,    kPosition + 1, kHeight,        kHeading,
                 kHeading + 1, kStart,        seen.link.bias, seen.link.error};
     row_ << direction, tag.by_heading(direction), 1.0, 1.0, 1.0;
-    const Eigen::Matrix<double, kTerms, kTerms> block =
-        candidate.state.covariance(columns_, columns_);
     error_m = mean[seen.link.error];
-    error_m2 = block(kTerms - 1, kTerms - 1);
     residual_m = seen.range_m - distance_m - mean[kStart] - mean[seen.link.bias] - error_m -
                  direction.dot(tag.position(candidate.state) - candidate.point);
-    variance_m2 = std::max(row_.dot(block * row_), 0.0);
-    without_error_m2 =
-        std::max(variance_m2 + error_m2 - (2.0 * row_.dot(block.col(kTerms - 1))), 0.0);
+  }
+
+  // H x
+  [[nodiscard]] double times(const double* vector) const {
+    double sum = 0.0;
+    for (int k = 0; k < kTerms; ++k) {
+      sum += row_[k] * vector[columns_[k]];
+    }
+    return sum;
+  }
+
+  // H P H'
+  [[nodiscard]] double variance_m2(const Gaussian& state) const {
+    double sum = 0.0;
+    for (int k = 0; k < kTerms; ++k) {
+      sum += row_[k] == 0.0 ? 0.0 : row_[k] * times(state.covariance.col(columns_[k]).data());
+    }
+    return std::max(sum, 0.0);
   }
 
   // P H'
-  [[nodiscard]] Vector cross(const Gaussian& state) const {
-    Vector sum = Vector::Zero(state.mean.size());
+  void cross(const Gaussian& state, Vector& sum) const {
+    sum.setZero(state.mean.size());
     for (int k = 0; k < kTerms; ++k) {
       if (row_[k] != 0.0) {
         sum += row_[k] * state.covariance.col(columns_[k]);
       }
     }
-    return sum;
   }
 
   double residual_m;
-  double variance_m2;       // H P H'
-  double without_error_m2;  // the same without u
-  double error_m;           // u
-  double error_m2;
+  double error_m;  // u
 
  private:
   static constexpr int kTerms = 8;
@@ -95,11 +104,11 @@ class Search {
   Search(const std::vector<Measurement>& blink, const SearchInputs& given, Mixture mixture)
       : blink_(blink), given_(given) {
     for (Hypothesis& each : mixture) {
-      const double log_weight = ordered(std::log(each.weight));
+      each.weight = ordered(each.weight, kLeastDensity);
       const Vector3 point = linearization_point(each);
       parents_.push_back(each.motion());
       Candidate& candidate =
-          beam_.emplace_back(Candidate{std::move(each), log_weight, point, beam_.size(), {}});
+          beam_.emplace_back(Candidate{std::move(each), point, beam_.size(), {}});
       if (!given.ranging) {
         std::vector<double> starts_m = residuals_m(candidate);
         const auto middle = starts_m.begin() + static_cast<Index>((starts_m.size() - 1) / 2);
@@ -131,37 +140,39 @@ class Search {
       branch(i, k);
     }
     prune();
-    std::vector<int> children(beam_.size());
+    const double best = branches_.front().weight;
+    likelihood_.multiply(best);
+    children_.assign(beam_.size(), 0);
     for (const Branch& each : branches_) {
-      ++children[each.from];
+      ++children_[each.from];
     }
-    std::vector<Candidate> next;
-    next.reserve(branches_.size());
+    next_.clear();
     for (const Branch& each : branches_) {
       Candidate& parent = beam_[each.from];
       Candidate& child =
-          next.emplace_back(--children[each.from] > 0 ? Candidate(parent) : std::move(parent));
+          next_.emplace_back(--children_[each.from] > 0 ? Candidate(parent) : std::move(parent));
       if (each.change == kJumps) {
-        child.jumps.push_back({i, each.log_density});
+        child.jumps.push_back({i, each.density});
       }
-      child.log_weight = each.log_weight;
+      child.state.weight = each.weight / best;
       take(blink_[i], each.change, child);
     }
-    beam_.swap(next);
+    beam_.swap(next_);
   }
 
   Explanation finish(Mixture& mixture) {
     for (Candidate& each : beam_) {
       judge_jumps_again(each);
     }
-    std::sort(beam_.begin(), beam_.end(),
-              [](const Candidate& a, const Candidate& b) { return a.log_weight > b.log_weight; });
-    const double best = beam_.front().log_weight;
-    Explanation result{best, parents_[beam_.front().parent], beam_.front().state.motion()};
+    std::sort(beam_.begin(), beam_.end(), [](const Candidate& a, const Candidate& b) {
+      return a.state.weight > b.state.weight;
+    });
+    Explanation result{likelihood_.value(), parents_[beam_.front().parent],
+                       beam_.front().state.motion()};
     double total = 0.0;
     mixture.clear();
     for (Candidate& each : beam_) {
-      total += each.state.weight = std::exp(each.log_weight - best);
+      total += each.state.weight;
       keep(std::move(each.state), mixture);
     }
     for (Hypothesis& each : mixture) {
@@ -175,8 +186,8 @@ class Search {
 
  private:
   struct Branch {
-    double log_weight;
-    double log_density;
+    double weight;
+    double density;
     std::size_t from;
     Change change;
   };
@@ -221,9 +232,8 @@ class Search {
     const Innovation now(seen, candidate, given_.tag);
     const auto add = [&](Change change, double chance, double density) {
       if (chance * density > 0.0 || change == kOutlier) {
-        const double log_density = std::log(density + 1e-300);
-        const double log_weight = candidate.log_weight + std::log(chance + 1e-300) + log_density;
-        branches_.push_back({ordered(log_weight), log_density, k, change});
+        const double weight = candidate.state.weight * ordered(chance * density, kLeastDensity);
+        branches_.push_back({weight, density, k, change});
       }
     };
     // The link's state lasts, or else it is drawn anew. An obstacle near the tag blocks several
@@ -231,14 +241,18 @@ class Search {
     const double lasts = candidate.state.restarted_s == given_.time_s ? 0.0 : seen.link.persistence;
     const double blocks = (1.0 - lasts) * given_.model.nlos_share;
     double late_m = now.residual_m;
-    double los_m2 = now.variance_m2 + seen.noise_m2;
+    const double variance_m2 = now.variance_m2(candidate.state);
+    double los_m2 = variance_m2 + seen.noise_m2;
     if (candidate.state.nlos[seen.link.number]) {
-      const bool is_late = now.error_m > -2.0 * std::sqrt(std::abs(now.error_m2));
+      const double* with_error_m2 = candidate.state.covariance.col(seen.link.error).data();
+      const double error_m2 = with_error_m2[seen.link.error];
+      const double without_error_m2 = variance_m2 + error_m2 - (2.0 * now.times(with_error_m2));
+      const bool is_late = now.error_m > -2.0 * std::sqrt(std::abs(error_m2));
       const double rejumps = given_.model.nlos_share * lasts * (1.0 - lasts);
       add(kStays, is_late ? lasts - rejumps : 0.0,
           gaussian(late_m, los_m2 + scatter_m2(now.error_m)));
       late_m += now.error_m;
-      los_m2 = now.without_error_m2 + seen.link.los_m2 + seen.noise_m2;
+      los_m2 = std::max(without_error_m2, 0.0) + seen.link.los_m2 + seen.noise_m2;
       add(kClears, 1.0 - lasts - blocks, gaussian(late_m, los_m2));
       add(kJumps, blocks + rejumps, excess_density(late_m, los_m2));
     } else {
@@ -253,25 +267,30 @@ class Search {
   }
 
   void prune() {
-    std::sort(branches_.begin(), branches_.end(),
-              [](const Branch& a, const Branch& b) { return a.log_weight > b.log_weight; });
-    const double best = branches_.front().log_weight;
-    std::array<std::size_t, 2> counts{};
+    const auto beam_of = [this](const Branch& each) {
+      return beam_[each.from].state.restarted_s ? 1 : 0;
+    };
+    const auto drop = [this](const auto& is_dropped) {
+      branches_.erase(std::remove_if(branches_.begin(), branches_.end(), is_dropped),
+                      branches_.end());
+    };
     std::array<double, 2> leaders{};
-    std::size_t kept = 0;
     for (const Branch& each : branches_) {
-      const std::size_t beam = beam_[each.from].state.restarted_s ? 1 : 0;
-      leaders[beam] = counts[beam] == 0 ? each.log_weight : leaders[beam];
-      if (++counts[beam] <= (beam == 0 ? kBeamWidth : kRestartWidth) &&
-          each.log_weight >= best - kRestartDepth &&
-          each.log_weight >= leaders[beam] - kBeamDepth) {
-        branches_[kept++] = each;
-      }
+      leaders[beam_of(each)] = std::max(leaders[beam_of(each)], each.weight);
     }
-    branches_.resize(kept);
+    const double least = kRestartDepth * std::max(leaders[0], leaders[1]);
+    drop([&](const Branch& each) {
+      return each.weight < std::max(least, kBeamDepth * leaders[beam_of(each)]);
+    });
+    std::sort(branches_.begin(), branches_.end(),
+              [](const Branch& a, const Branch& b) { return a.weight > b.weight; });
+    std::array<std::size_t, 2> counts{};
+    drop([&](const Branch& each) {
+      return ++counts[beam_of(each)] > (beam_of(each) == 0 ? kBeamWidth : kRestartWidth);
+    });
   }
 
-  void take(const Measurement& seen, Change change, Candidate& candidate) const {
+  void take(const Measurement& seen, Change change, Candidate& candidate) {
     if (change == kOutlier) {
       return;
     }
@@ -287,18 +306,20 @@ class Search {
     const Innovation now(seen, candidate, given_.tag);
     const double excess_m = change == kJumps ? now.residual_m : now.error_m;
     const double noise_m2 = seen.noise_m2 + (state.nlos[link.number] ? scatter_m2(excess_m) : 0.0);
-    state.update(now.cross(state), now.residual_m, now.variance_m2 + noise_m2);
+    now.cross(state, cross_);
+    state.update(cross_, now.residual_m, std::max(now.times(cross_.data()), 0.0) + noise_m2);
   }
 
   // A jump was judged before the later links had moved the state.
   void judge_jumps_again(Candidate& candidate) const {
-    for (const auto& [i, log_density] : candidate.jumps) {
+    for (const auto& [i, first_density] : candidate.jumps) {
       const Index error = blink_[i].link.error;
       const double excess_m = candidate.state.mean[error];
       const double variance_m2 = std::max(
           candidate.state.covariance(error, error) - scatter_m2(excess_m), blink_[i].noise_m2);
       const double density = excess_density(excess_m, variance_m2);
-      candidate.log_weight = ordered(candidate.log_weight + std::log(density) - log_density);
+      const double weight = candidate.state.weight * density / (first_density + kLeastDensity);
+      candidate.state.weight = std::min(ordered(weight, kLeastDensity), 1.0 / kLeastDensity);
     }
   }
 
@@ -322,7 +343,12 @@ class Search {
   const SearchInputs& given_;
   std::vector<Gaussian> parents_;
   std::vector<Candidate> beam_;
-  std::vector<Branch> branches_;  // the work space of `split`
+  LogProduct likelihood_;  // by which the beam's weights have been divided
+  // The work space of `split`.
+  std::vector<Branch> branches_;
+  std::vector<int> children_;
+  std::vector<Candidate> next_;
+  Vector cross_;
 };
 
 }  // namespace

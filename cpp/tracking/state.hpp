@@ -83,13 +83,19 @@ struct Gaussian {
     mean[index] = value;
   }
 
-  // The Kalman update for one measurement, whose covariance with the state is `cross`.
-  void update(Vector cross, double innovation, double variance) {
-    cross /= std::sqrt(variance);
+  // The Kalman update for one measurement, whose covariance with the state is `cross`. That is
+  // scaled in place, which spares the search an allocation for each link and hypothesis.
+  void update(Vector& cross, double innovation, double variance) {
+    cross *= 1.0 / std::sqrt(variance);
     mean += cross * (innovation / std::sqrt(variance));
-    for (Index k = 0; k < cross.size(); ++k) {
-      if (cross[k] != 0.0) {  // much of the motion is not in use
-        covariance.col(k) -= cross[k] * cross;
+    const Index size = cross.size();
+    const double* __restrict factors = cross.data();
+    for (Index k = 0; k < size; ++k) {
+      if (const double factor = factors[k]; factor != 0.0) {  // much of the motion is not in use
+        double* __restrict column = covariance.col(k).data();
+        for (Index i = 0; i < size; ++i) {
+          column[i] -= factor * factors[i];
+        }
       }
     }
   }

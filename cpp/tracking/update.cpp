@@ -16,7 +16,7 @@ void constrain_heading(Gaussian& state) {
   const double length = std::sqrt(std::norm(state.heading()));
   if (state.heading_variance() < square(kRoughRad * length)) {
     const Vector2 radial = state.mean.segment<2>(kHeading) / length;
-    const Vector cross = state.covariance.middleCols<2>(kHeading) * radial;
+    Vector cross = state.covariance.middleCols<2>(kHeading) * radial;
     state.update(cross, 1.0 - length, radial.dot(cross.segment<2>(kHeading)) + square(kLengthStd));
   }
 }

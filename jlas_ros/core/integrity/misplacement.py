@@ -92,10 +92,11 @@ def _tried(
     )
     if is_anchor and (not _fits_widely(moved, point) or _may_be_a_swap(moved, point)):
         return None
-    gain = cost(fit) - cost(moved)
-    if cost_by_motion:  # the filter's search is noisy, so the keyframes set a limit
-        gain = min(gain, cost_by_motion(fit) - cost_by_motion(moved))
-    log_odds = _log_prior(moved, point) + gain
+    log_prior = _log_prior(moved, point)
+    log_odds = log_prior + cost(fit) - cost(moved)
+    # The filter's search is noisy, so the keyframes set a limit.
+    if cost_by_motion and not odds.is_ruled_out(log_odds):
+        log_odds = min(log_odds, log_prior + cost_by_motion(fit) - cost_by_motion(moved))
     found = Misplacement(moved, log_odds, point=point, since=since)
     return None if odds.is_ruled_out(log_odds) else found
 

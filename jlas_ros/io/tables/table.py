@@ -50,7 +50,7 @@ class Header:
 
     def number(self, column: str, text: str) -> float:
         # In a file of commas, "1,500" may as well be fifteen hundred.
-        comma = self.delimiter != "," or not re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text)
+        comma = "," in text and not (self.delimiter == "," and MAY_BE_THOUSANDS.fullmatch(text))
         try:
             return parse_number(text, decimal_comma=comma)
         except ValueError as error:
@@ -59,7 +59,7 @@ class Header:
     def measure(self, column: str, cells: Sequence[str], at: int, unit: Fraction) -> float:
         """In metres or seconds. Small units run into thousands, which some group with a point."""
         text = cells[at]
-        is_grouped = unit < 1 and "." in text and MAY_BE_THOUSANDS.fullmatch(text)
+        is_grouped = "." in text and MAY_BE_THOUSANDS.fullmatch(text) and unit < 1
         if is_grouped and any(re.fullmatch(r"-?\d+,\d+", cell) for cell in cells):
             raise ValueError(f"{column}: {text!r} is ambiguous; write thousands with digits only")
         return scaled(self.number(column, text), unit)
