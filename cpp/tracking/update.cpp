@@ -76,13 +76,14 @@ double Filter::sigmas_to(const Vector3& error_m, const Matrix3& more_m2) const {
 }
 
 // Where a fix and the track contradict each other, either may be the one that is wrong. A fix that
-// is wide for its alternatives may be right all the same, which only wheels can rule out.
+// is wide for its alternatives may be right all the same, and it then scatters as a good one does.
 void Filter::cover_fix(const SnapshotFix& fix, const TagModel& tag) {
   constexpr double kRightFixM2 = 0.12 * 0.12;
-  const double share = wheeled_ ? 1.0 : std::min(kRightFixM2 / fix.covariance.trace(), 1.0);
-  Motion gap = Motion::Zero();
-  const Vector3 gap_m = gap.segment<3>(kPosition) = fix.position - tag.position(motion_);
-  motion_.add_noise(gap, cover(kIntegrityRisk, square(sigmas_to(gap_m, share * fix.covariance))));
+  const Matrix3 right_m2 = fix.covariance * std::min(kRightFixM2 / fix.covariance.trace(), 1.0);
+  const Vector3 gap_m = fix.position - tag.position(motion_);
+  motion_.covariance.block<3, 3>(kPosition, kPosition) +=
+      cover(kIntegrityRisk, square(sigmas_to(gap_m, right_m2))) *
+      (gap_m * gap_m.transpose() + square(kCoveredSigmas) * right_m2);
 }
 
 // A wrong track can explain its links by excess paths, and no one link's change leads out of that.
