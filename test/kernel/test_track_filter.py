@@ -70,6 +70,16 @@ def test_a_track_that_is_lost_starts_again_from_the_fixes():
     assert np.linalg.norm(error_m) < 0.05
 
 
+def test_a_track_on_wheels_covers_a_wide_fix_that_contradicts_it():
+    track, gap_m = watch(lambda step: 0.0, steps=20)[0].on_wheels(), np.array([0.0, 1.4, 0.0])
+    links = links_of(distances_m(POSITION))
+    track.update(Observation(links, 0, 0, POSITION, np.eye(3) * 4), 0.0, 0.0)
+    assert track.sigmas_to(gap_m) > 20, "one that agrees widens nothing"
+    track.update(Observation(links, 0, 0, POSITION + gap_m, np.eye(3) * 4), 0.0, 0.0)
+    assert track.sigmas_to(gap_m) == pytest.approx(4, abs=0.3)
+    assert track.sigmas_to(gap_m + np.array([0.15, 0, 0])) < 5, "a fix scatters across its gap too"
+
+
 def test_three_links_in_an_nlos_region_leave_the_track_where_it_is():
     track, positions = watch(lambda step: np.array([0.7, 1.2, 2, 0, 0, 0, 0, 0]) * (step >= 30))
     assert np.abs(positions[32:] - POSITION).max() < 0.15
