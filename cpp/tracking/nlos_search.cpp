@@ -46,59 +46,6 @@ struct Candidate {
   std::vector<Jump> jumps;
 };
 
-// A link against a candidate. H is its row of the measurement matrix.
-class Innovation {
- public:
-  Innovation(const Measurement& seen, const Candidate& candidate, const TagModel& tag) {
-    const Vector3 line = candidate.point - seen.anchor;
-    const double distance_m = std::sqrt(line.squaredNorm() + 1e-12);
-    const Vector3 direction = line / distance_m;
-    const Vector& mean = candidate.state.mean;
-    columns_ = {kPosition,    kPosition + 1, kHeight,        kHeading,
-                kHeading + 1, kStart,        seen.link.bias, seen.link.error};
-    row_ << direction, tag.by_heading(direction), 1.0, 1.0, 1.0;
-    error_m = mean[seen.link.error];
-    residual_m = seen.range_m - distance_m - mean[kStart] - mean[seen.link.bias] - error_m -
-                 direction.dot(tag.position(candidate.state) - candidate.point);
-  }
-
-  // H x
-  [[nodiscard]] double times(const double* vector) const {
-    double sum = 0.0;
-    for (int k = 0; k < kTerms; ++k) {
-      sum += row_[k] * vector[columns_[k]];
-    }
-    return sum;
-  }
-
-  // H P H'
-  [[nodiscard]] double variance_m2(const Gaussian& state) const {
-    double sum = 0.0;
-    for (int k = 0; k < kTerms; ++k) {
-      sum += row_[k] == 0.0 ? 0.0 : row_[k] * times(state.covariance.col(columns_[k]).data());
-    }
-    return std::max(sum, 0.0);
-  }
-
-  // P H'
-  void cross(const Gaussian& state, Vector& sum) const {
-    sum.setZero(state.mean.size());
-    for (int k = 0; k < kTerms; ++k) {
-      if (row_[k] != 0.0) {
-        sum += row_[k] * state.covariance.col(columns_[k]);
-      }
-    }
-  }
-
-  double residual_m;
-  double error_m;  // u
-
- private:
-  static constexpr int kTerms = 8;
-  std::array<Index, kTerms> columns_{};
-  Eigen::Matrix<double, kTerms, 1> row_;
-};
-
 class Search {
  public:
   Search(const std::vector<Measurement>& blink, const SearchInputs& given, Mixture mixture)
@@ -229,7 +176,7 @@ class Search {
   void branch(std::size_t i, std::size_t k) {
     const Measurement& seen = blink_[i];
     const Candidate& candidate = beam_[k];
-    const Innovation now(seen, candidate, given_.tag);
+    const Innovation now(seen, candidate.state, candidate.point, given_.tag);
     const auto add = [&](Change change, double chance, double density) {
       if (chance * density > 0.0 || change == kOutlier) {
         const double weight = candidate.state.weight * ordered(chance * density, kLeastDensity);
@@ -303,7 +250,7 @@ class Search {
       state.covariance(link.bias, link.bias) += change == kBiasFalls ? kUnknownM2 : 0.0;
     }
     state.nlos[link.number] = change == kJumps || (change == kStays && state.nlos[link.number]);
-    const Innovation now(seen, candidate, given_.tag);
+    const Innovation now(seen, candidate.state, candidate.point, given_.tag);
     const double excess_m = change == kJumps ? now.residual_m : now.error_m;
     const double noise_m2 = seen.noise_m2 + (state.nlos[link.number] ? scatter_m2(excess_m) : 0.0);
     now.cross(state, cross_);

@@ -5,37 +5,9 @@
 #include <vector>
 
 #include "model/link_model.hpp"
-#include "tracking/link_errors.hpp"
+#include "tracking/measurement.hpp"
 
 namespace jlas::tracking {
-
-// A tag's position is linear in the state: p + h arm.
-class TagModel {
- public:
-  TagModel(const Vector3& arm, double turn_rad)
-      : arm_(Complex(arm.x(), arm.y()) * std::exp(kQuarterTurn * turn_rad)), height_m_(arm.z()) {}
-
-  [[nodiscard]] Vector3 position(const Gaussian& state) const {
-    const Complex offset_m = state.heading() * arm_;
-    return state.position() + Vector3(offset_m.real(), offset_m.imag(), height_m_);
-  }
-  // From a derivative by the tag's position, that by the heading.
-  [[nodiscard]] Vector2 by_heading(const Vector3& direction) const {
-    return as_matrix(arm_).transpose() * direction.head<2>();
-  }
-
- private:
-  Complex arm_;
-  double height_m_;
-};
-
-struct Measurement {
-  TrackedLink link;
-  Vector3 anchor;
-  double range_m;  // without the calibration's biases
-  double noise_m2;
-  double hidden_nlos;  // the chance that it comes early since its anchor's bias held an excess path
-};
 
 struct SearchInputs {
   const TagModel& tag;
