@@ -12,7 +12,7 @@ from jlas_ros.core.settings import Settings
 from jlas_ros.core.site import Body
 from jlas_ros.reports import feed
 from jlas_ros.sim.robot_parts import Robot
-from jlas_ros.sim.simulation import record, record_robots
+from jlas_ros.sim.simulation import simulate
 
 ONE_TAG = {"t": (0.25, 0.0, 0.6)}
 TWO_TAGS = {"front": (0.6, 0.1, 0.8), "back": (-0.2, 0.1, 0.5)}
@@ -53,19 +53,40 @@ class Drive:
         return int(((self.errors_m > 1) & (self.chi2 > 25) | wrong_way).sum())
 
 
-def drive(scenario, seed=0, site=None, lead_s=0.0, yaw_sign=1, edit=list, **settings):
-    """`site` is what the engine is told. The odometry comes `lead_s` ahead of the reports."""
-    reports, (samples, truths) = edit(record(scenario, seed)[0]), record_robots(scenario, seed)
+def drive(
+    scenario,
+    seed=0,
+    site=None,
+    lead_s=0.0,
+    misread=lambda *sample: sample,
+    edit=list,
+    driver=None,
+    hint=None,
+    **settings,
+):
+    """`site` is what the engine is told. The odometry comes `lead_s` ahead of the reports.
+
+    `misread` changes each sample of it, and `edit` the reports; neither changes when they come.
+    """
+    steps = list(simulate(scenario, seed, driver=driver))
+    true_reports, samples, truths = (
+        [each for step in steps for each in getattr(step, key)]
+        for key in ("reports", "odometry", "bodies")
+    )
     engine, fixes, notices = Engine(site or scenario.site, Settings(**settings)), [], {}
+    reports = edit(true_reports)
+    come_s = [each[0] for each in (true_reports if len(reports) == len(true_reports) else reports)]
     engine.keep_tracks()
+    if hint:
+        engine.hint("robot", hint)
     for first in range(0, len(reports), 20):
-        chunk = reports[first : first + 20]
-        while samples and samples[0].time_s <= chunk[-1][0] + lead_s:
-            *sample, yaw = samples.pop(0)[:5]
-            engine.add_odometry(*sample, yaw_sign * yaw)
-        fixes += feed(engine, chunk)
+        while samples and samples[0].time_s <= come_s[first : first + 20][-1] + lead_s:
+            engine.add_odometry(*misread(*samples.pop(0)[:5]))
+        fixes += feed(engine, reports[first : first + 20])
         if first % 200 == 0:
-            notices |= {notice.kind: notice.text for notice in engine.health().notices}
+            health = engine.health()
+            of_bodies = [each for each in health.findings if each.kind.endswith(" robot")]
+            notices |= {notice.kind: notice.text for notice in (*health.notices, *of_bodies)}
     fixes += engine.flush()
     tracks = engine.take_tracks()
 
@@ -93,9 +114,9 @@ def drive(scenario, seed=0, site=None, lead_s=0.0, yaw_sign=1, edit=list, **sett
     )
 
 
-def drives(scenario, seeds=3):
+def drives(scenario, seeds=3, **how):
     """The rows of several seeds as one drive, so that no test rests on a lucky seed."""
-    results = [drive(scenario, seed) for seed in range(seeds)]
+    results = [drive(scenario, seed, **how) for seed in range(seeds)]
     tracks, fixes, notices, *arrays = zip(*(vars(each).values() for each in results), strict=True)
     tracks, fixes = list(chain(*tracks)), list(chain(*fixes))
     return Drive(tracks, fixes, dict(ChainMap(*notices)), *map(np.hstack, arrays))

@@ -1,9 +1,8 @@
 """Bags with odometry, as `ros2 bag record` leaves them."""
 
-import math
-
 import numpy as np
 from rosbags import rosbag2
+from transforms3d.euler import euler2quat
 
 from jlas_ros.io.bags.message_types import typestore
 
@@ -17,8 +16,8 @@ def header(time_s, frame=""):
     return new("std_msgs/Header", stamp, frame)
 
 
-def odometry_message(time_s, x, y, yaw):
-    turn = new("geometry_msgs/Quaternion", 0, 0, math.sin(yaw / 2), math.cos(yaw / 2))
+def odometry_message(time_s, x, y, yaw, roll=0.0, pitch=0.0):
+    turn = new("geometry_msgs/Quaternion", *np.roll(euler2quat(roll, pitch, yaw), -1))
     pose = new("geometry_msgs/Pose", new("geometry_msgs/Point", x, y, 0), turn)
     rest = new("geometry_msgs/Twist", *[new("geometry_msgs/Vector3", 0, 0, 0)] * 2)
     return new(

@@ -14,12 +14,13 @@ void bind_track_priors(py::module_& module) {
            py::arg("highest"));
   py::class_<TrackPriors>(module, "TrackPriors")
       .def(py::init<NoiseRange, NoiseRange, Vector3, Vector3, Vector3, double, double, double,
-                    double, double, double, double, double, double>(),
+                    double, double, double, double, double, double, double, double>(),
            py::kw_only(), py::arg("free_noise"), py::arg("wheel_noise"), py::arg("first_rates"),
            py::arg("manoeuvre_rates"), py::arg("wheel_errors"), py::arg("manoeuvre_period_s"),
            py::arg("manoeuvre_delay_s"), py::arg("wheel_drift_m"), py::arg("creep_m_s"),
-           py::arg("half_track_m"), py::arg("correlation_m"), py::arg("blockage_s"),
-           py::arg("shortest_excess_m"), py::arg("excess_walk"));
+           py::arg("half_track_m"), py::arg("lever_m"), py::arg("skid_walk"),
+           py::arg("correlation_m"), py::arg("blockage_s"), py::arg("shortest_excess_m"),
+           py::arg("excess_walk"));
 }
 
 void bind_observation(py::module_& module) {
@@ -70,11 +71,19 @@ void bind_filter(py::module_& module) {
       .def_readonly("correction_m", &Outcome::correction_m)
       .def_readonly("spare_links", &Outcome::spare_links);
 
+  py::class_<WheelErrors>(module, "WheelErrors")
+      .def(py::init<>())
+      .def_readonly("scales", &WheelErrors::scales)
+      .def_readonly("lever_m", &WheelErrors::lever_m)
+      .def_readonly("lever_m2", &WheelErrors::lever_m2);
+
   py::class_<Filter>(module, "Filter")
       .def(py::init<const TrackPriors&, Platform, double, const Observation&>())
-      .def("on_wheels", [](const Filter& filter) { return filter.on_wheels(false); })
-      .def("predict", [](Filter& filter, double time_s, Complex shift_m,
-                         double turn_rad) { filter.predict(time_s, {shift_m, turn_rad}); })
+      .def("on_wheels", [](const Filter& filter,
+                           const WheelErrors& guess) { return filter.on_wheels(false, guess); })
+      .def("predict",
+           [](Filter& filter, double time_s, Complex shift_m, double turn_rad, double roll,
+              double pitch) { filter.predict(time_s, {shift_m, turn_rad}, {roll, pitch}); })
       .def("update", &Filter::update)
       .def("sigmas_to",
            [](const Filter& filter, const Vector3& error_m) {
@@ -82,9 +91,14 @@ void bind_filter(py::module_& module) {
            })
       .def("estimate",
            [](const Filter& filter, double time_s, Complex shift_m, double turn_rad,
-              Complex velocity_m_s, double yaw_rate) {
+              Complex velocity_m_s, double yaw_rate,
+              const std::optional<std::pair<Complex, double>>& heading) {
+             std::optional<GivenHeading> given;
+             if (heading) {
+               given = {heading->first, heading->second};
+             }
              const Estimate e =
-                 filter.estimate(time_s, {shift_m, turn_rad}, {velocity_m_s, yaw_rate});
+                 filter.estimate(time_s, {shift_m, turn_rad}, {velocity_m_s, yaw_rate}, given);
              return py::make_tuple(Vector3(e.pose.head<3>()), e.pose[3], Vector3(e.rates.head<3>()),
                                    e.rates[3], e.covariance, e.rate_covariance, e.heading_variance);
            })
@@ -96,6 +110,10 @@ void bind_filter(py::module_& module) {
              }
              return links;
            })
+      .def("grip_sigmas", &Filter::grip_sigmas)
+      .def_property_readonly("grip", &Filter::grip)
+      .def_property_readonly("centre", &Filter::centre)
+      .def_property_readonly("wheel_errors", &Filter::wheel_errors)
       .def_property_readonly("time_s", &Filter::time_s)
       .def_property_readonly("body_velocity", &Filter::body_velocity)
       .def_property_readonly("dilution", &Filter::dilution);

@@ -26,7 +26,7 @@ class AdaptiveNoise {
 
   void learn(const Gaussian& before, const Gaussian& after) {
     const std::array<Motion, 4> axes = {Motion::Unit(0), Motion::Unit(1), Motion::Unit(kHeight),
-                                        before.by_yaw()};
+                                        before.across_heading()};
     const MotionMatrix expected = before.motion_m2() - after.motion_m2();
     const Motion correction = after.mean.head<kMotionSize>() - before.mean.head<kMotionSize>();
     Vector4 excess = Vector4::Zero();  // of the trends' squares over 1

@@ -26,9 +26,9 @@ Evidence motion_evidence(const TrackPriors& priors, const PastBlinks& blinks) {
       if (filter) {
         next.assume_biases(filter->biases());
       }
-      filter = rolls ? next.on_wheels(true) : std::move(next);
+      filter = rolls ? next.on_wheels(true, {}) : std::move(next);
     }
-    filter->predict(blinks.times_s[n], {{wheels[0], wheels[1]}, wheels[2]});
+    filter->predict(blinks.times_s[n], {{wheels[0], wheels[1]}, wheels[2]}, {});
     const Outcome outcome = filter->update(seen, 0.0, 0.0);
     evidence.log_likelihood += outcome.log_likelihood;
     evidence.positions.row(n) = outcome.position;

@@ -1,6 +1,8 @@
-// A filter's start, its prediction and what it reports. The update is in update.cpp.
+// A filter's start and its prediction. The update is in update.cpp, and what it reports in
+// estimate.cpp.
 #include "tracking/filter.hpp"
 
+#include <Eigen/Geometry>
 #include <Eigen/LU>
 #include <algorithm>
 #include <cmath>
@@ -47,22 +49,23 @@ void Filter::start_at(const SnapshotFix& fix, const Vector3& arm, Gaussian& stat
     state.reset(kPosition + axis, position[axis], is_free ? variance_m2 : kKnownM2);
     state.reset(kVelocity + axis, 0.0, is_free ? rates[axis / 2] : 0.0);
   }
-  state.reset(kHeading, 0.0, 0.5);
-  state.reset(kHeading + 1, 0.0, 0.5);
+  state.reset_vector(kHeading, 0.0, 0.5);
+  state.reset_vector(kLever, 0.0, wheeled_ ? square(priors_.lever_m) : 0.0);
   state.reset(kYawRate, 0.0, platform_.has_baseline() ? rates[2] : 0.0);
 }
 
-Filter Filter::on_wheels(bool restarts) const {
+Filter Filter::on_wheels(bool restarts, const WheelErrors& guess) const {
   Filter copy = *this;
   copy.restarts_ = restarts;
   copy.wheeled_ = true;
   copy.noise_ = AdaptiveNoise(priors_.wheel_noise);
-  const auto drive_by_wheels = [this](Gaussian& state) {
-    for (const int rate : {kVelocity + 0, kVelocity + 1, kYawRate + 0}) {
-      state.reset(rate, 0.0, 0.0);
-    }
+  copy.guessed_lever_m_ = guess.lever_m;
+  const auto drive_by_wheels = [&](Gaussian& state) {
+    state.reset_vector(kVelocity, 0.0, 0.0);
+    state.reset(kYawRate, 0.0, 0.0);
+    state.reset_vector(kLever, 0.0, square(priors_.lever_m));
     for (int k = 0; k < 3; ++k) {
-      state.reset(kWheelErrors + k, 0.0, square(priors_.wheel_errors[k]));
+      state.reset(kWheelErrors + k, guess.scales[k], square(priors_.wheel_errors[k]));
     }
   };
   std::for_each(copy.hypotheses_.begin(), copy.hypotheses_.end(), drive_by_wheels);
@@ -70,22 +73,27 @@ Filter Filter::on_wheels(bool restarts) const {
   return copy;
 }
 
-void Filter::predict(double time_s, const WheelMotion& step) {
+void Filter::predict(double time_s, const WheelMotion& step, const Tilt& tilt) {
   const double seconds = time_s - std::exchange(time_s_, time_s);
+  const Complex before_m = planar(centre_m());
+  tilt_ = Eigen::AngleAxisd(tilt.pitch, Vector3::UnitY()) *
+          Eigen::AngleAxisd(tilt.roll, Vector3::UnitX());
   if (!wheeled_) {
     add_manoeuvres(seconds);
   }
   for (Hypothesis& each : hypotheses_) {
-    move(each, seconds, step);
+    move(each, seconds, step, before_m);
   }
-  move(motion_, seconds, step);
+  move(motion_, seconds, step, before_m);
 }
 
-void Filter::move(Gaussian& state, double seconds, const WheelMotion& step) const {
+void Filter::move(Gaussian& state, double seconds, const WheelMotion& step,
+                  Complex before_m) const {
   Vector3 noise = noise_.value();
   noise[1] = platform_.climbs() ? noise[1] : 0.0;
   if (wheeled_) {
-    roll(state, seconds, noise, step, platform_.planar_centre(), priors_);
+    const Lever lever{before_m + guessed_lever_m_, planar(centre_m()) + guessed_lever_m_};
+    roll(state, seconds, noise, step, lever, priors_);
   } else {
     noise[2] = platform_.has_baseline() ? noise[2] : 0.0;
     coast(state, seconds, noise);
@@ -129,60 +137,6 @@ void Filter::summarize(const LinkTable& links) {
     const Vector3 gap_m = gap.segment<3>(kPosition);
     motion_.add_noise(gap, cover(each.weight, gap_m.dot(information * gap_m)));
   }
-}
-
-Complex Filter::body_velocity() const {
-  const Vector& mean = motion_.mean;
-  return Complex(mean[kVelocity], mean[kVelocity + 1]) * std::conj(motion_.heading()) -
-         kQuarterTurn * mean[kYawRate] * platform_.planar_centre();
-}
-
-// With the centre c, the yaw rate w and the wheels' velocity u, one of which is 0:
-//
-//   origin = p - h c        its velocity = v + h ((1 + s) u - i w c)
-Estimate Filter::estimate(double time_s, const WheelMotion& step, const WheelMotion& twist) const {
-  Gaussian now = motion_;
-  if (time_s != time_s_) {
-    move(now, time_s - time_s_, step);
-  }
-  const Vector& mean = now.mean;
-  const Complex heading = now.heading();
-  const Complex centre_m = platform_.planar_centre();
-  const Complex ahead_m_s =
-      (1.0 + mean[kDistanceScale]) * twist.shift_m - kQuarterTurn * mean[kYawRate] * centre_m;
-  const double length2 = std::norm(heading) + 1e-12;
-
-  Estimate result;
-  result.pose << now.position(), std::arg(heading);
-  result.pose.head<2>() -= as_vector(heading * centre_m);
-  result.pose.z() -= platform_.centre.z();
-  result.rates << mean.segment<3>(kVelocity),
-      mean[kYawRate] + twist.turn_rad + twist.slip_rad(mean);
-  result.rates.head<2>() += as_vector(heading * ahead_m_s);
-  result.heading_variance = now.heading_variance() / length2;
-
-  using Jacobian = Eigen::Matrix<double, 4, kMotionSize>;
-  const auto covariance_of = [&now](const Jacobian& jacobian) -> Matrix4 {
-    const Jacobian cross = jacobian.lazyProduct(now.motion_m2());
-    const Matrix4 product = cross.lazyProduct(jacobian.transpose());
-    return (product + product.transpose()) / 2.0;
-  };
-  Jacobian of_pose = Jacobian::Zero();
-  of_pose.block<3, 3>(0, kPosition).setIdentity();
-  of_pose.block<2, 2>(0, kHeading) = as_matrix(-centre_m);
-  of_pose.row(3) = now.by_yaw() / length2;
-  result.covariance = covariance_of(of_pose);
-
-  Jacobian of_rates = Jacobian::Zero();
-  of_rates.block<3, 3>(0, kVelocity).setIdentity();
-  of_rates.block<2, 2>(0, kHeading) = as_matrix(ahead_m_s);
-  of_rates.block<2, 1>(0, kYawRate) = as_vector(-kQuarterTurn * heading * centre_m);
-  of_rates.block<2, 1>(0, kDistanceScale) = as_vector(heading * twist.shift_m);
-  of_rates(3, kYawRate) = 1.0;
-  of_rates(3, kTurnScale) = twist.turn_rad;
-  of_rates(3, kVeer) = twist.shift_m.real();
-  result.rate_covariance = covariance_of(of_rates);
-  return result;
 }
 
 }  // namespace jlas::tracking

@@ -1,6 +1,5 @@
 #include "tracking/link_errors.hpp"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -17,12 +16,6 @@ Index slot_count(Index anchors, std::size_t tags) {
   const auto shared =
       2 * LinkErrors::kMostSlots / static_cast<Index>(std::max<std::size_t>(tags, 2));
   return std::min(anchors, std::max(shared, kFewest));
-}
-
-// P(x, b) P(b, b)^-1, for the first `count` elements x of the state.
-Matrix regression(const Gaussian& state, Index count, Index slots) {
-  const Eigen::LDLT<Matrix> factors(state.covariance.block(kFirstError, kFirstError, slots, slots));
-  return factors.solve(state.covariance.block(kFirstError, 0, slots, count)).transpose();
 }
 
 }  // namespace
@@ -87,19 +80,11 @@ void LinkErrors::forget_links(const LinkTable& links, Hypothesis& state) const {
   state.covariance.bottomRightCorner(count, count) = los_covariance(links, 1.0, 1.0);
 }
 
-// With A the regression, and the biases' mean and covariance (b, B) before and (b', B') after:
-//
-//   x' = x + A (b' - b)        P' = P + A (B' - B) A'
 void LinkErrors::assume(const Gaussian& biases, Mixture& mixture) const {
   require(biases.mean.size() == slots() && has_shape(biases.covariance, slots(), slots()),
           "there must be a bias for each slot");
   for (Hypothesis& each : mixture) {
-    const Matrix gain = regression(each, each.mean.size(), slots());
-    const Matrix change =
-        biases.covariance - each.covariance.block(kFirstError, kFirstError, slots(), slots());
-    const Matrix added = gain * change * gain.transpose();
-    each.mean += gain * (biases.mean - each.mean.segment(kFirstError, slots()));
-    each.covariance += (added + added.transpose()) / 2.0;
+    each.assume(kFirstError, biases);
   }
 }
 
@@ -111,7 +96,7 @@ Gaussian LinkErrors::biases(const Mixture& mixture) const {
 }
 
 BiasEffects LinkErrors::effects(const LinkTable& links, const Gaussian& state) const {
-  BiasEffects effects{regression(state, kMotionSize, slots()), {}};
+  BiasEffects effects{state.regression(kMotionSize, kFirstError, slots()), {}};
   const Matrix learned_m2 = covered_m2_ +
                             links.clock_bias_share * links.clocks_m2(anchors_, anchors_) -
                             state.covariance.block(kFirstError, kFirstError, slots(), slots());

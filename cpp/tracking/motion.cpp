@@ -7,7 +7,7 @@ namespace {
 
 // P = F P F'. F is the identity but for a few entries, and P is symmetric.
 void propagate(Matrix& covariance, const MotionMatrix& jacobian) {
-  constexpr int kMoving = kHeading + 2;
+  constexpr int kMoving = kLever + 2;
   Eigen::Matrix<double, Eigen::Dynamic, kMoving> columns;
   columns.setZero(covariance.rows(), kMoving);
   for (int i = 0; i < kMoving; ++i) {
@@ -57,28 +57,34 @@ void coast(Gaussian& state, double seconds, const Vector3& noise) {
   }
 }
 
-// With the wheels' shift d and turn a, their scale error s and their slip e, and the centre c:
+// With the wheels' shift d and turn a, their scale error s and their slip e, the lever arm c and
+// its error g:
 //
-//   p' = p + h ((1 + s) d exp(i e/2) + c (r - 1))        h' = h r        r = exp(i (a + e))
+//   p' = p + h ((1 + s) d exp(i e/2) + c' r - c) + g (r - 1)
+//   h' = h r        g' = g r        r = exp(i (a + e))
 void roll(Gaussian& state, double seconds, const Vector3& noise, const WheelMotion& step,
-          Complex centre_m, const TrackPriors& priors) {
+          const Lever& lever, const TrackPriors& priors) {
   const Complex heading = state.heading();
   const double slip_rad = step.slip_rad(state.mean);
   const Complex rotation = std::exp(kQuarterTurn * (step.turn_rad + slip_rad));
   const Complex unscaled_m = step.shift_m * std::exp(kQuarterTurn * (slip_rad / 2.0));
   const Complex ahead_m = (1.0 + state.mean[kDistanceScale]) * unscaled_m;
-  const Complex moved_m = ahead_m + centre_m * (rotation - 1.0);
-  state.mean.segment<2>(kPosition) += as_vector(heading * moved_m);
+  const Complex moved_m = ahead_m + lever.after_m * rotation - lever.before_m;
+  state.mean.segment<2>(kPosition) +=
+      as_vector(heading * moved_m + state.lever() * (rotation - 1.0));
   state.mean[kHeight] += seconds * state.mean[kVelocity + 2];
   state.mean.segment<2>(kHeading) = as_vector(heading * rotation);
+  state.mean.segment<2>(kLever) = as_vector(state.lever() * rotation);
 
   Motion by_slip = state.by_yaw();
-  by_slip.segment<2>(kPosition) =
-      as_vector(kQuarterTurn * heading * (ahead_m / 2.0 + centre_m * rotation));
+  by_slip.segment<2>(kPosition) = as_vector(
+      kQuarterTurn * (heading * (ahead_m / 2.0 + lever.after_m * rotation) + state.lever()));
   MotionMatrix jacobian = MotionMatrix::Identity();
   jacobian(kHeight, kVelocity + 2) = seconds;
   jacobian.block<2, 2>(kPosition, kHeading) = as_matrix(moved_m);
   jacobian.block<2, 2>(kHeading, kHeading) = as_matrix(rotation);
+  jacobian.block<2, 2>(kPosition, kLever) = as_matrix(rotation - 1.0);
+  jacobian.block<2, 2>(kLever, kLever) = as_matrix(rotation);
   jacobian.block<2, 1>(kPosition, kDistanceScale) = as_vector(heading * unscaled_m);
   jacobian.col(kTurnScale) += step.turn_rad * by_slip;
   jacobian.col(kVeer) += step.shift_m.real() * by_slip;
@@ -91,6 +97,8 @@ void roll(Gaussian& state, double seconds, const Vector3& noise, const WheelMoti
   state.covariance.diagonal().segment<2>(kPosition).array() += rolled_m * noise[0];
   state.covariance.diagonal().segment<3>(kWheelErrors) +=
       priors.wheel_errors.cwiseAbs2() * (rolled_m / priors.wheel_drift_m);
+  state.covariance(kTurnScale, kTurnScale) +=
+      rolled_m * square(priors.skid_walk * state.mean[kTurnScale]);
 }
 
 }  // namespace jlas::tracking

@@ -17,11 +17,17 @@ struct WheelMotion {
   }
 };
 
+// From the point that the wheels' motion is of to the centre of the tags, in the body's level
+// frame. It changes as the body tilts.
+struct Lever {
+  Complex before_m;
+  Complex after_m;
+};
+
 // Both may go backwards in time, for a blink that was solved late. `noise` is as in NoiseRange.
 void coast(Gaussian& state, double seconds, const Vector3& noise);
 
-// `centre_m` is that of the tags, in the frame of the wheels.
 void roll(Gaussian& state, double seconds, const Vector3& noise, const WheelMotion& step,
-          Complex centre_m, const TrackPriors& priors);
+          const Lever& lever, const TrackPriors& priors);
 
 }  // namespace jlas::tracking

@@ -27,6 +27,8 @@ struct TrackPriors {
   double wheel_drift_m = 1.0;
   double creep_m_s = 0.0;
   double half_track_m = 0.0;
+  double lever_m = 0.0;
+  double skid_walk = 0.0;
   // Of the links' errors.
   double correlation_m = 1.0;
   double blockage_s = 1.0;

@@ -2,12 +2,15 @@
 //
 // The position is that of the centre of a body's tags. The heading is the vector h = (cos, sin),
 // taken as a complex number. A tag's position and a step of the wheels are both linear in h, so a
-// Kalman filter finds it from any start: an unknown heading is h = 0 with a variance of 1.
+// Kalman filter finds it from any start: an unknown heading is h = 0 with a variance of 1. An error
+// of the lever arm from the wheels to the tags is kept in the site's frame, so that it is linear
+// too.
 //
 // The motion comes first, then the start of the present blink, and then the links' errors, which
 // link_errors.hpp lays out.
 #pragma once
 
+#include <Eigen/Cholesky>
 #include <complex>
 #include <optional>
 #include <vector>
@@ -25,12 +28,13 @@ enum StateIndex : std::uint8_t {
   kHeight = 2,
   kVelocity = 3,  // on wheels, only its vertical part is used
   kHeading = 6,
-  kYawRate = 8,  // not used on wheels
-  kDistanceScale = 9,
-  kTurnScale = 10,
-  kVeer = 11,
+  kLever = 8,     // only on wheels
+  kYawRate = 10,  // not used on wheels
+  kDistanceScale = 11,
+  kTurnScale = 12,
+  kVeer = 13,
   kWheelErrors = kDistanceScale,  // those three, in radians for each metre for the last
-  kMotionSize = 12,
+  kMotionSize = 14,
   kStart = kMotionSize,
   kFirstError = kStart + 1,
 };
@@ -41,6 +45,8 @@ using MotionMatrix = Eigen::Matrix<double, kMotionSize, kMotionSize>;
 inline constexpr Complex kQuarterTurn(0.0, 1.0);
 
 inline Vector2 as_vector(Complex z) { return {z.real(), z.imag()}; }
+
+inline Complex planar(const Vector3& vector) { return {vector.x(), vector.y()}; }
 
 // The matrix that multiplies a vector as z multiplies a complex number.
 inline Matrix2 as_matrix(Complex z) {
@@ -54,13 +60,19 @@ struct Gaussian {
 
   [[nodiscard]] Vector3 position() const { return mean.segment<3>(kPosition); }
   [[nodiscard]] Complex heading() const { return {mean[kHeading], mean[kHeading + 1]}; }
+  [[nodiscard]] Complex lever() const { return {mean[kLever], mean[kLever + 1]}; }
   [[nodiscard]] double heading_variance() const {
     return covariance.block<2, 2>(kHeading, kHeading).trace();
   }
+  [[nodiscard]] Motion across_heading() const {
+    Motion direction = Motion::Zero();
+    direction.segment<2>(kHeading) = as_vector(kQuarterTurn * heading());
+    return direction;
+  }
   // The derivative of the motion by a turn on the spot.
   [[nodiscard]] Motion by_yaw() const {
-    Motion derivative = Motion::Zero();
-    derivative.segment<2>(kHeading) = as_vector(kQuarterTurn * heading());
+    Motion derivative = across_heading();
+    derivative.segment<2>(kLever) = as_vector(kQuarterTurn * lever());
     return derivative;
   }
   [[nodiscard]] auto motion_m2() const {
@@ -81,6 +93,31 @@ struct Gaussian {
     covariance.col(index).setZero();
     covariance(index, index) = variance;
     mean[index] = value;
+  }
+
+  // The same for a vector in the plane, with this variance along each axis.
+  void reset_vector(Index index, Complex value, double variance) {
+    reset(index, value.real(), variance);
+    reset(index + 1, value.imag(), variance);
+  }
+
+  // P(x, b) P(b, b)^-1, for the first `count` elements x, and `size` elements b from `first` on.
+  [[nodiscard]] Matrix regression(Index count, Index first, Index size) const {
+    const Eigen::LDLT<Matrix> factors(covariance.block(first, first, size, size));
+    return factors.solve(covariance.block(first, 0, size, count)).transpose();
+  }
+
+  // The elements from `first` on get this distribution, and all else keeps its regression A on
+  // them. With their mean and covariance (b, B) before and (b', B') after:
+  //
+  //   x' = x + A (b' - b)        P' = P + A (B' - B) A'
+  void assume(Index first, const Gaussian& part) {
+    const Index size = part.mean.size();
+    const Matrix gain = regression(mean.size(), first, size);
+    const Matrix added =
+        gain * (part.covariance - covariance.block(first, first, size, size)) * gain.transpose();
+    mean += gain * (part.mean - mean.segment(first, size));
+    covariance += (added + added.transpose()) / 2.0;
   }
 
   // The Kalman update for one measurement, whose covariance with the state is `cross`. That is

@@ -29,7 +29,7 @@ Outcome Filter::update(const Observation& observation, double misalignment_rad, 
   require(observation.tag < platform_.arms.size(), "the body has no such tag");
   require(table.model->anchor_count() == errors_.anchor_count(),
           "the number of anchors has changed");
-  const TagModel tag(platform_.arms[observation.tag], -misalignment_rad);
+  const TagModel tag(tilt_ * platform_.arms[observation.tag], -misalignment_rad);
   const Vector3 predicted = tag.position(motion_);
   errors_.advance(observation, time_s_, motion_.position(), hypotheses_);
   add_restart(observation, tag);

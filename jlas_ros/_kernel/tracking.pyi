@@ -23,6 +23,8 @@ class TrackPriors:
         wheel_drift_m: float,
         creep_m_s: float,
         half_track_m: float,
+        lever_m: float,
+        skid_walk: float,
         correlation_m: float,
         blockage_s: float,
         shortest_excess_m: float,
@@ -66,16 +68,27 @@ class Outcome:
     correction_m: float
     spare_links: int
 
+class WheelErrors:
+    scales: Floats
+    lever_m: complex
+    lever_m2: float
+
 class Filter:
     time_s: float
+    centre: complex
+    grip: float
+    wheel_errors: WheelErrors
     body_velocity: complex
     dilution: float
     def __init__(
         self, priors: TrackPriors, platform: Platform, time_s: float, first: Observation, /
     ) -> None: ...
     def sigmas_to(self, error_m: Floats, /) -> float: ...
-    def on_wheels(self) -> Filter: ...
-    def predict(self, time_s: float, shift_m: complex, turn_rad: float, /) -> None: ...
+    def grip_sigmas(self, travel_m: float, /) -> float: ...
+    def on_wheels(self, guess: WheelErrors, /) -> Filter: ...
+    def predict(
+        self, time_s: float, shift_m: complex, turn_rad: float, roll: float, pitch: float, /
+    ) -> None: ...
     def update(
         self, seen: Observation, misalignment_rad: float, misfit_m2: float, /
     ) -> Outcome: ...
@@ -86,10 +99,11 @@ class Filter:
         turn_rad: float,
         velocity: complex,
         yaw_rate: float,
+        heading: tuple[complex, float] | None,
         /,
     ) -> tuple[Floats, float, Floats, float, Floats, Floats, float]:
         """The position, yaw, velocity and yaw rate; the covariances of the pose and of the rates;
-        and the heading vector's variance.
+        and the heading vector's variance. A `heading` and its variance replace the filter's own.
         """
 
     def nlos(self, tag: int, /) -> list[tuple[float, float]]:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from jlas_ros.core.engine import Engine
+from jlas_ros.core.intake.odometry import LARGEST_OFFSET_S
 from jlas_ros.errors import JlasError
 from jlas_ros.io.bags.reader import is_bag
 from jlas_ros.io.trajectories.odometry_bag import OdometryBagReader
@@ -56,7 +57,7 @@ class OdometryFeed:
         if self._fed_until_s == -math.inf:
             self._fed_until_s = first_s - _NEAR_S
         self._log_span_s = min(self._log_span_s[0], first_s), max(self._log_span_s[1], last_s)
-        self._feed(last_s)
+        self._feed(last_s + LARGEST_OFFSET_S)
 
     def finish(self) -> None:
         """Feeds what follows the log's end, and tells of odometry that went unused."""

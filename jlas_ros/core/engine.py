@@ -10,6 +10,7 @@ from jlas_ros.core.calibration.saved import SavedCalibration
 from jlas_ros.core.health.monitor import Monitor
 from jlas_ros.core.instant import Method
 from jlas_ros.core.intake.intake import Events, Intake
+from jlas_ros.core.intake.odometry import Tilt
 from jlas_ros.core.intake.odometry_intake import OdometryIntake
 from jlas_ros.core.intake.range_intake import RangeIntake
 from jlas_ros.core.intake.report_intake import ReportIntake
@@ -21,6 +22,8 @@ from jlas_ros.core.ranging.method import RangingMethod
 from jlas_ros.core.results import Clock, Fix, Health, Level, Notice, Track
 from jlas_ros.core.settings import Settings
 from jlas_ros.core.site import Site
+from jlas_ros.core.tracking.heading import Hint
+from jlas_ros.core.tracking.target import BodyState
 from jlas_ros.core.tracking.tracker import Tracker
 
 _DEFAULTS = Settings()
@@ -139,9 +142,18 @@ class Engine:
         """Tracks these bodies, and tags that are on none, from now on. None stands for all."""
         self._tracker.keep(names)
 
-    def add_odometry(self, time_s: float, body: str, x: float, y: float, yaw: float) -> None:
+    def add_odometry(
+        self,
+        time_s: float,
+        body: str,
+        x: float,
+        y: float,
+        yaw: float,
+        roll: float = 0.0,
+        pitch: float = 0.0,
+    ) -> None:
         """Takes a body's pose in its odom frame. It waits if it is ahead of the reports."""
-        self._odometry.add(time_s, body, x, y, yaw)
+        self._odometry.add(time_s, body, x, y, yaw, Tilt(roll, pitch))
 
     def take_tracks(self) -> list[Track]:
         """One for each blink and odometry sample since the last call, in the order of their use."""
@@ -155,6 +167,14 @@ class Engine:
     def has_tracks(self) -> bool:
         """Internal, for the node: whether tracks wait to be taken."""
         return self._tracker.has_tracks()
+
+    def hint(self, body: str, hint: Hint) -> None:
+        """Internal, for the node: where a body is said to be at its next sample of odometry."""
+        self._tracker.hint(body, hint)
+
+    def body_state(self, body: str) -> BodyState:
+        """Internal, for the node: what a body's tracks do not tell."""
+        return self._tracker.state_of(body)
 
     def keep_up(self, behind: bool, shed: bool) -> None:
         """Internal, for the node: the instants of `add_batch` grow larger while it is `behind`.
@@ -177,6 +197,7 @@ class Engine:
         self._earlier = None
         self._counts["resets"] += 1
         self._intake.reset()
+        self._tracker.expect(self.ranging)
         self._start_afresh()
 
     def clocks(self) -> list[Clock]:
@@ -202,7 +223,11 @@ class Engine:
             tags=self._monitor.tags(now_s),
             counts={"reports": self._intake.count, **self._counts, **self._intake.refusals.counts},
             noise_ns=self._method.noise_ns(),
-            findings=(*self._method.findings(), *self._intake.findings()),
+            findings=(
+                *self._method.findings(),
+                *self._intake.findings(),
+                *self._tracker.findings(),
+            ),
         )
 
     def _brmp_notices(self) -> list[Notice]:

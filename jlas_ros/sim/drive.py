@@ -1,4 +1,4 @@
-"""A robot with a differential drive, which steers for one goal after another."""
+"""A robot with a differential drive, which steers for one goal after another, or is driven."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from jlas_ros.sim.robot_parts import Carry, Robot
 from jlas_ros.sim.schedule import STEP_S, STEPS_PER_S
 
 Pose = tuple[float, float, float]  # x, y, and a yaw that is not wrapped
+Command = tuple[float, float]  # the speed in m/s, and the turn rate in rad/s
 
 _REACHED_M = 0.2
 _STEERING_S = 0.5  # in which it reaches its full turn rate, and means to undo a heading error
@@ -43,7 +44,7 @@ class Drive:
         self.pose: Pose = x, y, heading
         self.speed_m_s = self.turn_rad_s = 0.0  # of the wheels, whether or not they grip
 
-    def advance(self, step: int) -> None:
+    def advance(self, step: int, command: Command) -> None:
         robot, time_s = self._robot, step / STEPS_PER_S
         carry = next((each for each in robot.carries if step in _steps_of(each)), None)
         if carry:
@@ -51,7 +52,12 @@ class Drive:
             self.pose = _carried(self.pose, carry, step)
             return
         rests = robot.motion == "still" or any(pause.holds(time_s) for pause in robot.pauses)
-        speed_m_s, turn_rad_s = (0.0, 0.0) if rests else self._steer()
+        if rests:
+            speed_m_s, turn_rad_s = 0.0, 0.0
+        elif robot.motion == "driven":
+            speed_m_s, turn_rad_s = map(_limited, command, (robot.speed_m_s, robot.turn_rad_s))
+        else:
+            speed_m_s, turn_rad_s = self._steer()
         self.speed_m_s += _limited(speed_m_s - self.speed_m_s, robot.acceleration_m_s2 * STEP_S)
         self.turn_rad_s += _limited(
             turn_rad_s - self.turn_rad_s, robot.turn_rad_s * STEP_S / _STEERING_S
@@ -61,8 +67,7 @@ class Drive:
             self.pose, self.speed_m_s * grip * STEP_S, self.turn_rad_s * grip * STEP_S
         )
 
-    def _steer(self) -> tuple[float, float]:
-        """The speed and the turn rate that it would like."""
+    def _steer(self) -> Command:
         robot, position = self._robot, self.pose[:2]
         if math.dist(position, self._goal) < _REACHED_M:
             self._goal, self._goal_after = self._goal_after, next(self._goals)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from jlas_ros.core.arrays import Floats
-from jlas_ros.sim.drive import Drive, wrapped
+from jlas_ros.sim.drive import Command, Drive, wrapped
 from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.schedule import STEPS_PER_S, Stretch
 from jlas_ros.sim.wheels import Wheels, WheelSample
+
+Driver = Callable[[str, float], Command]  # for a driven robot's name, at a time
 
 
 @dataclass(slots=True)
@@ -26,8 +29,8 @@ class BodyTruth:
 
 
 class Fleet:
-    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: Scenario, rng: np.random.Generator, driver: Driver | None) -> None:
+        self._scenario, self._driver = scenario, driver
         self._drives: dict[str, Drive] = {}
         self._wheels: dict[str, Wheels] = {}
         for name, robot in scenario.robots.items():
@@ -50,7 +53,9 @@ class Fleet:
         for name, drive in self._drives.items():
             poses = [drive.pose]
             for i, step in enumerate(range(stretch.first_step, stretch.first_step + stretch.steps)):
-                drive.advance(step)
+                drive.advance(
+                    step, self._driver(name, step / STEPS_PER_S) if self._driver else (0, 0)
+                )
                 poses.append(drive.pose)
                 if wheels := self._wheels.get(name):
                     samples[i] += wheels.advance(step, drive.speed_m_s, drive.turn_rad_s)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from jlas_ros.errors import JlasError
 from jlas_ros.sim.parts import require_area, require_between, require_period
 
-_MOTIONS = ("walk", "still", "waypoints")
+_MOTIONS = ("walk", "still", "waypoints", "driven")
 
 
 @dataclass(frozen=True, kw_only=True)

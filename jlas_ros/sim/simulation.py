@@ -12,9 +12,9 @@ import numpy as np
 
 from jlas_ros.core.arrays import Floats, Ticks
 from jlas_ros.errors import JlasError
-from jlas_ros.io.trajectories.odometry_file import OdometrySample
+from jlas_ros.io.trajectories.odometry_file import LevelSample
 from jlas_ros.sim.clocks import AnchorClocks
-from jlas_ros.sim.fleet import BodyTruth, Fleet
+from jlas_ros.sim.fleet import BodyTruth, Driver, Fleet
 from jlas_ros.sim.motion import Motion
 from jlas_ros.sim.network import Network
 from jlas_ros.sim.radio import Radio
@@ -27,6 +27,7 @@ from jlas_ros.sim.wheels import WheelSample
 
 # Large enough to spread numpy's overhead, and small enough not to stall a real-time publisher.
 _LINKS_PER_STRETCH = 4000
+_DRIVEN_STRETCH_S = 0.05  # by which a command may take effect late
 
 
 @dataclass(slots=True)
@@ -53,21 +54,23 @@ class Step:
     truths: list[Truth]  # of the blinks that are sent in this step
     odometry: list[WheelSample] = field(default_factory=list)  # taken in this step, in order
     bodies: list[BodyTruth] = field(default_factory=list)  # each robot at the step's start
-    trajectory: list[OdometrySample] = field(default_factory=list)  # robots in their own maps
+    trajectory: list[LevelSample] = field(default_factory=list)  # robots in their own maps
 
 
-def simulate(scenario: Scenario, seed: int = 0, seconds: float | None = None) -> Iterator[Step]:
+def simulate(
+    scenario: Scenario, seed: int = 0, seconds: float | None = None, driver: Driver | None = None
+) -> Iterator[Step]:
     """Steps of 10 ms from time 0, in constant memory.
 
     Blinks are sent for `seconds`, which is the scenario's by default and may be infinite. Steps
-    go on until the last report has arrived.
+    go on until the last report has arrived. Driven robots stand unless there is a `driver`.
     """
     seconds = scenario.seconds if seconds is None else seconds
     if seed < 0:
         raise JlasError(f"seed: {seed} is negative")
     if not seconds > 0:
         raise JlasError(f"seconds: {seconds:g} is not above 0")
-    return _steps(_World(scenario, seed), seconds)
+    return _steps(_World(scenario, seed, driver), seconds)
 
 
 def record(
@@ -96,7 +99,7 @@ def _steps(world: _World, seconds: float) -> Iterator[Step]:
 
 
 class _World:
-    def __init__(self, scenario: Scenario, seed: int) -> None:
+    def __init__(self, scenario: Scenario, seed: int, driver: Driver | None) -> None:
         rng = partial(stream, seed)
         self._scenario = scenario
         self._schedule = Schedule(scenario, rng(Stream.SCHEDULE))
@@ -107,7 +110,7 @@ class _World:
         )
         self.network = Network(scenario, rng(Stream.NETWORK))
         self._radio = Radio(scenario, rng(Stream.RADIO), rng(Stream.SYSTEMATIC))
-        self._fleet = Fleet(scenario, rng(Stream.FLEET))
+        self._fleet = Fleet(scenario, rng(Stream.FLEET), driver)
         slam_rng = rng(Stream.TRAJECTORIES)
         self._slams = {
             name: Slam(robot.trajectory, slam_rng)
@@ -116,6 +119,8 @@ class _World:
         }
         links_per_s = self._schedule.blinks_per_s * len(scenario.site.anchors)
         stretch_s = _LINKS_PER_STRETCH / max(links_per_s, _LINKS_PER_STRETCH)
+        if any(robot.motion == "driven" for robot in scenario.robots.values()):
+            stretch_s = min(stretch_s, _DRIVEN_STRETCH_S)
         self._stretch_steps = max(1, round(stretch_s * STEPS_PER_S))
 
     def run_stretch(self, until_s: float) -> list[Step]:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from jlas_ros.io.trajectories.odometry_file import OdometrySample
+from jlas_ros.io.trajectories.odometry_file import LevelSample
 from jlas_ros.sim.drive import wrapped
 from jlas_ros.sim.fleet import BodyTruth
 from jlas_ros.sim.robot_parts import Trajectory
@@ -21,7 +21,7 @@ class Slam:
         self._errors = rng.normal(size=3)  # of x, y and yaw, in standard deviations
         self._taken = 0
 
-    def advance(self, body: BodyTruth) -> list[OdometrySample]:
+    def advance(self, body: BodyTruth) -> list[LevelSample]:
         """The sample that is due at this step, if one is. Call it for each step, in order."""
         trajectory = self._trajectory
         if body.time_s + STEP_S / 2 < self._taken / trajectory.rate_hz:

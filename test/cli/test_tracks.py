@@ -43,7 +43,7 @@ def recording(tmp_path_factory):
 
 @pytest.fixture
 def samples(recording):
-    return list(OdometryReader(recording / "odometry.csv", ["robot"], pytest.fail))
+    return [row[:5] for row in OdometryReader(recording / "odometry.csv", ["robot"], pytest.fail)]
 
 
 @pytest.fixture

@@ -39,7 +39,7 @@ def one_on_each(topics):
 )
 def test_each_body_gets_its_own_topic(tmp_path, topics, keys, expected):
     samples, said = read(tmp_path, one_on_each(topics), **keys)
-    assert ({body: topics[int(x)] for _, body, x, _, _ in samples}, said) == (expected, "")
+    assert ({body: topics[int(x)] for _, body, x, *_ in samples}, said) == (expected, "")
 
 
 @pytest.mark.parametrize(
@@ -58,8 +58,9 @@ def test_it_does_not_guess(tmp_path, topics, keys, words):
 
 
 def test_stamps_bad_poses_and_a_missing_topic(tmp_path):
-    poses = {5.0: (4.5, 1, 2, -3), 6.0: (5.5, math.nan, 0, 0), 7.0: (0, 3, 4, 1)}
+    poses = {5.0: (4.5, 1, 2, -3), 6.0: (5.5, math.nan, 0, 0), 7.0: (0, 3, 4, 1, 0.1, -0.2)}
     messages = [("/odom", at_s, odometry_message(*pose)) for at_s, pose in poses.items()]
     samples, said = read(tmp_path, messages, robot="odom", cart="cart/odom")
-    assert samples == [pytest.approx(s) for s in [(4.5, "robot", 1, 2, -3), (7, "robot", 3, 4, 1)]]
+    expected = (4.5, "robot", 1, 2, -3, 0, 0), (7, "robot", 3, 4, 1, 0.1, -0.2)
+    assert samples == [pytest.approx(sample) for sample in expected]
     assert "message 2 is damaged" in said and "lacks cart/odom, the odometry of cart" in said

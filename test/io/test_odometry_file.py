@@ -42,7 +42,22 @@ def circle(turns, unit):
     ],
 )
 def test_spellings(read, content):
-    assert read(content) == ([pytest.approx(SAMPLE)], "")
+    assert read(content) == ([pytest.approx((*SAMPLE, 0, 0))], "")
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "tilt"),
+    [
+        ("yaw,roll,pitch", "0,0.1,-0.2", (0.1, -0.2)),
+        ("yaw,Pitch (deg)", "0,9", (0, math.pi / 20)),
+        ("yaw_deg,roll,pitch_rad", "0,9,0.1", (math.pi / 20, 0.1)),
+        ("yaw,roll,pitch", "0,,n/a", (0, 0)),
+        ("yaw,roll,pitch", "0,steep,0.1", (math.nan, 0.1)),
+    ],
+)
+def test_a_tilt_may_be_given_and_never_costs_its_row(read, names, cells, tilt):
+    ((*_, roll, pitch),), _ = read(f"time_s,x,y,{names}\n1,2,3,{cells}\n")
+    assert (roll, pitch) == pytest.approx(tilt, nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +106,7 @@ def test_degrees_are_told_from_radians_that_were_never_wrapped(read):
     ],
 )
 def test_the_store_sorts_and_tells_a_jump_from_disorder(times_s, runs):
-    samples = [(time_s, body, 0, 0, 0) for body in "ab" for time_s in times_s]
+    samples = [(time_s, body, 0, 0, 0, 0, 0) for body in "ab" for time_s in times_s]
     with closing(OdometryStore(samples)) as store:
         assert store.last_runs == dict.fromkeys("ab", len(runs) - 1)
         assert [[s[0] for s in store.take("b", run, 0, 99)] for run in range(len(runs))] == runs

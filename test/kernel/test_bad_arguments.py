@@ -56,11 +56,11 @@ def use_track(
     )
     platform = tracking.Platform(np.zeros(3), [np.ones(3)], *corners)
     free = tracking.Filter(priors.TRACK_PRIORS, platform, 0.0, seen)
-    for track in (free, free.on_wheels()):
+    for track in (free, free.on_wheels(tracking.WheelErrors())):
         for time_s in (0.1, 0.2):
-            track.predict(time_s, 0.1j, 0.1)
+            track.predict(time_s, 0.1j, 0.1, 0.0, 0.1)
             track.update(seen, 0.0, 0.0)
-        track.estimate(0.3, 0j, 0.0, 1j, 0.0)
+        track.estimate(0.3, 0j, 0.0, 1j, 0.0, (1j, 0.1))
 
 
 def use_evidence(ranges_m, *blinks):

@@ -72,6 +72,8 @@ CHANGE_CHANCE = 0.02  # of one clock bias between two runs, and of all together
 UNSEEN_RESTART_CHANCE = 1e-3  # that counters were started again, and their offsets hardly moved
 
 SLIP_CHANCE = 1e-4  # at one blink, that wheels begin to slip or that the body is carried off
+NEAR_OFFSET_CHANCE = 0.2  # that a robot's computer does not keep the anchors' host's time
+FAR_OFFSET_CHANCE = 0.02  # that it is off by seconds; one that is off by more is plain to see
 TAG_SPEED_M_S = 2.0  # a brisk walk. A faster tag costs a search, and no accuracy.
 
 
@@ -81,6 +83,13 @@ def link_model(noise_m: float) -> LinkModel:
         noise_m, NLOS_SHARE, EARLY_SHARE, EXCESS_PATH_M, 0.0, STEADY_NLOS_SHARE, EXCESS_SCATTER
     )
 
+
+# Of the wheels' distance (worn tyres), of their turn (a wrong track width, or tracks that skid),
+# and their veer in rad/m (unequal wheels).
+WHEEL_ERRORS = 0.04, 0.15, 0.03
+LEVER_M = (
+    0.15  # from the wheels to the tags: it is judged by eye, or from base_link and not the axle
+)
 
 # How tags and bodies move. A triple is for the plane, the height and the heading.
 TRACK_PRIORS = TrackPriors(
@@ -97,12 +106,12 @@ TRACK_PRIORS = TrackPriors(
     manoeuvre_rates=(1.0, 0.5, 0.7),  # m/s and rad/s: a walker sets off, or a robot turns
     manoeuvre_period_s=20.0,  # between two of those
     manoeuvre_delay_s=0.15,  # for which one goes on before the links show it
-    # Of the distance (worn tyres), of the turn (a track width from the data sheet), and the veer
-    # in rad/m (unequal wheels).
-    wheel_errors=(0.04, 0.08, 0.03),
+    wheel_errors=WHEEL_ERRORS,
     wheel_drift_m=2000.0,  # they change by as much over this distance, with the load and the floor
     creep_m_s=0.02,  # wheels that stand count as rolling this fast, since a robot may be nudged
     half_track_m=0.5,  # the wheels roll and scrub this far for each radian on the spot
+    lever_m=LEVER_M,
+    skid_walk=0.1,  # the share by which the turn's error changes with the floor, in a metre
     correlation_m=1.2,  # over which a link's multipath falls to 1/e, as its tag moves
     blockage_s=1.5,  # for which a person or a pillar stays in the way of a tag that moves
     shortest_excess_m=SHORTEST_EXCESS_M,

@@ -8,13 +8,14 @@ again from it.
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from jlas_ros._kernel.tracking import Filter, LinkTable, Observation
+from jlas_ros._kernel.tracking import Filter, LinkTable, Observation, Outcome
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.intake.odometry import Odometry, Reading
+from jlas_ros.core.intake.odometry import LEVEL, Odometry, Reading
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.geometry import Geometry
 from jlas_ros.core.results import Fix, Level, Notice, Track
@@ -22,11 +23,22 @@ from jlas_ros.core.tracking.alignment import Alignment
 from jlas_ros.core.tracking.axes import Axes
 from jlas_ros.core.tracking.carrier import Carrier
 from jlas_ros.core.tracking.first_fix import FirstFix
-from jlas_ros.core.tracking.output import Source, track_of
+from jlas_ros.core.tracking.heading import HeadingMemory, Hint
+from jlas_ros.core.tracking.odometry_check import OdometryCheck
+from jlas_ros.core.tracking.output import Source, estimate_of, track_of
 from jlas_ros.core.tracking.spacing import Spacing
-from jlas_ros.core.tracking.wheels import Wheels
+from jlas_ros.core.tracking.wheels import Verdict, Wheels
 
 _LONGEST_COAST_S = 5.0  # without wheels; by then a walker may be anywhere in a room
+
+
+@dataclass(frozen=True)
+class BodyState:
+    """What a body's tracks do not tell."""
+
+    checked_s: float = -math.inf  # when the radio last confirmed its position
+    odometry_offset_s: float = 0.0  # by which the odometry's stamps are ahead
+    wheels_are_doubted: bool = False
 
 
 class Target:
@@ -37,13 +49,16 @@ class Target:
         self._spacing = Spacing(carrier)
         self._alignment = Alignment()
         self._axes = Axes()
+        self._wheels = Wheels(odometry)
+        self._check = OdometryCheck(carrier, odometry)
+        self._heading = HeadingMemory()
         self.start_afresh()
 
     def start_afresh(self) -> None:
         self._free: Filter | None = None
         self._first: FirstFix | None = None  # of the free one
         self._is_outdated = False
-        self._wheels = Wheels(self._carrier.name, self.odometry)
+        self._wheels.stop()
         self._checked_s = -math.inf  # when a fix, or a link to spare, last confirmed the free one
         self._fix: tuple[Floats, Floats] | None = None  # the last one, for `Source.fix`
         self._offered: dict[str, Fix] = {}  # by tag
@@ -66,6 +81,7 @@ class Target:
         if fix and self._is_outdated:
             self._free, self._is_outdated = None, False
             self._wheels.stop()
+            self._heading.loosen()
         elif not self._is_checked(time_s):
             self._free = None
         if fix:
@@ -83,39 +99,40 @@ class Target:
         )
         if self._free and self._first:
             step_s = time_s - self._free.time_s
-            self._free.predict(time_s, 0j, 0.0)
+            self._free.predict(time_s, 0j, 0.0, *(reading.tilt if reading else LEVEL))
             free = self._free.update(seen, self._alignment.turn, self._spacing.misfit_m**2)
             if fix or free.spare_links > 0:
                 self._checked_s = time_s
             was_confirmed = self._first.was_confirmed
             if self._first.has_jumped(free.position, free.correction_m, fix) and not was_confirmed:
                 self._wheels.stop()
+                self._heading.loosen()
                 wheeled = None
             if fix:
                 self._fix = fix.position.copy(), fix.covariance.copy()
-            self._wheels.judge(
-                time_s, reading, wheeled, free, self._free, self._first.was_confirmed
-            )
             self._check_the_body(self._free, reading if wheeled else None, step_s)
-        return self.track(time_s, reading)
+            if math.isfinite(self.odometry.latest_s):
+                reading = self._check_the_wheels(self._free, reading, wheeled, free, self._first)
+        return self._track(time_s, reading)
 
-    def track(self, time_s: float, reading: Reading | None) -> Track | None:
-        """`reading` is the odometry at that time."""
-        disputed = bool(self._axes.complaint)
-        source = self._wheels.source(reading) if reading and not disputed else None
-        if source is None:
-            if not (self._free and self._is_checked(time_s)):
-                return None
-            source = Source(self._free, [], heading_is_disputed=disputed)
-        source.fix = self._fix
-        if (first := self._first) and self._geometry.mirror is None:  # no filter knows of an image
-            source.is_confirmed = first.was_confirmed if source.step else first.is_confirmed
-        if misfit_m2 := self._spacing.misfit_m**2 + self.elsewhere_m2:
-            source.more_m2.append(np.eye(3) * misfit_m2)
-        return track_of(self._carrier, source, time_s, reading)
+    def roll(self, sample: Reading, hint: Hint | None) -> Track | None:
+        """Takes in one sample of its odometry."""
+        self._check.add_sample(sample)
+        if hint:
+            self._heading.take(hint, sample)
+        return self._track(sample.time_s, sample if self.odometry.is_usable else None)
+
+    def state(self) -> BodyState:
+        return BodyState(self._checked_s, self.odometry.offset_s, self._wheels.on_probation)
+
+    def findings(self) -> list[Notice]:
+        return self._check.findings()
 
     def notices(self, now_s: float) -> list[Notice]:
-        notices, name = self._wheels.notices(now_s), self._carrier.name
+        notices, name = self._check.notices(now_s), self._carrier.name
+        if refusal := self._heading.refusal(now_s):
+            text = f"Body {name}: {refusal}."
+            notices.append(Notice(f"body_hint {name}", "", Level.WARN, text))
         if self._spacing.misfit_m:
             text = f"Body {name}: {self._spacing.complaint()}. Correct bodies.{name}.tags."
             notices.append(Notice(f"body_spacing {name}", "", Level.WARN, text))
@@ -124,11 +141,59 @@ class Target:
             notices.append(Notice(f"body_axes {name}", "", Level.ERROR, text))
         return notices
 
+    def _track(self, time_s: float, reading: Reading | None) -> Track | None:
+        """`reading` is the odometry at that time."""
+        carrier, disputed = self._carrier, bool(self._axes.complaint)
+        source = self._wheels.source(reading) if reading and not disputed else None
+        is_heard = self._is_checked(time_s)
+        if source is None:
+            if not (self._free and is_heard):
+                return None
+            source = Source(self._free, [], heading_is_disputed=disputed)
+        source.fix, source.is_heard = self._fix, is_heard
+        # With the axes in dispute the origin may be on any side of the tags. A wrong lever arm
+        # leaves it at one of two places.
+        source.origin_m2 = abs(carrier.centre if disputed else self._check.lever_m / 2) ** 2
+        if (first := self._first) and self._geometry.mirror is None:  # no filter knows of an image
+            source.is_confirmed = first.was_confirmed if source.step else first.is_confirmed
+        if misfit_m2 := self._spacing.misfit_m**2 + self.elsewhere_m2:
+            source.more_m2.append(np.eye(3) * misfit_m2)
+
+        estimate = partial(estimate_of, carrier, source, time_s, reading)
+        if reading and is_heard and not disputed:
+            best = self._heading.best(estimate, reading, self._wheels.is_sound)
+        else:
+            best = estimate(None)
+        return track_of(carrier, best, time_s, reading, self._check.heading_rad2())
+
+    def _check_the_wheels(
+        self,
+        free_filter: Filter,
+        reading: Reading | None,
+        wheeled: Outcome | None,
+        free: Outcome,
+        first: FirstFix,
+    ) -> Reading | None:
+        """Gives the reading, or the one that replaces it after a correction of the odometry."""
+        if (turned_rad := self._check.correct(free_filter, reading)) is not None:
+            self._wheels.forget()
+            self._heading.loosen(turned_rad)
+            reading, wheeled = self.odometry.at(free_filter.time_s), None
+        if reading:
+            verdict = self._wheels.judge(reading, wheeled, free, free_filter, first.was_confirmed)
+            if verdict is not Verdict.HOLD:
+                self._heading.doubt(reading)
+                hint = self._heading.in_use() if self._wheels.were_borne_out else None
+                self._check.suspect(free_filter, hint, reading, verdict is Verdict.CONTRADICTED)
+            self._check.check_lever(self._wheels.errors)
+            self._heading.turn_scale = 1 + self._wheels.errors.scales[1]
+        return reading
+
     def _brought_forward(self, fix: Fix, time_s: float) -> Fix:
         age_s = time_s - fix.time_s
         position, std_m = fix.position, priors.TAG_SPEED_M_S / 2 * age_s
         if self._free and self._is_checked(time_s):
-            position = position + self._free.estimate(time_s, 0j, 0.0, 0j, 0.0)[2] * age_s
+            position = position + self._free.estimate(time_s, 0j, 0.0, 0j, 0.0, None)[2] * age_s
             std_m = priors.RANGE_ACCELERATION_M_S2 * age_s**2 / 2
         covariance = fix.covariance + np.diag([1, 1, not self._carrier.height_is_given]) * std_m**2
         return replace(fix, time_s=time_s, position=position, covariance=covariance)

@@ -15,7 +15,8 @@ from jlas_ros.core.model.geometry import Geometry
 from jlas_ros.core.results import Fix, Notice, Track
 from jlas_ros.core.site import Site
 from jlas_ros.core.tracking.carrier import Carrier
-from jlas_ros.core.tracking.target import Target
+from jlas_ros.core.tracking.heading import Hint
+from jlas_ros.core.tracking.target import BodyState, Target
 
 _MOST_UNTAKEN = 100_000  # tracks; the oldest are dropped
 
@@ -27,6 +28,7 @@ class Tracker:
         self._names: set[str] | None = set()  # None: all
         self._bodies: dict[str, Target] = {}
         self._tags: dict[str, Target] = {}
+        self._hints: dict[str, Hint] = {}  # that wait for their body's odometry
         self._tracks: deque[Track] = deque(maxlen=_MOST_UNTAKEN)
         self._generation = 0  # of the links
 
@@ -40,9 +42,15 @@ class Tracker:
         }
 
     def expect(self, ranging: bool) -> None:
-        """Two-way ranges or arrival times, before the first of them."""
+        """Forgets all, and awaits two-way ranges or arrival times."""
         self._geometry, self._bodies, self._tags = Geometry(self._site, ranging), {}, {}
         self.keep(self._names)
+
+    def hint(self, body: str, hint: Hint) -> None:
+        self._hints[body] = hint
+
+    def state_of(self, body: str) -> BodyState:
+        return self._bodies[body].state() if body in self._bodies else BodyState()
 
     def offer(self, fixes: Sequence[Fix]) -> None:
         """Those of slow rounds, whose ranges the tracks have had one by one."""
@@ -81,7 +89,8 @@ class Tracker:
             track
             for name, odometry in self._odometry.bodies.items()
             for reading in odometry.admit(now_s)
-            if (body := self._bodies.get(name)) and (track := body.track(reading.time_s, reading))
+            if (body := self._bodies.get(name))
+            and (track := body.roll(reading, self._hints.pop(name, None)))
         ]
         self._tracks += sorted(tracks, key=attrgetter("time_s"))
 
@@ -107,6 +116,9 @@ class Tracker:
 
     def notices(self, now_s: float) -> list[Notice]:
         return [notice for each in self._bodies.values() for notice in each.notices(now_s)]
+
+    def findings(self) -> list[Notice]:
+        return [finding for each in self._bodies.values() for finding in each.findings()]
 
     def _wants(self, name: str) -> bool:
         return self._names is None or name in self._names

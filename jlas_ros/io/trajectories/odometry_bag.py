@@ -12,7 +12,7 @@ from jlas_ros.core.site import Body
 from jlas_ros.errors import JlasError
 from jlas_ros.io.bags.reader import Bag, stamp_s
 from jlas_ros.io.trajectories.odometry_file import OdometrySample
-from jlas_ros.io.trajectories.pose_cells import yaw_of
+from jlas_ros.io.trajectories.pose_cells import tilt_of, yaw_of
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 _OUR_OUTPUT = re.compile(r".*/(bodies/\w+/odometry|agents/tag_\w+/(track|pose|pose_cov))")
@@ -31,7 +31,7 @@ class OdometryBagReader(Bag):
         bodies = self._bodies_by_topic()
 
         def convert(topic: str, message: Any, received_s: float) -> OdometrySample:
-            return stamp_s(message) or received_s, bodies[topic], *_level_pose(message.pose.pose)
+            return stamp_s(message) or received_s, bodies[topic], *_pose(message.pose.pose)
 
         return self.read(bodies, convert, "is damaged, or has no valid pose")
 
@@ -80,8 +80,8 @@ def absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
 
 
-def _level_pose(pose: Any) -> tuple[float, float, float]:
+def _pose(pose: Any) -> tuple[float, float, float, float, float]:
     x, y, q = pose.position.x, pose.position.y, pose.orientation
     if not math.isfinite(x + y):
         raise ValueError
-    return x, y, yaw_of(q.x, q.y, q.z, q.w)
+    return x, y, yaw_of(q.x, q.y, q.z, q.w), *tilt_of(q.x, q.y, q.z, q.w)

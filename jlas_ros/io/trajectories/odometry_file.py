@@ -15,17 +15,19 @@ from jlas_ros.io.trajectories.pose_cells import (
     STAMP_HEADERS,
     YAW_HEADERS,
     CutCheck,
+    TiltColumns,
     YawColumn,
 )
 
-OdometrySample = tuple[float, str, float, float, float]  # time_s, body, x, y, yaw
+LevelSample = tuple[float, str, float, float, float]  # time_s, body, x, y, yaw
+OdometrySample = tuple[float, str, float, float, float, float, float]  # and then roll and pitch
 ODOMETRY_HEADER = "time_s,body,x,y,yaw\n"
 
 _NUMBERS = ("time_s", "x", "y", "yaw")
 _OTHER_NAMES = {"time_s": STAMP_HEADERS, **LENGTH_HEADERS, "yaw": YAW_HEADERS}
 
 
-def format_odometry(samples: Iterable[OdometrySample]) -> str:
+def format_odometry(samples: Iterable[LevelSample]) -> str:
     """The rows that follow `ODOMETRY_HEADER`."""
     return "".join(
         f"{time_s:.6f},{body},{x:.5f},{y:.5f},{yaw:.6f}\n" for time_s, body, x, y, yaw in samples
@@ -56,6 +58,7 @@ class _RowParser:
         self._lengths = Lengths(header, header.columns[1:3])
         self._bodies = bodies
         self.yaws = YawColumn(header, header.columns[-1])
+        self._tilts = TiltColumns(header, self.yaws.in_degrees)
         self._cut = CutCheck(table, header.columns)
         self._body_column = header.find(BODY_KEYS)
         if self._body_column is None and len(bodies) > 1:
@@ -71,7 +74,8 @@ class _RowParser:
         self._cut.check(cells)
         body = self._body(cells)
         self.yaws.watch(body, x, y, yaw)
-        return time_s, body, x, y, yaw
+        roll, pitch = self._tilts.radians(cells)
+        return time_s, body, x, y, yaw, roll, pitch
 
     def _body(self, cells: list[str]) -> str:
         column = self._body_column

@@ -9,6 +9,9 @@ from collections.abc import Iterable, Iterator
 from jlas_ros.errors import JlasError
 from jlas_ros.io.trajectories.odometry_file import OdometrySample
 
+_COLUMNS = "time_s, body, x, y, yaw, roll, pitch"
+# SQLite keeps NaN as NULL.
+_INSERT = "INSERT INTO samples VALUES (?, ?, ?, ?, ?, ifnull(?, 9e999), ifnull(?, 9e999), ?)"
 _JUMP_S = 2.0  # a smaller step back is disorder, as it is in a log
 _WITNESSES = 3  # samples on each side of a jump, so that a stray stamp is none
 
@@ -31,13 +34,13 @@ class OdometryStore:
     def _fill(self, samples: Iterable[OdometrySample]) -> None:
         execute = self._database.execute
         execute("PRAGMA journal_mode = OFF")
-        execute("CREATE TABLE samples (time_s REAL, body TEXT, x REAL, y REAL, yaw REAL, run INT)")
+        execute(f"CREATE TABLE samples ({_COLUMNS}, run)")
         recent: dict[str, deque[tuple[float, int | None]]]  # times and rows
         recent = defaultdict(lambda: deque(maxlen=2 * _WITNESSES))
         for sample in samples:
             time_s, body = sample[:2]
             run = self.last_runs.setdefault(body, 0)
-            row = execute("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?)", (*sample, run)).lastrowid
+            row = execute(_INSERT, (*sample, run)).lastrowid
             recent[body].append((time_s, row))
             if _jumps_back([time_s for time_s, _ in recent[body]]):
                 self.last_runs[body] += 1
@@ -49,7 +52,7 @@ class OdometryStore:
         """In order of time, and each time once. No sample is given twice."""
         rows = "FROM samples WHERE body = ? AND run = ? AND time_s > ? AND time_s <= ?"
         values = body, run, after_s, until_s
-        select = f"SELECT time_s, body, x, y, yaw {rows} GROUP BY time_s ORDER BY time_s"
+        select = f"SELECT {_COLUMNS} {rows} GROUP BY time_s ORDER BY time_s"
         yield from self._database.execute(select, values)
         self._database.execute(f"DELETE {rows}", values)
 

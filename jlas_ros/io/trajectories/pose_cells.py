@@ -27,19 +27,53 @@ def yaw_of(x: float, y: float, z: float, w: float) -> float:
     return math.atan2(sin, cos)
 
 
+def tilt_of(x: float, y: float, z: float, w: float) -> tuple[float, float]:
+    """The roll and the pitch of a quaternion of any length."""
+    left, up = 2 * (w * x + y * z), w * w - x * x - y * y + z * z
+    return math.atan2(left, up), math.atan2(2 * (w * y - x * z), math.hypot(left, up))
+
+
+class TiltColumns:
+    """`roll` and `pitch`, in the yaw's unit unless they name one. Where they lack, it is level."""
+
+    def __init__(self, header: Header, yaw_in_degrees: bool) -> None:
+        self._header = header
+        self._columns: list[tuple[str, int | None, bool]] = []
+        for name in ("roll", "pitch"):
+            in_degrees = header.find([f"{name}deg", f"{name}degrees"])
+            in_radians = header.find([f"{name}rad", f"{name}radians"])
+            if in_degrees is None and in_radians is None:
+                self._columns.append((name, header.find([name]), yaw_in_degrees))
+            else:
+                column = in_radians if in_degrees is None else in_degrees
+                self._columns.append((name, column, in_degrees is not None))
+
+    def radians(self, cells: list[str]) -> list[float]:
+        """NaN for a cell that is damaged, which costs its row only the tilt."""
+        angles = []
+        for name, column, in_degrees in self._columns:
+            text = cells[column] if column is not None and column < len(cells) else ""
+            try:
+                angle = 0.0 if text.lower() in NO_NUMBER else self._header.number(name, text)
+            except ValueError:
+                angle = math.nan
+            angles.append(math.radians(angle) if in_degrees else angle)
+        return angles
+
+
 class YawColumn:
     """A yaw of 90 may be radians that were never wrapped. But a robot drives the way it points."""
 
     def __init__(self, header: Header, column: int) -> None:
         self._header = header
-        self._in_degrees = header.keys[column] in map(column_key, _IN_DEGREES)
+        self.in_degrees = header.keys[column] in map(column_key, _IN_DEGREES)
         self._unit_is_named = header.keys[column] in map(column_key, _IN_DEGREES + _IN_RADIANS)
         self._places: dict[str, tuple[float, float]] = {}
         self._way_m = self._along_radians_m = self._along_degrees_m = 0.0
 
     def radians(self, text: str) -> float:
         yaw = self._header.number("yaw", text)
-        return math.radians(yaw) if self._in_degrees else yaw
+        return math.radians(yaw) if self.in_degrees else yaw
 
     def watch(self, body: str, x: float, y: float, yaw: float) -> None:
         before_x, before_y = self._places.get(body, (x, y))

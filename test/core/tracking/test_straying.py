@@ -10,7 +10,7 @@ from jlas_ros.core.links import Links
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.geometry import Geometry
 from jlas_ros.core.tracking.carrier import Carrier
-from jlas_ros.core.tracking.output import Source, track_of
+from jlas_ros.core.tracking.output import Source, estimate_of, track_of
 
 POSITION, GAP_M = np.array([3.0, 3.0, 1.2]), np.array([8.0, 0.0, 0.0])
 
@@ -25,4 +25,5 @@ def test_a_confirmed_track_covers_a_far_fix_only_while_it_is_wide(std_m, is_cove
     seen = Observation(links.table(), 0, 0, POSITION, std_m**2 * np.eye(3))
     free = Filter(priors.TRACK_PRIORS, carrier.platform, 0.0, seen)
     source = Source(free, [], fix=(POSITION + GAP_M, np.eye(3)), is_confirmed=True)
-    assert (track_of(carrier, source, 0.0, None).bound_m > GAP_M[0]) == is_covered
+    estimate = estimate_of(carrier, source, 0.0, None, None)
+    assert (track_of(carrier, estimate, 0.0, None, 0.0).bound_m > GAP_M[0]) == is_covered

@@ -8,6 +8,7 @@ from worlds import ROOM
 
 from jlas_ros._kernel.model import POINT_UNKNOWNS, SHARED_UNKNOWNS, RangeModel
 from jlas_ros.core.instant import Instant
+from jlas_ros.core.intake.odometry import LEVEL
 from jlas_ros.core.intake.odometry_intake import OdometryIntake
 from jlas_ros.core.links import Links
 from jlas_ros.core.results import Fix
@@ -38,7 +39,7 @@ def driven(seen_m, steps, biased_s=0.0, model=MODEL):
         links.noise_m2 *= 0.05**2
         links.clocks_m2, links.clocks_s = np.eye(8) * (time_s < biased_s), 1.0
         instant = Instant(["t"], [step], times_s, np.zeros((1, 8), np.uint64), heard, times_s)
-        odometry.add(time_s, "robot", time_s, 0.0, 0.0)
+        odometry.add(time_s, "robot", time_s, 0.0, 0.0, LEVEL)
         tracker.advance(time_s)
         fix = Fix(time_s, "t", step, position, np.eye(3) * 0.1**2, 8, ())
         tracker.step(instant, [fix], lambda *_, links=links: links)
@@ -53,9 +54,9 @@ def test_a_heading_is_found_afresh_after_the_map_has_hidden_the_motion():
     assert not tracker.notices(4.4)
 
 
-def test_a_heading_waits_for_more_travel_than_the_maps_doubt_could_feign():
+def test_a_headings_variance_allows_for_the_travel_that_the_maps_doubt_could_feign():
     # The first metre seems to lead 60 degrees to the left.
     model = with_uncertain_biases()
     tracker = driven(lambda t: max(t - 1, 0) + cmath.rect(min(t, 1), 1.05), steps=60, model=model)
-    yaws = np.array([track.yaw for track in tracker.take()])
-    assert abs(yaws[-1] - HEADING) < 0.1 and np.nanmax(np.abs(yaws - HEADING)) < 0.3
+    errors, variances = np.array([(t.yaw - HEADING, t.covariance[3, 3]) for t in tracker.take()]).T
+    assert abs(errors[-1]) < 0.1 and np.nanmax(errors**2 / variances) < 4

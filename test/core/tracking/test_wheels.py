@@ -75,7 +75,8 @@ def test_tags_that_are_listed_the_wrong_way_round_give_no_heading_once_it_drives
 
 def test_a_yaw_that_counts_clockwise_gives_no_heading_once_it_has_turned():
     route = {"motion": "waypoints", "waypoints": [(3, 3), (6, 3), (9, 6)], "heading_deg": 0}
-    result = drive(with_robot(ONE_TAG, 9, odometry=WORN, **route), yaw_sign=-1)
+    scenario = with_robot(ONE_TAG, 9, odometry=WORN, **route)
+    result = drive(scenario, misread=lambda *sample: (*sample[:4], -sample[4]))
     assert np.isnan(result.during("yaw_errors_deg", 7)).all()
     assert result.during("chi2", 7).max() < 12
     assert "anticlockwise" in result.notices["body_axes robot"]
@@ -96,6 +97,7 @@ def test_a_body_that_reverses_or_goes_sideways_is_not_accused(spin):
     [
         ((0.0, "robt", 0, 0, 0), "'robt', which is no body"),
         ((0.0, "robot", np.nan, 0, 0), "finite"),
+        ((0.0, "robot", 0, 0, 0, 3.1, 0), "taken to be level"),
     ],
 )
 def test_bad_odometry_is_named(sample, words):
