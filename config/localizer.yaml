@@ -53,6 +53,15 @@
     # outlast a pause of that length, and see each correction that much later.
     transform_tolerance: 1.0
 
+    # The fastest that this transform may move and turn the body, so that a controller feels no
+    # jump. 0 is no limit. A correction of over 1 m or 30 degrees is made at once all the same.
+    max_correction_m_s: 0.0
+    max_correction_rad_s: 0.0
+
+    # A body's integrity is degraded, or lost, while its error bound is over these.
+    degraded_bound_m: 1.0
+    lost_bound_m: 5.0
+
     # false names a status "localizer: engine", without the slash before it.
     status_slash: true
 
@@ -61,3 +70,6 @@
     parent_frame: ""
     site_xyz: [0.0, 0.0, 0.0]
     site_rpy: [0.0, 0.0, 0.0]
+
+    # jlas align sets this with those three. A warning comes if the site file is of another survey.
+    aligned_survey: ""

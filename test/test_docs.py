@@ -47,12 +47,13 @@ def source(*names):
 
 
 def as_documented(topic):
+    topic = topic.replace("bodies/{name}", "bodies/N")
     return topic.replace("{name}", "tag_I").replace("tag_I", "tag_<id>").replace("/N/", "/<name>/")
 
 
 def test_parameters():
     documented = table("nodes", "Parameters")
-    pattern = r'(?:SettingSpec\(|declare_(?:path|triple)\(node,)\s*"(\w+)"'
+    pattern = r'(?:SettingSpec\(|declare_(?:path|triple)\(\s*node,)\s*"(\w+)"'
     own = set(re.findall(pattern, source("localizer_node")))
     specs = *options.OF_THE_LOCALIZER, *SETTING_SPECS
     assert set(documented) == own | {spec.name for spec in specs}
@@ -65,8 +66,9 @@ def test_parameters():
 
 
 def test_topics():
-    pattern = r'(?:reliable_publisher\(\s*node, |create_subscription\()(\w+), f?"([^"]+)"'
-    used = re.findall(pattern, source("localizer_node", "poses", "diagnostics"))
+    pattern = r'(?:reliable_publisher\(\s*node, |create_subscription\(\s*)(\w+), f?"([^"]+)"'
+    used = re.findall(pattern, source("localizer_node", "poses", "diagnostics", "initial_poses"))
+    used += re.findall(r'publisher\(node, (\w+), f"([^"]+)"', source("bodies"))
     used += [("Odometry", track_topic(name, body)) for name, body in (("N", True), ("I", False))]
     documented = {topic: cells[0] for topic, cells in table("nodes", "Topics").items()}
     assert {as_documented(topic): kind for kind, topic in used} == {
@@ -90,12 +92,12 @@ def test_launch_arguments():
         assert named | inherited == {argument.name for argument in arguments}
 
 
-def test_the_guides_site_is_one_that_nav2_can_drive_on(tmp_path):
+def test_the_guides_sketch_has_a_robot_that_leaves_the_transform_to_amcl(tmp_path):
     (tmp_path / "site.yaml").write_text(
-        re.search(r"```yaml\n(# site.yaml.*?)```", page("guide"), re.DOTALL)[1]
+        re.search(r"```yaml\n(# sketch.yaml.*?)```", page("guide"), re.DOTALL)[1]
     )
     (body,) = load_site(tmp_path / "site.yaml").bodies.values()
-    assert body.publish_tf and body.odometry_topic
+    assert body.odometry_topic and not body.publish_tf
 
 
 def test_the_guides_filter_cannot_reject_its_first_poses():

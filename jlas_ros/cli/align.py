@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jlas_ros.cli.console import Once, printable, progress_bar, say
-from jlas_ros.cli.replay_calibration import read_calibration
+from jlas_ros.cli.drive_options import add_drive_options, load_drive
+from jlas_ros.cli.replay_calibration import read_calibration, resolve_folder
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.site import Site
-from jlas_ros.errors import JlasError
 from jlas_ros.io.logs.merging import Logs
-from jlas_ros.io.numbers import parse_number
 from jlas_ros.io.output_folder import draft_folder
 from jlas_ros.io.site_file import load_site
 from jlas_ros.io.sites.alignment_file import ALIGNMENT_NAME, format_alignment
@@ -39,61 +38,31 @@ def register(subparsers: Any) -> None:
     )
     add = parser.add_argument
     add("logs", type=Path, nargs="+", metavar="LOG", help="CSV or bag of arrival times or ranges")
-    add("--site", type=Path, required=True, help="YAML file of the anchors, as surveyed")
-    add(
-        "--trajectory",
-        type=Path,
-        required=True,
-        metavar="FILE",
-        help="the robot's poses in its map: CSV, TUM, or a bag, which may be the log",
-    )
+    add("--site", type=Path, required=True, help="the surveyed site: its file or its folder")
     add("--out", type=Path, required=True, metavar="DIR", help=f"folder for {ALIGNMENT_NAME}")
     add("--calibration", type=Path, metavar="FILE", help="a saved one, which halves the time")
-    add("--topic", default="", help="of the robot's poses, if the bag has several")
-    add("--body", default="", metavar="NAME", help="its body or tag. Default: the one that fits.")
-    add(
-        "--time-offset",
-        type=_finite,
-        default=0.0,
-        metavar="S",
-        help="by which the trajectory's stamps are ahead of the log's, to within 3 s. Default: 0.",
-    )
-    add(
-        "--between",
-        type=_finite,
-        nargs=2,
-        default=(-math.inf, math.inf),
-        metavar=("FROM_S", "UNTIL_S"),
-        help="use only this part of the drive, on the log's time line",
-    )
+    add_drive_options(parser, required=True)
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    # These bring in scipy, which is slow to import.
-    from jlas_ros.core.align.method import align
-    from jlas_ros.io.trajectories.loading import load_trajectory
+    from jlas_ros.core.align.method import align  # it brings in scipy, which is slow to import
 
-    from_s, until_s = arguments.between
-    if not from_s < until_s:
-        raise JlasError(f"--between: {until_s:g} is not after {from_s:g}")
     site, warn = load_site(arguments.site), Once("warn")
-    body = site.carriers.get(arguments.body, arguments.body)
-    names = [arguments.body, body] if body else list(site.bodies)
-    trajectory = load_trajectory(arguments.trajectory, warn, names, arguments.topic)
-    name = arguments.body or (trajectory.name if trajectory.name in site.bodies else "")
+    resolve_folder(arguments)
+    drive = load_drive(arguments, site, warn)
     inputs = [*arguments.logs, arguments.site, arguments.trajectory]
     inputs += filter(None, [arguments.calibration])
     with draft_folder(arguments.out, [ALIGNMENT_NAME], inputs) as draft:
         log = _locate(arguments, site, warn)
-        found = align(log, site, trajectory, name, arguments.time_offset, (from_s, until_s))
+        found = align(log, site, drive)
         for text in found.evidence.warnings():
             warn(text)
-        frame = trajectory.frame_id or "map"
-        figures = [f"The robot's poses are those on {trajectory.topic}."] * bool(trajectory.topic)
+        frame, topic = drive.frame_id, drive.trajectory.topic
+        figures = [f"The robot's poses are those on {topic}."] * bool(topic)
         figures += found.figures(site)
         remarks = [f"For {arguments.site}.", *figures, *(f"Warning: {text}" for text in warn.texts)]
-        text = format_alignment(frame, found.xyz, found.rpy, map(printable, remarks))
+        text = format_alignment(site, frame, found.xyz, found.rpy, map(printable, remarks))
         (draft / ALIGNMENT_NAME).write_text(text, encoding="utf-8", errors="replace")
     for line in figures:
         say(line)
@@ -132,10 +101,3 @@ def _locate(arguments: argparse.Namespace, site: Site, warn: Once) -> PoseLog:
     if saved or is_piped or not (learned := engine.calibration()):
         return poses
     return replay(Engine(site, calibration=learned), "align, calibrated")
-
-
-def _finite(text: str) -> float:
-    try:
-        return parse_number(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None

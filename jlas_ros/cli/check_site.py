@@ -30,7 +30,7 @@ def register(subparsers: Any) -> None:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("site", type=Path, metavar="SITE", help="site file, or a survey's CSV")
+    add("site", type=Path, metavar="SITE", help="site file, its folder, or a survey's CSV")
     add("--out", type=Path, metavar="FILE", help="also draw the map as .png, .svg or .pdf")
     add("--ranging", action="store_true", help="for two-way ranges, and not arrival times")
     add("--noise-ns", type=float, default=0.2, metavar="N", help="Default: %(default)s.")

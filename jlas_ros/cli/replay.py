@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from jlas_ros.cli.console import progress_bar, say
-from jlas_ros.cli.replay_calibration import read_calibration, write_calibration
+from jlas_ros.cli.replay_calibration import read_calibration, resolve_folder, write_calibration
 from jlas_ros.cli.replay_odometry import OdometryFeed
 from jlas_ros.cli.replay_outputs import Outputs, csv_names, earlier_outputs
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.settings import SETTING_SPECS, Settings
 from jlas_ros.errors import JlasError
-from jlas_ros.io.calibration_file import CALIBRATION_NAME
 from jlas_ros.io.logs.merging import Logs
 from jlas_ros.io.output_folder import draft_folder, text_files
 from jlas_ros.io.site_file import load_site
+from jlas_ros.io.sites.folder import CALIBRATION_NAME
 from jlas_ros.reports import AnyReport, feed
 from jlas_ros.tuning import collect_garbage_rarely
 
@@ -40,7 +40,7 @@ def register(subparsers: Any) -> None:
         metavar="LOG",
         help="CSV file or bag of arrival times or ranges; several are merged by host time",
     )
-    parser.add_argument("--site", type=Path, required=True, help="YAML file of the anchors")
+    parser.add_argument("--site", type=Path, required=True, help="site file, or the folder of one")
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="folder for poses.csv, clocks.csv"
     )
@@ -90,6 +90,7 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     settings = _settings(arguments)
+    resolve_folder(arguments)
     site = load_site(arguments.site)
     calibration, unusable = read_calibration(arguments.calibration)
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -10,12 +11,19 @@ from jlas_ros.core.calibration.saved import SavedCalibration
 from jlas_ros.core.engine import Engine
 from jlas_ros.errors import JlasError
 from jlas_ros.io.calibration_file import (
-    CALIBRATION_NAME,
     NOT_USED,
     load_calibration,
     save_calibration,
     set_aside,
 )
+from jlas_ros.io.sites.folder import CALIBRATION_NAME, calibration_in, site_file
+
+
+def resolve_folder(arguments: argparse.Namespace) -> None:
+    """A folder as `--site` stands for its site file, and by default for its calibration."""
+    if not arguments.calibration and (kept := calibration_in(arguments.site)) and kept.exists():
+        arguments.calibration = kept
+    arguments.site = Path(site_file(arguments.site))
 
 
 def read_calibration(path: Path | None) -> tuple[SavedCalibration | None, str]:

@@ -7,13 +7,19 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jlas_ros.cli.console import Once, printable, progress_bar, say
+from jlas_ros.cli.drive_options import (
+    add_drive_options,
+    check_none_without_a_trajectory,
+    load_drive,
+)
 from jlas_ros.cli.replay import chunks
-from jlas_ros.cli.replay_calibration import read_calibration, write_calibration
+from jlas_ros.cli.replay_calibration import read_calibration, resolve_folder, write_calibration
+from jlas_ros.cli.survey_folder import EarlierResult
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.health.monitor import is_an_absence
 from jlas_ros.core.health.notice_feed import NoticeFeed
@@ -23,18 +29,21 @@ from jlas_ros.core.survey.distances import Measurement, stretch
 from jlas_ros.core.survey.listener import Listener
 from jlas_ros.core.survey.survey import Survey, survey
 from jlas_ros.errors import JlasError, require_module
-from jlas_ros.io.calibration_file import CALIBRATION_NAME, set_aside
 from jlas_ros.io.log_file import read_log
 from jlas_ros.io.logs.merging import Logs
 from jlas_ros.io.output_folder import draft_folder
 from jlas_ros.io.site_file import load_site
-from jlas_ros.io.sites.editing import with_places
+from jlas_ros.io.sites.folder import CALIBRATION_NAME, SITE_NAME
 from jlas_ros.io.sites.ranges_file import load_ranges
 from jlas_ros.io.tables.table import inert, quoted
 from jlas_ros.reports import blinks_or_rounds, feed
 from jlas_ros.tuning import collect_garbage_rarely
 
-_OUTPUTS = "anchors.csv", "site.yaml", "survey.png"
+if TYPE_CHECKING:
+    from jlas_ros.core.align.result import Alignment
+    from jlas_ros.core.align.trajectory import Drive
+
+_OUTPUTS = "anchors.csv", SITE_NAME, "survey.png"
 _NO_SUCH_OPTION = ", or set other_anchors to ignore."
 
 
@@ -44,6 +53,7 @@ def register(subparsers: Any) -> None:
         help="find the anchors' positions from a rough sketch",
         description=(
             "Find each anchor's x and y from a sketch, and from a log, measured distances or both."
+            " With a robot's trajectory, the site comes out in its map, and calibrated."
             " Needs no ROS."
         ),
         allow_abbrev=False,
@@ -73,12 +83,16 @@ def register(subparsers: Any) -> None:
         action="store_true",
         help=f"replay the log on the new site, and write {CALIBRATION_NAME}",
     )
+    add_drive_options(parser, required=False)
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    sketch, warn, note = load_site(arguments.site), Once("warn"), Once("note")
-    _check_options(arguments, sketch)
+    resolve_folder(arguments)
+    warn, note = Once("warn"), Once("note")
+    result = EarlierResult(arguments.out, load_site(arguments.site))
+    _check_options(arguments, sketch := result.sketch)
+    drive = load_drive(arguments, sketch, warn) if arguments.trajectory else None
     logs = arguments.logs
     ranges = _load_distances(arguments.ranges, sketch, warn) if arguments.ranges else []
     if ranges and (factor := stretch(ranges, sketch, arguments.sketch_m)) != 1:
@@ -89,7 +103,8 @@ def run(arguments: argparse.Namespace) -> None:
     earlier, unusable = read_calibration(arguments.calibration)
     if unusable:
         warn(unusable)
-    inputs = [*logs, arguments.site, *filter(None, [arguments.ranges, arguments.calibration])]
+    inputs = [*logs, arguments.site]
+    inputs += filter(None, [arguments.ranges, arguments.calibration, arguments.trajectory])
     names = [*_OUTPUTS, *[CALIBRATION_NAME] * arguments.save_calibration]
     with draft_folder(arguments.out, names, inputs) as draft:
         collect_garbage_rarely()
@@ -102,21 +117,21 @@ def run(arguments: argparse.Namespace) -> None:
             raise JlasError(f"{logs[0]}: has no run of {run_of} that three of the anchors heard")
         with progress_bar("fitting") as show:
             found = survey(
-                sketch, windows, ranges, arguments.pin, arguments.sketch_m, earlier, show
+                sketch, windows, ranges, arguments.pin, arguments.sketch_m, earlier, show, drive
             )
         (draft / "anchors.csv").write_text("".join(_rows(found)), encoding="utf-8")
-        (draft / "site.yaml").write_text(with_places(arguments.site, found.site), encoding="utf-8")
+        (draft / SITE_NAME).write_text(result.text(arguments.site, found.site), encoding="utf-8")
         print(*map(printable, _table(found)), sep="\n", flush=True)
         for text in found.warnings:
             warn(text)
         _draw(found, draft / "survey.png", warn)
         if arguments.save_calibration:
-            engine = Engine(load_site(draft / "site.yaml"))
+            engine = Engine(load_site(draft))
+            if drive and found.alignment:
+                _give_as_odometry(drive, found.alignment, engine)
             _play(logs, engine, "calibrating", warn, note)
             write_calibration(engine, draft, arguments.out, warn)
-        # A site file with no table beside it is the user's own, and not an earlier survey's.
-        if (old := arguments.out / "site.yaml").exists() and not old.with_name(names[0]).exists():
-            warn(f"{old} was there already; it is kept as {set_aside(old)}.")
+        result.make_way(warn, note)
         written = [name for name in names if (draft / name).exists()]
     say(f"Wrote {', '.join(written)} in {arguments.out}")
     others = (name for name in (*_OUTPUTS, CALIBRATION_NAME) if name not in written)
@@ -127,6 +142,12 @@ def run(arguments: argparse.Namespace) -> None:
 def _check_options(arguments: argparse.Namespace, sketch: Site) -> None:
     if not arguments.logs and not arguments.ranges:
         raise JlasError("a survey needs a log, --ranges, or both")
+    check_none_without_a_trajectory(arguments)
+    if arguments.trajectory and not arguments.logs:
+        raise JlasError("--trajectory: needs the log of the same drive")
+    if arguments.trajectory and arguments.pin:
+        raise JlasError("--pin: cannot go with --trajectory, since each gives the frame")
+    arguments.save_calibration |= bool(arguments.trajectory)
     if arguments.save_calibration and not arguments.logs:
         raise JlasError("--save-calibration: needs a log, in which a tag moves")
     if not 0.01 <= arguments.sketch_m <= 10:
@@ -173,6 +194,15 @@ def _play(paths: Sequence[Path], engine: Engine, title: str, warn: Once, note: O
                 poll()
     engine.flush()
     poll()
+
+
+def _give_as_odometry(drive: Drive, alignment: Alignment, engine: Engine) -> None:
+    """The robot's motion tells a calibration's solutions apart, wherever it is known from."""
+    trajectory, name = drive.trajectory, alignment.evidence.carrier.name
+    if name in engine.site.bodies and trajectory.yaws is not None:
+        rows = zip(trajectory.times_s, trajectory.positions, trajectory.yaws, strict=True)
+        for stamp_s, (x, y, _), yaw in rows:
+            engine.add_odometry(stamp_s - alignment.offset_s, name, x, y, yaw)
 
 
 def _rows(found: Survey) -> Iterator[str]:

@@ -24,7 +24,6 @@ from jlas_ros.errors import JlasError
 from jlas_ros.io.output_folder import draft_folder
 from jlas_ros.io.text import StrPath, read_text
 
-CALIBRATION_NAME = "calibration.json"
 NOT_USED = "The saved calibration is not used, and all is learned again as tags move: {}."
 _FORMAT, _VERSION = "jlas_ros calibration", 2
 _WITHOUT_DELAYS = 1  # the version of a file of arrival times, so that every release reads it

@@ -2,13 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
-import numpy as np
-
-from jlas_ros.core.arrays import Floats
-from jlas_ros.core.results import Track
 from jlas_ros.core.site import Site
 from jlas_ros.track_messages import usual_frames
 
@@ -64,16 +59,6 @@ def tf_faults(parent: str, links: Mapping[str, tuple[str, str]]) -> dict[str, st
                 " robot frames or a tf_topic of its own"
             )
     return faults
-
-
-def odom_origin(
-    track: Track, odometry: tuple[float, float, float], height_m: float
-) -> tuple[Floats, float]:
-    """The odom frame's pose in the site: the track's pose times the odometry's inverse."""
-    x, y, odometry_yaw = odometry
-    yaw = track.yaw - odometry_yaw
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    return track.position - np.array([cos * x - sin * y, sin * x + cos * y, height_m]), yaw
 
 
 def _plain(frame: str) -> str:

@@ -11,6 +11,7 @@ from transforms3d.euler import euler2mat, euler2quat
 from transforms3d.quaternions import qmult
 
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.intake.odometry import Pose
 from jlas_ros.core.results import Fix, Track
 from jlas_ros.track_messages import OdometryFields, odometry_fields
 
@@ -51,6 +52,12 @@ class OutputFrame:
         if not self.moves:
             return position, turn
         return self.points(position), np.asarray(qmult(self._quaternion, turn))
+
+    def in_site(self, position: Floats, yaw: float) -> Pose:
+        """Seen from above."""
+        x, y, _ = ((position - self._origin) @ self._rotation).tolist()
+        ahead, left, _ = np.array([math.cos(yaw), math.sin(yaw), 0.0]) @ self._rotation
+        return Pose(complex(x, y), math.atan2(left, ahead))
 
     def odometry(self, track: Track) -> tuple[OdometryFields, Floats]:
         """A track's fields, and the quaternion that stands for their yaw here.

@@ -59,7 +59,7 @@ def _vector(text: str) -> list[float]:
 _USE_SIM_TIME = Argument("use_sim_time", "Take the time from /clock: true or false.", read=flag)
 _STATUS_SLASH = Argument(options.STATUS_SLASH.name, options.STATUS_SLASH.help, read=flag)
 _PARAMETERS = (
-    Argument("site", "Path of the site file, with the anchors' positions."),
+    Argument("site", "Path of the site file, or of the folder that a survey wrote."),
     *(
         Argument(
             spec.name, spec.help, read=flag if type(spec.default) is bool else type(spec.default)
@@ -103,7 +103,7 @@ ANCHORS_ARGUMENTS = (
 )
 SIMULATION_ARGUMENTS = (*_OF_THE_SIMULATOR, *ANCHORS_ARGUMENTS)
 ZONES_ARGUMENTS = (
-    Argument("sites", "The zones' site files, joined by commas.", None),
+    Argument("sites", "The zones' site files or folders, joined by commas.", None),
     Argument("calibrations", "A folder that keeps each zone's calibration, as <zone>.json."),
     _SHARED_INPUT,
     _PREFIX_FRAMES,

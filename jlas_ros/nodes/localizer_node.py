@@ -17,10 +17,13 @@ from jlas_ros.core.health.monitor import after_silence
 from jlas_ros.core.health.stalls import StallWatch
 from jlas_ros.core.intake.overload import Backpressure
 from jlas_ros.core.intake.timeline import LATE_S, Report
-from jlas_ros.core.results import ClockState, Fix, Health
+from jlas_ros.core.results import ClockState, Fix, Health, Level, Notice
 from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError
+from jlas_ros.io.last_poses_file import last_poses_path
 from jlas_ros.io.site_file import load_site
+from jlas_ros.io.sites.alignment_file import survey_mark
+from jlas_ros.io.sites.folder import calibration_in
 from jlas_ros.msg import ClockOffsets, Ranges, Toa, ToaBatch
 from jlas_ros.nodes import options
 from jlas_ros.nodes.bodies import Bodies
@@ -28,9 +31,11 @@ from jlas_ros.nodes.calibration_keeper import CalibrationKeeper
 from jlas_ros.nodes.cdr import decode_batch, decode_toa
 from jlas_ros.nodes.diagnostics import StatusPublisher, health_statuses
 from jlas_ros.nodes.frames import OutputFrame
+from jlas_ros.nodes.initial_poses import InitialPoses
 from jlas_ros.nodes.markers import draw_markers
 from jlas_ros.nodes.messages import clocks_message
 from jlas_ros.nodes.parameters import declare, declare_path, declare_settings, declare_triple
+from jlas_ros.nodes.pose_keeper import PoseKeeper
 from jlas_ros.nodes.poses import PosePublisher
 from jlas_ros.nodes.qos import REPORTS_IN, SINGLE_REPORTS_IN, reliable_publisher
 from jlas_ros.nodes.quiet_time import QuietTime
@@ -41,7 +46,7 @@ from jlas_ros.scene import Scene
 
 _QUEUE_TURN_S = 0.001  # the wait for a lost report ends this late
 _SINGLES_WAIT_S, _MOST_SINGLES = 0.002, 200
-_CLOCKS_PERIOD_S = 0.1
+_TICK_S = 0.1  # of the clocks and the integrity
 _SUBSCRIBERS_PERIOD_S = 0.2
 _HEALTH_PERIOD_S = 1.0
 
@@ -50,18 +55,26 @@ class Localizer:
     def __init__(self, node: Node) -> None:
         self._node = node
         settings = declare_settings(node)
-        site_path = declare_path(node, "site", "Path of the site file.", launched=True)
+        site_path = declare_path(
+            node, "site", "Path of the site file, or of its folder.", launched=True
+        )
         site = load_site(site_path)
         self._frame = _declare_frame(node, site)
-        ahead_s = declare(node, options.TRANSFORM_TOLERANCE)
-        kept_at = declare(node, options.CALIBRATION)
+        self._misalignment = _check_alignment(node, site, site_path)
+        kept_at = declare(node, options.CALIBRATION) or str(calibration_in(site_path) or "")
         self._keeper = CalibrationKeeper(kept_at, site, time.monotonic()) if kept_at else None
         try:
             self._engine = Engine(site, settings, self._keeper.loaded if self._keeper else None)
-            self._bodies = Bodies(node, site, self._frame, ahead_s, self._on_odometry)
+            self._bodies = Bodies(node, self._engine, self._frame, self._on_odometry)
         except JlasError as error:
             raise JlasError(f"{site_path}: {error}") from None
         self._engine.never_wait()
+        self._initial_poses = InitialPoses(node, self._engine, self._frame)
+        self._last_poses: PoseKeeper | None = None
+        if kept_at and site.bodies:
+            self._last_poses = PoseKeeper(last_poses_path(kept_at), time.monotonic())
+            for name, hint in self._last_poses.hints().items():
+                self._engine.hint(name, hint)
         self._singles: list[Report] = []
         self._first_single_s = 0.0
         self._backpressure = Backpressure()
@@ -88,7 +101,7 @@ class Localizer:
         node.create_subscription(ToaBatch, "toa_batch", self._on_batch, REPORTS_IN, raw=True)
         node.create_subscription(Ranges, "ranges", self._on_ranges, REPORTS_IN, raw=True)
         node.create_service(Trigger, "~/reset", self._on_reset)
-        every(node, _CLOCKS_PERIOD_S, self._tick)
+        every(node, _TICK_S, self._tick)
         every(node, _SUBSCRIBERS_PERIOD_S, self._serve_subscribers)
         every(node, _HEALTH_PERIOD_S, self._publish_health)
         node.get_logger().info(
@@ -97,6 +110,8 @@ class Localizer:
         )
 
     def close(self) -> None:
+        if self._last_poses:
+            self._last_poses.close()
         if self._keeper:
             self._keeper.close(self._engine.calibration())
             self._diagnostics.log(self._keeper.notices(time.monotonic()), self._keeper.findings)
@@ -123,8 +138,7 @@ class Localizer:
         columns = decode_batch(data, lambda: now_s(self._node), Ranges)
         self._feed(self._engine.add_range_batch, *columns)
 
-    def _on_odometry(self, time_s: float, body: str, x: float, y: float, yaw: float) -> None:
-        self._engine.add_odometry(time_s, body, x, y, yaw)
+    def _on_odometry(self) -> None:
         self._publish_tracks_if_due()
         self._sleep()
 
@@ -194,13 +208,15 @@ class Localizer:
         if tracks:
             self._bodies.publish(tracks)
             self._tracks.publish(tracks)
+            if self._last_poses:
+                self._last_poses.add(tracks)
             self._scene.add_tracks(self._frame.as_drawn(t) for t in tracks if t.is_body)
 
     def _serve_subscribers(self) -> None:
         """Markers are drawn, and tracks are kept, only while something subscribes to them."""
         self._publish_markers()
         drawn = self._engine.site.bodies if self._viewers else ()
-        names = {*self._tracks.subscribed(), *self._bodies.on_tf, *drawn}
+        names = {*self._tracks.subscribed(), *self._bodies.wanted(), *drawn}
         self._engine.keep_tracks(names)
         self._track_pace.kept = len(names)
 
@@ -208,6 +224,7 @@ class Localizer:
         self._stalls.tick(time.monotonic(), time.process_time())
         self._alarm.set(_QUEUE_TURN_S)  # so that the engine's time goes on in a silence
         self._publish_clocks()
+        self._bodies.publish_integrity()
 
     def _publish_clocks(self) -> None:
         if self._clocks.get_subscription_count():
@@ -224,8 +241,12 @@ class Localizer:
     def _publish_health(self) -> None:
         health, stalls = self._engine.health(), self._stalls.notices(time.monotonic())
         health = after_silence(health, self._silent_s(health), self._engine.settings.stale_s)
-        of_bodies = self._bodies.notices(self._engine.now_s)
-        self._health = replace(health, notices=(*stalls, *health.notices, *of_bodies))
+        of_bodies = [*self._bodies.notices(), *self._initial_poses.notices()]
+        if self._last_poses:
+            self._last_poses.save_if_due(time.monotonic())
+            of_bodies += self._last_poses.notices(time.monotonic())
+        notices = *stalls, *health.notices, *self._misalignment, *of_bodies
+        self._health = replace(health, notices=notices)
         if self._keeper:
             self._keeper.save_if_due(self._engine.calibration, time.monotonic())
             self._health = self._keeper.added_to(self._health, time.monotonic())
@@ -255,3 +276,13 @@ def _declare_frame(node: Node, site: Site) -> OutputFrame:
     if frame.moves and not parent:
         raise JlasError("parent_frame: is not set, but site_xyz or site_rpy places the site in it")
     return frame
+
+
+def _check_alignment(node: Node, site: Site, site_path: str) -> list[Notice]:
+    if declare(node, options.ALIGNED_SURVEY) in ("", survey_mark(site)):
+        return []
+    text = (
+        f"site_xyz and site_rpy were aligned for another survey than {site_path}, so all poses may"
+        " be off. Run jlas align again, or leave them out if the survey had a --trajectory."
+    )
+    return [Notice("stale_alignment", "", Level.WARN, text)]

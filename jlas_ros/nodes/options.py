@@ -3,7 +3,9 @@
 from jlas_ros.core.settings import SettingSpec
 
 CALIBRATION = SettingSpec(
-    "calibration", "", "Path of a file that keeps the calibration between runs. Empty: none."
+    "calibration",
+    "",
+    "Path of a file that keeps the calibration between runs. Empty: the site folder's, or none.",
 )
 PUBLISH_TF = SettingSpec("publish_tf", False, "Publish a frame tag_<id> for each tag on /tf.")
 TAG_FRAME_PREFIX = SettingSpec(
@@ -14,6 +16,29 @@ TRANSFORM_TOLERANCE = SettingSpec(
     1.0,  # as AMCL's
     "Seconds by which a body's transform to its odom frame is stamped ahead.",
     bounds=(0, 10),
+)
+CORRECTION_M_S = SettingSpec(
+    "max_correction_m_s",
+    0.0,
+    "The fastest that a body's transform to its odom frame may move the body. 0: no limit.",
+    bounds=(0, 100),
+)
+CORRECTION_RAD_S = SettingSpec(
+    "max_correction_rad_s",
+    0.0,
+    "The fastest that it may turn the body. 0: no limit.",
+    bounds=(0, 100),
+)
+DEGRADED_BOUND = SettingSpec(
+    "degraded_bound_m", 1.0, "A body whose error bound is over this is degraded.", bounds=(0, 1000)
+)
+LOST_BOUND = SettingSpec(
+    "lost_bound_m", 5.0, "A body whose error bound is over this is lost.", bounds=(0, 1000)
+)
+ALIGNED_SURVEY = SettingSpec(
+    "aligned_survey",
+    "",
+    "From jlas align: the mark of the survey that site_xyz and site_rpy are for.",
 )
 PARENT_FRAME = SettingSpec(
     "parent_frame",
@@ -32,6 +57,11 @@ OF_THE_LOCALIZER = (
     PUBLISH_TF,
     TAG_FRAME_PREFIX,
     TRANSFORM_TOLERANCE,
+    CORRECTION_M_S,
+    CORRECTION_RAD_S,
+    DEGRADED_BOUND,
+    LOST_BOUND,
     PARENT_FRAME,
+    ALIGNED_SURVEY,
     STATUS_SLASH,
 )

@@ -1,11 +1,12 @@
-"""What the simulator's robots publish: odometry and its transform, and their true poses."""
+"""The simulator's robots on ROS: commands in; odometry, its transform and true poses out."""
 
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, TransformStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped, Twist
 from nav_msgs.msg import Odometry
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
@@ -14,10 +15,34 @@ from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError
 from jlas_ros.nodes.messages import set_stamp
 from jlas_ros.nodes.qos import reliable_publisher
+from jlas_ros.nodes.spinning import now_s
+from jlas_ros.sim.drive import Command
 from jlas_ros.sim.scenario import Scenario
 from jlas_ros.sim.simulation import Step
 from jlas_ros.sim.wheels import WheelSample
 from jlas_ros.track_messages import usual_frames
+
+_COMMAND_S = 0.5  # for which a command holds, as in ros2_control's differential drive
+
+
+class Commands:
+    """Of the driven robots."""
+
+    def __init__(self, node: Node, scenario: Scenario) -> None:
+        self._node = node
+        self._latest: dict[str, tuple[float, Command]] = {}
+        for name, robot in scenario.robots.items():
+            if robot.motion == "driven":
+                topic = f"{name}/cmd_vel" if len(scenario.site.bodies) > 1 else "cmd_vel"
+                node.create_subscription(Twist, topic, partial(self._take, name), 1)
+
+    def of(self, name: str, _: float) -> Command:
+        time_s, command = self._latest.get(name, (-math.inf, (0.0, 0.0)))
+        return command if abs(now_s(self._node) - time_s) < _COMMAND_S else (0.0, 0.0)
+
+    def _take(self, name: str, message: Twist) -> None:
+        if math.isfinite(message.linear.x + message.angular.z):
+            self._latest[name] = now_s(self._node), (message.linear.x, message.angular.z)
 
 
 class RobotPublisher:

@@ -15,7 +15,7 @@ from jlas_ros.nodes.messages import batch_message, ranges_message, set_stamp, to
 from jlas_ros.nodes.options import BATCH
 from jlas_ros.nodes.parameters import declare
 from jlas_ros.nodes.qos import REPORT_QUEUE, reliable_publisher
-from jlas_ros.nodes.simulated_robots import RobotPublisher
+from jlas_ros.nodes.simulated_robots import Commands, RobotPublisher
 from jlas_ros.nodes.spinning import every, now_s
 from jlas_ros.sim.scenario import BUILT_IN, load_scenario
 from jlas_ros.sim.simulation import Step, simulate
@@ -31,7 +31,9 @@ class Simulator:
     def __init__(self, node: Node) -> None:
         self._node = node
         scenario = load_scenario(declare(node, _SCENARIO))
-        self._steps = simulate(scenario, declare(node, _SEED), math.inf)
+        self._steps = simulate(
+            scenario, declare(node, _SEED), math.inf, Commands(node, scenario).of
+        )
         self._next = next(self._steps)
         self._start_s = 0.0  # the node's time at the scenario's time 0
         self._polled_s = 0.0

@@ -2,6 +2,7 @@
 
 import math
 import shutil
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -58,6 +59,7 @@ def assert_is_aligned(folder, frame):
     content = yaml.safe_load((folder / "alignment.yaml").read_text(encoding="utf-8"))
     assert content["/**/localizer"]["ros__parameters"] == {
         "parent_frame": frame,
+        "aligned_survey": ANY,
         "site_xyz": pytest.approx([3, -5, 0], abs=0.08),
         "site_rpy": pytest.approx([0, 0, math.radians(110)], abs=math.radians(0.5)),
     }

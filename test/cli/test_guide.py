@@ -5,7 +5,6 @@ import shlex
 from pathlib import Path
 
 import numpy as np
-import yaml
 
 from jlas_ros.cli.main import main
 
@@ -25,13 +24,11 @@ def follow(block, seconds, capsys):
     said = capsys.readouterr().err
     assert not re.search(r"^(warn|error)", said, re.MULTILINE)
 
-    (node,) = yaml.safe_load(Path("aligned/alignment.yaml").read_text(encoding="utf-8")).values()
-    (x, y, _), (_, _, yaw) = (node["ros__parameters"][key] for key in ("site_xyz", "site_rpy"))
     tracks, own = table("checked/tracks.csv"), table("run/trajectory.csv")
     tracks = tracks[tracks["name"] == "robot"]
-    found = (tracks["x"] + 1j * tracks["y"]) * np.exp(1j * yaw) + complex(x, y)
+    found = tracks["x"] + 1j * tracks["y"]
     misses_m = np.abs(found - np.interp(tracks["time_s"], own["time_s"], own["x"] + 1j * own["y"]))
-    assert tracks["time_s"][0] < 3
+    assert tracks["time_s"][0] < 3 and tracks["bound_m"][0] < 3, "the folder's calibration is used"
     return said, misses_m
 
 

@@ -59,6 +59,9 @@ def test_a_tape_alone_gives_a_site_that_keeps_the_rest_of_the_sketch(survey, tmp
         ("--ranges ranges.csv --out out --pin door,dor", "'dor' is no anchor"),
         ("--ranges ranges.csv --out out --sketch-m nan", "--sketch-m"),
         ("--ranges ranges.csv --out out --save-calibration", "needs a log"),
+        ("--ranges ranges.csv --out out --trajectory t.csv", "needs the log of the same drive"),
+        ("log.csv --out out --trajectory t.csv --pin door", "each gives the frame"),
+        ("--ranges ranges.csv --out out --body cart", "need a --trajectory"),
     ],
 )
 def test_a_slip_is_named_and_changes_nothing(survey, tmp_path, line, cause):
@@ -73,3 +76,35 @@ def test_the_users_own_site_file_in_the_output_folder_is_kept(survey, tmp_path):
     code, said = survey("--ranges ranges.csv --out out")
     assert code == 0 and "site.yaml.old" in said
     assert (tmp_path / "out/site.yaml.old").read_text() == "mine"
+
+
+BODY = "bodies:\n  cart:   # mine\n    tags: {t: [0.2, 0, 0.5]}\n    publish_tf: true\n"
+
+
+def test_surveying_again_keeps_what_was_added_to_the_result(survey, tmp_path):
+    survey("--ranges ranges.csv --out out")
+    result = tmp_path / "out/site.yaml"
+    result.write_text(result.read_text() + BODY)
+    (tmp_path / "ranges.csv").write_text(RANGES.replace("00", "10"))
+    before, (code, said) = load_site(result), survey("--ranges ranges.csv --out out")
+    assert code == 0 and "as the sketch lacks it: bodies.cart" in said
+    assert BODY in result.read_text() and load_site(result).anchors != before.anchors
+    assert not list(tmp_path.glob("out/*.old"))
+
+
+def test_where_the_sketch_differs_it_wins_and_the_earlier_result_is_set_aside(survey, tmp_path):
+    survey("--ranges ranges.csv --out out")
+    result = tmp_path / "out/site.yaml"
+    result.write_text(edited := result.read_text() + BODY + "references: {ref: [1, 1, 2]}\n")
+    (tmp_path / "site.yaml").write_text(SKETCH + "bodies: {cart: {tags: {t: [0.3, 0, 0.5]}}}\n")
+    code, said = survey("--ranges ranges.csv --out out")
+    cart = load_site(result).bodies["cart"]
+    assert code == 0 and cart.publish_tf and cart.tags == {"t": (0.3, 0, 0.5)}
+    assert "differed from the sketch in references.ref, bodies.cart.tags.t" in said
+    assert (tmp_path / "out/site.yaml.old").read_text() == edited
+
+
+def test_a_folder_stands_for_its_site_file(survey, capsys):
+    survey("--ranges ranges.csv --out out")
+    assert load_site("out") == load_site("out/site.yaml") and main(["check-site", "out"]) == 0
+    assert main(["check-site", ".."]) == 1 and "folder with no site.yaml" in capsys.readouterr().err

@@ -31,7 +31,7 @@ def test_the_site():
 def test_the_scenario_still_gives_its_odometry_and_its_truth():
     samples, bodies = record_robots(load_scenario(V2 / "scenario.yaml"))
     kept = list(OdometryReader(V2 / "odometry.csv", ["robot", "cart"], pytest.fail))
-    assert [sample[:5] for sample in samples] == [pytest.approx(row, abs=1e-5) for row in kept]
+    assert [sample[:5] for sample in samples] == [pytest.approx(row[:5], abs=1e-5) for row in kept]
     truth = TruePaths(V2 / "body_truth.csv")
     (body,) = (b for b in bodies if b.name == "robot" and math.isclose(b.time_s, 2))
     assert truth.body_at("robot", 2) == pytest.approx([*body.position, body.yaw], abs=1e-4)

@@ -12,6 +12,7 @@ from system_checks import xyz
 from test_localizer_node import PLACE, blink_until
 
 from jlas_ros.core.align.method import align
+from jlas_ros.core.align.trajectory import Drive
 from jlas_ros.io.sites.alignment_file import format_alignment
 from jlas_ros.nodes.launch_plan import ANCHORS_ARGUMENTS, plan_anchors
 from jlas_ros.nodes.localizer_node import Localizer
@@ -21,9 +22,11 @@ from jlas_ros.nodes.overrides import write_overrides
 def test_poses_land_on_the_trajectory_though_both_frames_are_map(
     probe, namespace, paper_site, tmp_path
 ):
-    found = align(pose_log(t=tag_points(noise_m=0)), SITE, trajectory(z=0.25))
+    found = align(pose_log(t=tag_points(noise_m=0)), SITE, Drive(trajectory(z=0.25)))
     file = tmp_path / "alignment.yaml"
-    file.write_text(format_alignment("map", found.xyz, found.rpy, found.figures(SITE)), "utf-8")
+    file.write_text(
+        format_alignment(SITE, "map", found.xyz, found.rpy, found.figures(SITE)), "utf-8"
+    )
     texts = {argument.name: argument.default for argument in ANCHORS_ARGUMENTS}
     texts |= {"params_file": str(file), "site": paper_site, "method": "brmp"}
     (planned,) = plan_anchors(texts, tmp_path).nodes  # as anchors.launch.py starts it

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,7 @@ from jlas_ros.core.align.poses import PoseLog, Poses
 from jlas_ros.core.align.result import Alignment, Evidence
 from jlas_ros.core.align.search import likeness_at
 from jlas_ros.core.align.stretches import fit_what_agrees
-from jlas_ros.core.align.trajectory import Path, Trajectory
+from jlas_ros.core.align.trajectory import Drive, Path, Trajectory
 from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError
 
@@ -26,28 +25,10 @@ _BIAS_M = 0.08  # by which a bias by range may stretch even a small drive, at it
 _MIRROR_RATIO = 1.5  # by which a site or its mirror image must fit better to be believed
 
 
-def align(
-    log: PoseLog,
-    site: Site,
-    trajectory: Trajectory,
-    name: str = "",
-    offset_s: float = 0.0,
-    span_s: tuple[float, float] = (-math.inf, math.inf),
-) -> Alignment:
-    """`name` is the robot's body or tag, `offset_s` about by how much its stamps are ahead, and
-    `span_s` the part of the log to use. A JlasError says why a drive gives no alignment.
-    """
-    refusals.check_length(trajectory)
-    carriers = carriers_in(log, site, name, span_s)
-    on_the_floor = all(site.height_of(tag) is not None for each in carriers for tag in each.tags)
-    tilt = floor_tilt(trajectory) if on_the_floor else Rotation.identity()
-    levelled = tilt.inv().apply(trajectory.positions)
-    trajectory = replace(trajectory, times_s=trajectory.times_s - offset_s, positions=levelled)
-    path = Path(trajectory)
-
-    tried = list(filter(None, (match(each, path) for each in carriers)))
-    refusals.check_overlap(carriers, path, offset_s, paired=bool(tried))
-    refusals.check_motion(carriers, path)
+def align(log: PoseLog, site: Site, drive: Drive) -> Alignment:
+    """A JlasError says why a drive gives no alignment."""
+    tried, trajectory, tilt = _search(log, site, drive)
+    path, offset_s = Path(trajectory), drive.offset_s
     if not (following := [each for each in tried if each.likeness.follows]):
         raise refusals.no_match(tried, path, offset_s)
     robot = the_robot(following)
@@ -64,6 +45,31 @@ def align(
     rotation = tilt * Rotation.from_euler("z", placement.values[YAW])
     xyz = tilt.apply([origin.real, origin.imag, z])
     return Alignment(xyz, rotation.as_euler("xyz"), z_std_m, offset_s + placement.offset_s, found)
+
+
+def likeliest_robot(log: PoseLog, site: Site, drive: Drive) -> Match:
+    """The first step alone, for poses that may be too rough to follow the trajectory."""
+    tried = _search(log, site, drive)[0]
+    if following := [each for each in tried if each.likeness.follows]:
+        return the_robot(following)
+    return min(tried, key=lambda each: each.likeness.misfit)
+
+
+def _search(log: PoseLog, site: Site, drive: Drive) -> tuple[list[Match], Trajectory, Rotation]:
+    """Each carrier's likeness, the level trajectory on the log's time line, and its tilt."""
+    trajectory, offset_s = drive.trajectory, drive.offset_s
+    refusals.check_length(trajectory)
+    carriers = carriers_in(log, site, drive.name, drive.span_s)
+    on_the_floor = all(site.height_of(tag) is not None for each in carriers for tag in each.tags)
+    tilt = floor_tilt(trajectory) if on_the_floor else Rotation.identity()
+    levelled = tilt.inv().apply(trajectory.positions)
+    trajectory = replace(trajectory, times_s=trajectory.times_s - offset_s, positions=levelled)
+    path = Path(trajectory)
+
+    tried = list(filter(None, (match(each, path) for each in carriers)))
+    refusals.check_overlap(carriers, path, offset_s, paired=bool(tried))
+    refusals.check_motion(carriers, path)
+    return tried, trajectory, tilt
 
 
 def _from_above(robot: Match, path: Path) -> Evidence:

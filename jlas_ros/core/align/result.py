@@ -41,13 +41,19 @@ class Evidence:
     def origin_std_m(self) -> float:
         return self.fit.stds_m(np.zeros(1, complex)).item()
 
+    @property
+    def stray(self) -> Stretch | None:
+        """What was left out, if that is too long to be the poses' fault."""
+        part = self.left_out
+        return part if part and part.share >= _LONG_SHARES[not part.at_a_jump] else None
+
     def arm(self, tag: int) -> str:
         arm = self.fit.placement.arms[tag]
         return f"[{arm.real:.2f}, {arm.imag:.2f}] ± {arm_std_m(self.fit, tag):.2f} m"
 
     def warnings(self) -> Iterator[str]:
-        if self.left_out and (text := _of_stretch(self.left_out)):
-            yield text
+        if stray := self.stray:
+            yield _of_stretch(stray)
         if self.carrier.arms is not None:
             for tag in self.misplaced:
                 x, y, _ = self.carrier.arms[tag]
@@ -95,6 +101,14 @@ class Alignment:
             f" amid the drive, {evidence.origin_std_m:.3f} m at the site's origin and up to"
             f" {found.stds_m(anchors).max():.3f} m at an anchor; {self.z_std_m:.3f} m in z."
         )
+        yield from self.of_the_drive()
+        if tilt_deg := round(math.degrees(math.hypot(*self.rpy[:2])), 2):
+            yield f"The floor is tilted by {tilt_deg}° in the map, which gives the roll and pitch."
+        else:
+            yield "The site and the map are taken to be level."
+
+    def of_the_drive(self) -> Iterator[str]:
+        evidence, found = self.evidence, self.evidence.fit
         yield (
             f"The trajectory's stamps are {abs(self.offset_s):.3f} ± {found.std(OFFSET):.3f} s"
             f" {'ahead of' if self.offset_s > 0 else 'behind'} the log's."
@@ -103,15 +117,9 @@ class Alignment:
             yield f"Tag {evidence.carrier.name} is at {evidence.arm(0)} on the robot."
         if not evidence.has_yaw:
             yield "The trajectory has no yaw, so the robot is taken to face the way that it drives."
-        if tilt_deg := round(math.degrees(math.hypot(*self.rpy[:2])), 2):
-            yield f"The floor is tilted by {tilt_deg}° in the map, which gives the roll and pitch."
-        else:
-            yield "The site and the map are taken to be level."
 
 
 def _of_stretch(stretch: Stretch) -> str:
-    if stretch.share < _LONG_SHARES[not stretch.at_a_jump]:
-        return ""
     cause = "The trajectory jumps." if stretch.at_a_jump else "A part of the drive does not fit."
     return (
         f"{cause} From {stretch.from_s:.1f} to {stretch.until_s:.1f} s it is"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,6 +27,20 @@ class Trajectory:
     frame_id: str = ""  # of the map, if the file names it
     name: str = ""  # of the robot, likewise
     topic: str = ""  # in a bag
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A trajectory, and what the user says of it."""
+
+    trajectory: Trajectory
+    name: str = ""  # of the robot's body or tag
+    offset_s: float = 0.0  # about by how much its stamps are ahead of the log's
+    span_s: tuple[float, float] = (-math.inf, math.inf)  # the part of the log to use
+
+    @property
+    def frame_id(self) -> str:
+        return self.trajectory.frame_id or "map"
 
 
 class Path:

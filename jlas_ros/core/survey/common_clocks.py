@@ -115,9 +115,9 @@ def _blinks(
     if not len(owners):
         return Rows.of(TAG_ROW, np.zeros((0, len(site.anchors))))
     names, tags = np.unique([n for each in windows for n in each.tags], return_inverse=True)
-    keyframes, lags_s, ranges_m = (
+    keyframes, lags_s, host_s, ranges_m = (
         np.concatenate([getattr(window, field) for window in windows])
-        for field in ("keyframes", "lags_s", "ranges_m")
+        for field in ("keyframes", "lags_s", "host_s", "ranges_m")
     )
     keyframes = np.unique(owners * (keyframes.max() + 1) + keyframes, return_inverse=True)[1]
     kept = keyframes % (len(keyframes) // _MOST_BLINKS + 1) == 0
@@ -130,6 +130,7 @@ def _blinks(
         ranges_m - offsets_m[owners],
         senders=tags,
         keyframes=keyframes,
+        times_s=host_s[kept],
         positions=boxes.mean(axis=1),
         boxes=boxes,
         variances_m2=np.where(np.isnan(clocks_m2[owners]), misread_m2, clocks_m2[owners]),

@@ -62,6 +62,32 @@ def placed_by_pins(covariance_m2: Floats, sketch_m: float) -> Mask:
     )
 
 
+def placed_on_a_trajectory(covariance_m2: Floats, sketch_m: float) -> Mask:
+    """(K,) those that are clearly better known in some direction.
+
+    Along the line to the drive, an anchor's error is much like its clock's bias. That hardly moves
+    a pose, whereas going back to the sketch would.
+    """
+    return np.asarray(
+        np.linalg.eigvalsh(blocks(covariance_m2))[:, 0] < (_PLACED_SHARE * sketch_m) ** 2
+    )
+
+
+def telling_error_m(positions: Floats, covariances_m2: Floats, walks: Floats) -> float:
+    """The RMS error of (M, 2) anchors, less what their biases take up on those (N, 2) walks.
+
+    It is taken over all the floor among them, and is an error in any direction that would change
+    the ranges as much.
+    """
+    low, high = positions.min(axis=0), positions.max(axis=0)
+    steps = np.linspace(0.05, 0.95, 10)
+    floor = low + (high - low) * np.stack(np.meshgrid(steps, steps), axis=2).reshape(-1, 2)
+    lines = np.vstack([floor, walks])[:, None] - positions
+    lines /= np.linalg.norm(lines, axis=2, keepdims=True) + 1e-9
+    changes = lines[: len(floor)] - lines[len(floor) :].mean(axis=0)
+    return float(np.sqrt(2 * np.einsum("nmi,mij,nmj->nm", changes, covariances_m2, changes).mean()))
+
+
 def blocks(covariance_m2: Floats) -> Floats:
     """(K, 2, 2) each point's own covariance."""
     count = len(covariance_m2) // 2

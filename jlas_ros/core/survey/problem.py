@@ -5,7 +5,8 @@ Each of the K points has a column. The references' columns hear no blink.
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from jlas_ros.core.adjust.rows import Rows
 from jlas_ros.core.arrays import Floats, Mask
 from jlas_ros.core.calibration.delays import with_usual_delays
 from jlas_ros.core.calibration.saved import SavedCalibration
+from jlas_ros.core.instant import Round
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.geometry import Geometry
 from jlas_ros.core.model.unknowns import (
@@ -28,8 +30,11 @@ from jlas_ros.core.model.unknowns import (
     Prior,
     unknowns_of,
 )
-from jlas_ros.core.survey.common_clocks import Heard
+from jlas_ros.core.site import Site
+from jlas_ros.core.survey.common_clocks import Heard, on_common_clocks
 from jlas_ros.core.survey.distances import SLIP_SHARE, Distances
+from jlas_ros.core.survey.rounds import of_rounds
+from jlas_ros.core.survey.windows import Window
 
 PINNED_M = 1e-4  # the standard deviation of what may not move
 
@@ -39,7 +44,28 @@ _KIT_SCALE = 0.01  # of two-way ranges; only distances can tell it from a larger
 _SAVED_CAUTION = 2.0  # a saved range bias was learned at other positions of the anchors
 
 
-def problem_of(
+@dataclass(frozen=True)
+class SetUp:
+    geometry: Geometry  # of the sketch
+    heard: Heard
+    problem: Problem
+
+
+def set_up(
+    windows: Sequence[Window | Round],
+    distances: Distances,
+    sketch_m: float,
+    saved: SavedCalibration | None,
+    sketch: Site,
+) -> SetUp:
+    rounds = [each for each in windows if isinstance(each, Round)]
+    blinks = [each for each in windows if isinstance(each, Window)]
+    geometry = Geometry(sketch, ranging=bool(rounds))
+    heard = of_rounds(rounds, sketch) if rounds else on_common_clocks(blinks, sketch)
+    return SetUp(geometry, heard, _problem_of(geometry, heard, distances, sketch_m, saved))
+
+
+def _problem_of(
     geometry: Geometry,
     heard: Heard,
     distances: Distances,

@@ -45,6 +45,7 @@ def of_rounds(rounds: Sequence[Round], site: Site) -> Heard:
         np.concatenate([each.ranges_m for each in rounds]),
         senders=tags,
         keyframes=np.arange(len(rounds)),
+        times_s=np.concatenate([each.times_s for each in rounds]),
         positions=boxes.mean(axis=1),
         boxes=boxes,
         variances_m2=np.concatenate([each.variances_m2 for each in rounds]),

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,15 +21,17 @@ from jlas_ros.core.integrity.fit_checks import is_explained
 from jlas_ros.core.model.geometry import Geometry
 from jlas_ros.core.site import Site
 from jlas_ros.core.survey import advice, covariance, pins
-from jlas_ros.core.survey.common_clocks import on_common_clocks
 from jlas_ros.core.survey.distances import Distances, Measurement
 from jlas_ros.core.survey.fitting import solve
 from jlas_ros.core.survey.heights import with_true_heights
-from jlas_ros.core.survey.problem import linked_points, pinning, problem_of, shares_by_point
-from jlas_ros.core.survey.rounds import of_rounds
+from jlas_ros.core.survey.problem import SetUp, linked_points, pinning, set_up, shares_by_point
 from jlas_ros.core.survey.sizes import ranging_noise_m
 from jlas_ros.core.survey.slips import Checked, check_distances
 from jlas_ros.core.survey.windows import Window
+
+if TYPE_CHECKING:
+    from jlas_ros.core.align.result import Alignment
+    from jlas_ros.core.align.trajectory import Drive
 
 _LEAST_LOS_SHARE = 0.3  # of a point's links; fewer can fit a wrong position by chance
 _MOST_EARLY_SHARE = 0.1  # of them; no blockage makes a link early
@@ -51,14 +54,18 @@ class Survey:
     walks: Floats  # (N, 2) m, where tags were
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
+    alignment: Alignment | None = None  # of the drive, if there was one
 
     @property
     def site(self) -> Site:
         sketch, count = self.sketch, len(self.sketch.anchors)
         positions = list(zip(self.ids, map(tuple, self.positions.tolist()), strict=True))
-        std_m = round(math.sqrt(np.mean(self.stds_m[:count] ** 2)), 3)
+        std_m = math.sqrt(np.mean(self.stds_m[:count] ** 2))
+        if self.alignment and len(self.walks):
+            anchors_m = self.positions[:count, :2], self.covariances_m2[:count]
+            std_m = covariance.telling_error_m(*anchors_m, self.walks)
         anchors, references = dict(positions[:count]), dict(positions[count:])
-        return replace(sketch, anchors=anchors, references=references, anchor_std_m=std_m)
+        return replace(sketch, anchors=anchors, references=references, anchor_std_m=round(std_m, 3))
 
     @property
     def moves_m(self) -> Floats:
@@ -89,22 +96,41 @@ def survey(
     sketch_m: float = 1.0,
     calibration: SavedCalibration | None = None,
     show: Callable[[float], object] = lambda share: None,
+    drive: Drive | None = None,
 ) -> Survey:
-    """`sketch_m` is the standard deviation of a sketched x or y. `show` gets the share done."""
-    rounds = [each for each in windows if isinstance(each, Round)]
-    blinks = [each for each in windows if isinstance(each, Window)]
-    geometry = Geometry(sketch, ranging=bool(rounds))
-    heard = of_rounds(rounds, sketch) if rounds else on_common_clocks(blinks, sketch)
-    ids, sketched = geometry.point_ids, geometry.points
-    given, distances = np.isin(ids, list(pinned)), Distances.of(measurements, ids)
-    problem = problem_of(geometry, heard, distances, sketch_m, calibration)
+    """`sketch_m` is the standard deviation of a sketched x or y. `show` gets the share done.
+
+    With a `drive`, the result is in its map, and nothing may be `pinned`.
+    """
+    distances = Distances.of(measurements, Geometry(sketch).point_ids)
+    set_up_for = partial(set_up, windows, distances, sketch_m, calibration)
+    if drive is None:
+        return _surveyed(set_up_for(sketch), distances, pinned, sketch_m, show)
+    from jlas_ros.core.survey.in_map import tied_to  # it brings in scipy, which is slow to import
+
+    tied = tied_to(drive, sketch, set_up_for, distances, lambda done: show(2 * done / 3))
+    found = _surveyed(tied.set_up, distances, None, sketch_m, lambda done: show((2 + done) / 3))
+    warnings = [*tied.alignment.evidence.warnings(), *found.warnings]
+    notes = [*found.notes, *tied.notes()]
+    return replace(found, warnings=warnings, notes=notes, alignment=tied.alignment)
+
+
+def _surveyed(
+    start: SetUp,
+    distances: Distances,
+    pinned: Collection[str] | None,
+    sketch_m: float,
+    show: Callable[[float], object],
+) -> Survey:
+    """`pinned` is None if a trajectory holds the frame."""
+    geometry, heard, problem = start.geometry, start.heard, start.problem
+    sketch, ids, sketched = geometry.site, geometry.point_ids, geometry.points
+    given, has_blinks = np.isin(ids, list(pinned or ())), bool(heard.tags) and not geometry.ranging
     states = np.where(given, "pinned", "unplaced").tolist()
     covariances_m2 = (~given * sketch_m**2)[:, None, None] * np.eye(2)
     result = Survey(sketch, ids, sketched, sketched, covariances_m2, states, sketched[:0, :2])
     if not problem.rows.heard.any():
-        return replace(
-            result, warnings=[advice.none_placed(problem.rows, bool(heard.tags and blinks), True)]
-        )
+        return replace(result, warnings=[advice.none_placed(problem.rows, has_blinks, True)])
 
     # Two pins or more hold the frame, unless a fit without them contradicts them.
     passes = 1 + int(given.sum() >= 2)
@@ -112,15 +138,17 @@ def survey(
     misses_m = pins.disagreement_m(fitted.fit, fitted.covariance_m2, given & ~fitted.misfits)
     if held := passes == 2 and not misses_m.any():
         fitted = _fitted(pinning(problem, given), distances, lambda share: show((1 + share) / 2))
+    held |= pinned is None
     fit, covariance_m2, misfits, explained, tag_lifts_m, lifts_m, checked = fitted
     positions, walks = fit.points[:, :2], fit.positions[fit.spare_inliers > 0, :2]
     if held:
-        placed = covariance.placed_by_pins(covariance_m2, sketch_m) & ~misfits & explained
+        judge = covariance.placed_on_a_trajectory if pinned is None else covariance.placed_by_pins
+        placed = judge(covariance_m2, sketch_m) & ~misfits & explained
     else:
         placed = covariance.placed_points(covariance_m2, positions, ~misfits & explained, sketch_m)
     wrong = list(advice.wrong_distances(ids, checked.wrong, ranging_noise_m(fit, distances)))
     if not placed.any():
-        cause = advice.none_placed(problem.rows, bool(heard.tags and blinks), explained)
+        cause = advice.none_placed(problem.rows, has_blinks, explained)
         return replace(result, warnings=[*wrong, cause])
     # The search keeps near the sketch. Far from it, only a fit with no other flaw is believed.
     moves_m = np.linalg.norm(positions - sketched[:, :2], axis=1)

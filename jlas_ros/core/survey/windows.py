@@ -30,6 +30,7 @@ class Window:
     tags: list[str]
     keyframes: Ints  # (B,) ascending
     lags_s: Floats  # (B,) from the keyframe's moment
+    host_s: Floats  # (B,)
     ranges_m: Floats  # (B, M)
     senders: list[str]
     lengths_m: Floats  # (S, M) of their paths
@@ -50,7 +51,9 @@ def windows_of(stamps: Stamps, names: Ints, geometry: Geometry) -> Iterator[Wind
             times_s, ranges_m = arrivals.times_s[rows], arrivals.ranges_m[rows]
             if spec.free_running:
                 ranges_m = _deskewed(ranges_m, times_s, stamps.senders[rows], fixed[rows])
-            yield _window(names[rows], fixed[rows], times_s, ranges_m, rough.bases)
+            yield _window(
+                names[rows], fixed[rows], times_s, stamps.host_s[rows], ranges_m, rough.bases
+            )
 
 
 def _deskewed(ranges_m: Floats, times_s: Floats, senders: Ints, fixed: Mask) -> Floats:
@@ -68,11 +71,13 @@ def _deskewed(ranges_m: Floats, times_s: Floats, senders: Ints, fixed: Mask) -> 
     return np.where(usable, ranges_m - basis @ fit.values[fit.unknowns.clocks], np.nan)
 
 
-def _window(names: Ints, fixed: Mask, times_s: Floats, ranges_m: Floats, bases: Ints) -> Window:
+def _window(
+    names: Ints, fixed: Mask, times_s: Floats, host_s: Floats, ranges_m: Floats, bases: Ints
+) -> Window:
     tags = np.flatnonzero(~fixed)
     keyframes, rows, lags_s = _keyframes(names[tags], times_s[tags])
     senders, lengths_m, jitters_m = _paths(names[fixed], ranges_m[fixed])
-    blinks = names[tags[rows]].tolist(), keyframes, lags_s, ranges_m[tags[rows]]
+    blinks = names[tags[rows]].tolist(), keyframes, lags_s, host_s[tags[rows]], ranges_m[tags[rows]]
     return Window(*blinks, senders, lengths_m, jitters_m, bases)
 
 

@@ -17,6 +17,7 @@ from jlas_ros.core.model.priors import LINK_BIAS_M
 from jlas_ros.core.results import GIVEN_HEIGHT_STD_M, ORIENTATION_VARIANCE, Track
 from jlas_ros.core.tracking.carrier import Carrier
 
+BOUND_SIGMAS = COVERED_SIGMAS + 1  # one is for the scatter of an alternative itself
 _WIDEST_HEADING_RAD = 0.25  # past it, a heading is of no use to steer by, and no longer Gaussian
 UNCONFIRMED_RAD = math.pi / COVERED_SIGMAS  # of a heading that is probably right, but may be any
 _ANY_HEADING = (2 / COVERED_SIGMAS) ** 2  # the same as a variance of the vector (cos, sin)
@@ -146,6 +147,6 @@ def _covering_m2(gap_m: Floats, fix_m2: Floats, track_m2: Floats) -> Floats:
 
 
 def _bound_m(covariance: Floats) -> float:
-    """Along the ellipse's long axis. One sigma is for the scatter of an alternative itself."""
+    """Along the ellipse's long axis."""
     (xx, xy), (_, yy) = covariance[:2, :2].tolist()
-    return (COVERED_SIGMAS + 1) * math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
+    return BOUND_SIGMAS * math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))

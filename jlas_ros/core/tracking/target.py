@@ -39,6 +39,7 @@ class BodyState:
     checked_s: float = -math.inf  # when the radio last confirmed its position
     odometry_offset_s: float = 0.0  # by which the odometry's stamps are ahead
     wheels_are_doubted: bool = False
+    tags_give_a_heading: bool = False
 
 
 class Target:
@@ -123,7 +124,12 @@ class Target:
         return self._track(sample.time_s, sample if self.odometry.is_usable else None)
 
     def state(self) -> BodyState:
-        return BodyState(self._checked_s, self.odometry.offset_s, self._wheels.on_probation)
+        return BodyState(
+            self._checked_s,
+            self.odometry.offset_s,
+            self._wheels.on_probation,
+            bool(self._carrier.spread_m2),
+        )
 
     def findings(self) -> list[Notice]:
         return self._check.findings()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 import math
 import tempfile
 import textwrap
@@ -25,10 +26,11 @@ _DECIMALS = 3
 _UNMOVED_M = 1e-6  # over the rounding error of a sum with a UTM coordinate
 
 
-def with_places(sketch_path: StrPath, site: Site) -> str:
+def with_places(sketch_path: StrPath, site: Site, earlier_path: StrPath | None = None) -> str:
     """The text of a site file that reads as `site` in any folder, with the sketch's comments.
 
-    A coordinate that has changed is written to the millimetre. The others keep every digit.
+    If the earlier result's text needs only new positions, it is taken instead, with its own. A
+    coordinate that has changed is written to the millimetre. The others keep every digit.
     """
     sketch = load_site(sketch_path)
     site = dataclasses.replace(
@@ -36,7 +38,7 @@ def with_places(sketch_path: StrPath, site: Site) -> str:
         anchors=_rounded(site.anchors, sketch.anchors),
         references=_rounded(site.references, sketch.references),
     )
-    for text in _candidates(sketch_path, sketch, site):
+    for text in _candidates([*filter(None, [earlier_path]), sketch_path], site):
         if _reads_as(text, site):
             return text
     raise JlasError(f"{sketch_path}: cannot be written as a site file that reads back the same")
@@ -52,16 +54,18 @@ def _rounded(positions: _Places, sketched: _Places) -> _Places:
     }
 
 
-def _candidates(sketch_path: StrPath, sketch: Site, site: Site) -> Iterator[str]:
-    """The nearest to the sketch first."""
-    with open_text(sketch_path, short_lines=False) as file:
-        # As the site's reader takes them.
-        text = file.stream.read().replace("\u00a0", " ").rstrip("\x1a").expandtabs(4)
-    with suppress(yaml.YAMLError):
-        if isinstance(root := yaml.compose(text, yaml.BaseLoader), yaml.MappingNode):
-            for start, end, new in sorted(_edits(text, root, sketch, site), reverse=True):
-                text = text[:start] + new + text[end:]
-            yield text
+def _candidates(paths: Sequence[StrPath], site: Site) -> Iterator[str]:
+    """The nearest to what the user has typed first."""
+    for path in paths:
+        with open_text(path, short_lines=False) as file:
+            # As the site's reader takes them.
+            text = file.stream.read().replace("\u00a0", " ").rstrip("\x1a").expandtabs(4)
+        with suppress(yaml.YAMLError):
+            if isinstance(root := yaml.compose(text, yaml.BaseLoader), yaml.MappingNode):
+                edits = _edits(text, root, load_site(path), site)
+                for start, end, new in sorted(edits, reverse=True):
+                    text = text[:start] + new + text[end:]
+                yield text
     yield (plain := site_to_yaml(site))
     # Escaped, for an id with a character that the reader would take for a space.
     yield yaml.safe_dump(yaml.safe_load(plain), sort_keys=False, default_flow_style=None)
@@ -69,7 +73,9 @@ def _candidates(sketch_path: StrPath, sketch: Site, site: Site) -> Iterator[str]
 
 def _edits(text: str, root: yaml.MappingNode, sketch: Site, site: Site) -> Iterator[_Edit]:
     if site.anchor_std_m != sketch.anchor_std_m:
-        yield _new_std(root, site.anchor_std_m)
+        yield _new_value(root, "anchor_std_m", repr(site.anchor_std_m))
+    if site.frame_id != sketch.frame_id:
+        yield _new_value(root, "frame_id", json.dumps(site.frame_id, ensure_ascii=False))
     for key, node in root.value:
         if (section := key.value.strip()) not in _SECTIONS:
             continue
@@ -82,15 +88,15 @@ def _edits(text: str, root: yaml.MappingNode, sketch: Site, site: Site) -> Itera
             yield _in_place_of_a_name(text, node, key.start_mark.column + 2, positions)
 
 
-def _new_std(root: yaml.MappingNode, std_m: float) -> _Edit:
+def _new_value(root: yaml.MappingNode, name: str, value: str) -> _Edit:
     """In the old one's place, or else before the anchors."""
     nodes = {key.value.strip(): (key.start_mark, node) for key, node in root.value}
-    if "anchor_std_m" in nodes:
-        node = nodes["anchor_std_m"][1]
-        return node.start_mark.index, node.end_mark.index, " " * (not node.value) + repr(std_m)
+    if name in nodes:
+        node = nodes[name][1]
+        return node.start_mark.index, node.end_mark.index, " " * (not node.value) + value
     mark = nodes.get("anchors", (root.start_mark,))[0]
     gap = ", " if root.flow_style else "\n" + " " * mark.column
-    return mark.index, mark.index, f"anchor_std_m: {std_m!r}{gap}"
+    return mark.index, mark.index, f"{name}: {value}{gap}"
 
 
 def _new_coordinates(

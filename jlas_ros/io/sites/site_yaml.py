@@ -10,16 +10,18 @@ import yaml
 
 from jlas_ros.core.site import Body, Site
 from jlas_ros.errors import JlasError
+from jlas_ros.io.sites.folder import site_file
 from jlas_ros.io.sites.survey_file import load_survey
 from jlas_ros.io.text import StrPath
 from jlas_ros.io.yaml_file import load_dataclass
 
 
 def load_site(path: StrPath) -> Site:
-    """Read a site file. A JlasError names the file, the line, the key and the cause.
+    """Read a site file, or a folder's. A JlasError names the file, the line, the key and the cause.
 
     A survey's CSV may stand for `anchors` or `references`, or for the whole of a 3-D site.
     """
+    path = site_file(path)
     if Path(path).suffix.lower() in (".csv", ".tsv"):
         anchors = load_survey(path)
         try:

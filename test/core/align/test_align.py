@@ -18,11 +18,16 @@ from alignments import (
 )
 from scipy.spatial.transform import Rotation
 
-from jlas_ros.core.align.method import align
+from jlas_ros.core.align import method
+from jlas_ros.core.align.trajectory import Drive
 from jlas_ros.core.site import Body
 from jlas_ros.errors import JlasError
 
 LOG = pose_log(t=tag_points())
+
+
+def align(log, site, driven, *more, **options):
+    return method.align(log, site, Drive(driven, *more, **options))
 
 
 def aligned(log=LOG, site=SITE, driven=None, warns=None, within=(0.025, 0.2), **options):

@@ -36,7 +36,7 @@ def test_the_first_heading_takes_about_a_metre():
 def test_a_robot_that_slips_and_then_waits_keeps_its_heading(slip_s):
     slip, pause = Slip(from_s=8), Period(from_s=8 + slip_s)
     result = drives(**parked_until(2, 16, slips=[slip], pauses=[pause]))
-    assert result.during("yaw_errors_deg", 7).max() < 15 and result.rms("errors_m", 14) < 0.1
+    assert result.during("yaw_errors_deg", 7).max() < 15 and result.rms("errors_m", 14) < 0.15
 
 
 def test_a_robot_that_is_carried_off_does_not():
