@@ -33,8 +33,13 @@ Estimate Filter::estimate(double time_s, const WheelMotion& step, const WheelMot
   const Complex arm_m = planar(centre_m());
   Gaussian now = motion_;
   if (given) {
-    now.assume(kHeading, {as_vector(given->direction * std::exp(-kQuarterTurn * step.turn_rad)),
-                          given->variance * Matrix2::Identity()});
+    const Complex heading = given->direction * std::exp(-kQuarterTurn * step.turn_rad);
+    // If the filter knows less, the heading also tells where the wheels have taken the body.
+    if (hypotheses_.front().heading_variance() > 2.0 * given->variance) {
+      now.assume(kHeading, {as_vector(heading), given->variance * Matrix2::Identity()});
+    } else {
+      now.reset_vector(kHeading, heading, given->variance);
+    }
   }
   if (time_s != time_s_) {
     move(now, time_s - time_s_, step, arm_m);

@@ -24,6 +24,7 @@ _NEAR_S = np.arange(-25, 26) / 25 * LARGEST_OFFSET_S
 _FAR_S = np.arange(1.5, 15.1, 0.25)
 _OFFSETS_S = np.concatenate([-_FAR_S[::-1], _NEAR_S, _FAR_S])
 _IS_FAR = abs(_OFFSETS_S) > LARGEST_OFFSET_S
+_NONE = len(_OFFSETS_S) // 2
 _PRIOR = np.log(
     np.where(
         _IS_FAR, priors.FAR_OFFSET_CHANCE / _IS_FAR.sum(), priors.NEAR_OFFSET_CHANCE / len(_NEAR_S)
@@ -31,6 +32,7 @@ _PRIOR = np.log(
     + (_OFFSETS_S == 0)
 )
 _CHANGE_NATS = 20.0  # against a change while the stamps run evenly; it takes several manoeuvres
+_LAG_S = 0.125  # the filter by radio lags by up to this, so a smaller offset cannot be told
 _HARMLESS_S = 0.5  # a smaller error contradicts no wheels
 
 _PERIOD_S = 1.0
@@ -75,7 +77,7 @@ class _Series:
 class ClockOffset:
     def __init__(self, centre_m: complex) -> None:
         """`centre_m` is that of the tags on the body."""
-        self.offset_s = 0.0  # the likeliest that can be allowed for
+        self.offset_s = 0.0  # one that is believed, and can be allowed for
         self.far_s = 0.0  # one that cannot, while it is believed
         self.reach_s = math.inf  # from `offset_s` to the furthest that is not ruled out
         self._centre_m = centre_m
@@ -160,7 +162,9 @@ class ClockOffset:
         far_odds = np.logaddexp.reduce(far) - np.logaddexp.reduce(near)
         is_far = odds.is_believed(far_odds, already=bool(self.far_s))
         self.far_s = _OFFSETS_S.item(far.argmax()) if is_far else 0.0
-        self.offset_s = 0.0 if is_far else _OFFSETS_S.item(near.argmax())
+        is_off = odds.is_believed(near.max() - near[_NONE], already=bool(self.offset_s))
+        offset_s = _OFFSETS_S.item(near.argmax())
+        self.offset_s = offset_s if is_off and not is_far and abs(offset_s) > _LAG_S else 0.0
         distances_s = abs(_OFFSETS_S - self.offset_s)
         order = distances_s.argsort()[::-1]
         beyond = np.exp(self._log_chances[order]).cumsum()

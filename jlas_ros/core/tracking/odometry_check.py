@@ -19,7 +19,7 @@ from jlas_ros.core.tracking.heading import Hint
 from jlas_ros.core.tracking.reversing import TELLING_M, Reversing
 
 _TURN_RAD_S, _TURN_RAD_S2 = 1.0, 2.0  # as a robot turns, an error of time becomes one of heading
-_SMALL_OFFSET_S = 0.15  # is not worth a word, or a new start
+_SMALL_CHANGE_S = 0.125  # of the offset, which is not worth a new start
 _LEVER_TOLERANCE_M = 0.1  # what antennas' patterns may feign
 _SURE_HEADING_RAD = math.pi / 8
 _MOST_REVERSING_M = 5.0  # past the travel forwards; a body that seems to is facing the other way
@@ -76,7 +76,7 @@ class OdometryCheck:
         if odometry.is_usable == bool(clock.far_s):
             change_s = math.inf
         odometry.offset_s, odometry.is_usable = clock.offset_s, not clock.far_s
-        if change_s > _SMALL_OFFSET_S:
+        if change_s > _SMALL_CHANGE_S:
             odometry.direction, self._is_unsigned = 1.0, False  # a wrong clock can feign that
             self._acquit()
             return change_s * _TURN_RAD_S / 2
@@ -139,7 +139,7 @@ class OdometryCheck:
         return [self._notice(kind, Level.WARN, text) for kind, text in texts.items()]
 
     def findings(self) -> list[Notice]:
-        if abs(offset_s := self._clock.offset_s) < max(_SMALL_OFFSET_S, self._clock.reach_s):
+        if not (offset_s := self._clock.offset_s):
             return []
         text = f"has odometry that is stamped {_ahead(offset_s)} the reports; it is allowed for."
         return [self._notice("odometry_offset", Level.OK, text)]
