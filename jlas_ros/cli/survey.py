@@ -33,6 +33,7 @@ from jlas_ros.io.log_file import read_log
 from jlas_ros.io.logs.merging import Logs
 from jlas_ros.io.output_folder import draft_folder
 from jlas_ros.io.site_file import load_site
+from jlas_ros.io.sites.alignment_file import ALIGNMENT_NAME
 from jlas_ros.io.sites.folder import CALIBRATION_NAME, SITE_NAME
 from jlas_ros.io.sites.ranges_file import load_ranges
 from jlas_ros.io.tables.table import inert, quoted
@@ -134,7 +135,7 @@ def run(arguments: argparse.Namespace) -> None:
         result.make_way(warn, note)
         written = [name for name in names if (draft / name).exists()]
     say(f"Wrote {', '.join(written)} in {arguments.out}")
-    others = (name for name in (*_OUTPUTS, CALIBRATION_NAME) if name not in written)
+    others = (name for name in (*_OUTPUTS, CALIBRATION_NAME, ALIGNMENT_NAME) if name not in written)
     if left := [name for name in others if (arguments.out / name).exists()]:
         say(f"Left there from an earlier run, and out of date: {', '.join(left)}")
 

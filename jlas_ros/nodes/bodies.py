@@ -21,7 +21,7 @@ from jlas_ros.nodes import options
 from jlas_ros.nodes.body_frames import BodyFrames, tf_faults
 from jlas_ros.nodes.body_transform import BodyTransform
 from jlas_ros.nodes.frames import OutputFrame
-from jlas_ros.nodes.integrity_state import Facts, Limits, integrity_of
+from jlas_ros.nodes.integrity_state import Facts, Hysteresis, Limits, integrity_of
 from jlas_ros.nodes.messages import set_stamp, stamp_s, yaw_of
 from jlas_ros.nodes.odom_frame import Rates
 from jlas_ros.nodes.parameters import declare
@@ -64,6 +64,7 @@ class Bodies:
             name: reliable_publisher(node, Integrity, f"bodies/{name}/integrity", depth=10)
             for name in site.bodies
         }
+        self._hysteresis = {name: Hysteresis() for name in site.bodies}
         self._faults: dict[str, str] = {}
         self._check_frames()
 
@@ -94,9 +95,10 @@ class Bodies:
     def publish_integrity(self) -> None:
         for name, publisher in self._integrity.items():
             if publisher.get_subscription_count():
-                state, bound_m, turn, reason = integrity_of(self._facts(name), self._limits)
+                found = integrity_of(self._facts(name), self._limits)
+                state, bound_m, turn, reason = self._hysteresis[name].of(found, time.monotonic())
                 message = Integrity(bound_m=bound_m, heading_bound_rad=turn, reason=reason)
-                message.state = getattr(Integrity, state.name)
+                message.state = int(state)
                 message.header.frame_id = self._frame.name
                 set_stamp(message.header.stamp, now_s(self._node))
                 publisher.publish(message)
@@ -175,14 +177,17 @@ class Bodies:
         silent_s = self._engine.now_s - state.checked_s if state.checked_s > -math.inf else math.inf
         has_wheels, transform = name in self._odometry_topics, self._transforms.get(name)
         needs_heading = has_wheels or state.tags_give_a_heading
-        held_back = transform.odom_frame.held_back if transform else Pose()
-        facts = Facts(track, max(silent_s, unheard_s), state, needs_heading, held_back)
+        facts = Facts(track, max(silent_s, unheard_s), state, needs_heading, Pose())
         if name in self._faults:
             facts.fault = f"no tf: {self._faults[name]}"
         elif has_wheels and track and track.odometry is None:
             facts.caveat = self._why_no_odometry(name)
         if transform and has_wheels and transform.has_expired(self._engine.now_s):
             facts.fault = facts.fault or facts.caveat or self._why_no_tf(name)
+        elif transform and has_wheels and track:
+            # With no heading the last transform stands, and nothing says how wrong it is by now.
+            is_renewed = math.isfinite(track.yaw)
+            facts.held_back = transform.odom_frame.held_back if is_renewed else Pose(math.inf)
         return facts
 
     def _why_no_odometry(self, name: str) -> str:
@@ -191,7 +196,7 @@ class Bodies:
                 f"its odometry is stamped {self._ahead_s[name]:.1f} s ahead of the reports, and is"
                 " not used; synchronize the two computers' clocks"
             )
-        return "it has no odometry with stamps near those of the reports"
+        return "it has no odometry with stamps near the reports'; check its driver and its clock"
 
     def _why_no_tf(self, name: str) -> str:
         if name not in self._latest or self._time_of(name) < self._engine.now_s - _LONGEST_PAUSE_S:

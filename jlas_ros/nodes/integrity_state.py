@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum
 from typing import NamedTuple
 
 from jlas_ros.core.intake.odometry import Pose
@@ -12,14 +12,17 @@ from jlas_ros.core.results import Track
 from jlas_ros.core.tracking.output import BOUND_SIGMAS
 from jlas_ros.core.tracking.target import BodyState
 
-_WIDEST_GOOD_RAD = math.pi / 4  # within it, a robot that steers for a goal surely nears it
+_WIDEST_GOOD_RAD = math.pi / 3  # within it, a robot nears its goal at half its speed or more
+_HELD_S = 1.0  # for which a state outlasts its cause, or it would flap at a limit
 _OVERDUE_SHARE = 0.5  # of `stale_s`, which is above the slowest tag's period
 
 
-class State(Enum):
-    GOOD = auto()
-    DEGRADED = auto()
-    LOST = auto()
+class State(IntEnum):
+    """The values are those of the message."""
+
+    GOOD = 0
+    DEGRADED = 1
+    LOST = 2
 
 
 class Limits(NamedTuple):
@@ -58,7 +61,8 @@ def integrity_of(facts: Facts, limits: Limits) -> Integrity:
     bound_m = track.bound_m + abs(facts.held_back.position)
     turn = min(BOUND_SIGMAS * math.sqrt(track.covariance[3, 3]) + facts.held_back.yaw, math.pi)
     if facts.fault:
-        return Integrity(State.LOST, bound_m, turn, facts.fault)
+        reasons = filter(None, [facts.fault, facts.state.refused_hint])
+        return Integrity(State.LOST, bound_m, turn, "; ".join(reasons))
     wide = f"its position may be {bound_m:.1f} m off"
     lost = {
         "its heading is not known": facts.needs_heading and math.isnan(track.yaw),
@@ -69,9 +73,22 @@ def integrity_of(facts: Facts, limits: Limits) -> Integrity:
         facts.caveat: bool(facts.caveat),
         "it does not move as its odometry says": facts.state.wheels_are_doubted,
         wide: bound_m > limits.degraded_m,
-        "its heading is not yet borne out": facts.needs_heading and turn > _WIDEST_GOOD_RAD,
+        "its heading is not sure until it has driven further": facts.needs_heading
+        and turn > _WIDEST_GOOD_RAD,
     }
-    for state, reasons in ((State.LOST, lost), (State.DEGRADED, degraded)):
-        if holding := [text for text, holds in reasons.items() if holds]:
+    for state, causes in ((State.LOST, lost), (State.DEGRADED, degraded)):
+        if holding := [text for text, holds in causes.items() if holds]:
             return Integrity(state, bound_m, turn, "; ".join(holding))
     return Integrity(State.GOOD, bound_m, turn)
+
+
+class Hysteresis:
+    """A state gets worse at once, and better only once its cause has been gone for a while."""
+
+    def __init__(self) -> None:
+        self._latest: dict[State, tuple[float, str]] = {}  # when each last held, and why
+
+    def of(self, now: Integrity, now_s: float) -> Integrity:
+        self._latest[now.state] = now_s, now.reason
+        state = max(each for each, (time_s, _) in self._latest.items() if now_s < time_s + _HELD_S)
+        return now._replace(state=state, reason=self._latest[state][1])

@@ -108,3 +108,14 @@ def test_a_folder_stands_for_its_site_file(survey, capsys):
     survey("--ranges ranges.csv --out out")
     assert load_site("out") == load_site("out/site.yaml") and main(["check-site", "out"]) == 0
     assert main(["check-site", ".."]) == 1 and "folder with no site.yaml" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("listed", "kept"), [("t", ["t", "u"]), ("v", ["v"])])
+def test_a_tag_that_was_added_stays_and_one_that_was_replaced_does_not(survey, listed, kept):
+    survey("--ranges ranges.csv --out out")
+    with open("out/site.yaml", "a") as result:
+        result.write("bodies: {cart: {tags: {t: [0, 0, 1], u: [1, 0, 1]}}}\n")
+    with open("site.yaml", "a") as sketch:
+        sketch.write(f"bodies: {{cart: {{tags: {{{listed}: [0, 0, 1]}}}}}}\n")
+    survey("--ranges ranges.csv --out out")
+    assert list(load_site("out").bodies["cart"].tags) == kept

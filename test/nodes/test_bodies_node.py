@@ -75,7 +75,9 @@ def test_an_initial_pose_in_the_parent_frame_places_a_parked_robot(probe, start)
     assert "in the frame map, and not in earth" in notice(probe, "bad_hint body robot")
     hints.publish(hint(true[0] + 6, true[1], "earth"))
     drive.go(40, ONE_TAG, ["odom"])
-    assert "its initial pose is not used" in notice(probe, "body_hint robot") and not transforms
+    assert (
+        "its initial pose is not used" in notice(probe, "hinted_position robot") and not transforms
+    )
 
     hints.publish(hint(true[0] + 0.3, true[1], "earth"))
     probe.wait_for("the transform", lambda: drive.go(1, ONE_TAG, ["odom"]) or transforms)

@@ -102,6 +102,7 @@ class Odometry:
         self._samples: list[Reading] = []
         self._stamps_s: list[float] = []
         self._period_s = 0.0
+        self._late_s = 0.0  # by which the last sample came after its time
         self._stale_samples = 0  # in a row
 
     def add(self, stamp_s: float, pose: Pose, tilt: Tilt = LEVEL) -> None:
@@ -123,6 +124,7 @@ class Odometry:
                 if self._stale_samples < _REWIND_SAMPLES:
                     continue
             self._stale_samples = 0
+            self._late_s = min(until_s + self.offset_s - stamp_s, LARGEST_OFFSET_S)
             self._samples.append(sample := self._reading(stamp_s, pose, tilt))
             self._stamps_s.append(stamp_s)
             old = -1 if is_stale else max(bisect_right(self._stamps_s, stamp_s - LATE_S) - 1, 0)
@@ -136,7 +138,8 @@ class Odometry:
             return None
         last, reach_s = self._samples[index - 1], self._reach_s()
         twist, age_s = last.twist, stamp_s - last.time_s
-        if age_s > reach_s:
+        # Samples that come late go on coming. Their clock may be behind, and has yet to be learned.
+        if age_s > reach_s + self._late_s * (index == len(self._samples)):
             return None
         step = twist.held_for(age_s)
         if index < len(self._samples) and (later := self._samples[index]).stretch == last.stretch:

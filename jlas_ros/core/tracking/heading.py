@@ -45,12 +45,13 @@ class HeadingMemory:
         self._path = Pose()  # the odometry's, at the hint
         self._is_needed = True
         self._is_in_use = False  # at the latest track, or there was no need
-        self._refusal, self._refused_s = "", -math.inf
+        self._refusals: dict[str, tuple[float, str]] = {}  # of a position or a heading: when, why
 
     def take(self, hint: Hint, reading: Reading) -> None:
         if hint.odometry:
             hint = hint.after(step_across_gap(hint.odometry, reading.pose))
         self._hint, self._path, self._is_needed = hint, reading.path, True
+        self._refusals.clear()
 
     def doubt(self, reading: Reading) -> None:
         """Since the hint, the body has made any share of what its wheels counted."""
@@ -69,8 +70,10 @@ class HeadingMemory:
         """As of the latest `doubt`, if the radio agrees with it."""
         return self._hint if self._is_in_use else None
 
-    def refusal(self, now_s: float) -> str:
-        return self._refusal if abs(now_s - self._refused_s) < EVENT_S else ""
+    def refusals(self, now_s: float) -> dict[str, str]:
+        """Why the user's hint was not used of late, by the part of it that was wrong."""
+        recent = self._refusals.items()
+        return {part: text for part, (time_s, text) in recent if abs(now_s - time_s) < EVENT_S}
 
     def best(
         self, estimate: Callable[[GivenHeading | None], Estimate], reading: Reading, is_sound: bool
@@ -105,7 +108,8 @@ class HeadingMemory:
         own_rad2 = own.covariance.item(3, 3)
         turn = math.remainder(hint.pose.yaw - own.yaw, math.tau)
         if self._hint and turn**2 > _REFUTED_SIGMAS**2 * (own_rad2 + hint.yaw_rad**2):
-            self._refuse(hint, time_s, f"it faces {abs(math.degrees(turn)):.0f} degrees off that")
+            cause = f"it faces {abs(math.degrees(turn)):.0f} degrees off that"
+            self._refuse(hint, "heading", time_s, cause)
             self._hint = Hint(hint.pose, math.inf, math.inf)
         elif fused := _fused(own.yaw, own_rad2, hint):
             helped = estimate(fused)
@@ -115,14 +119,15 @@ class HeadingMemory:
             track_m = min(track_m, _RIGHT_TRACK_M) if hint.source else track_m
             if gap_m < _REFUTED_SIGMAS * math.hypot(hint.position_m, track_m):
                 self._is_in_use = True
+                self._refusals.pop("position", None)
                 return helped
-            self._refuse(hint, time_s, f"the radio finds it {gap_m:.1f} m from there")
+            self._refuse(hint, "position", time_s, f"the radio finds it {gap_m:.1f} m from there")
         # A robot that was sent off on a wrong heading needs the right one as soon as there is any.
         return replace(own, has_heading=own_rad2 < UNCONFIRMED_RAD**2)
 
-    def _refuse(self, hint: Hint, time_s: float, cause: str) -> None:
+    def _refuse(self, hint: Hint, part: str, time_s: float, cause: str) -> None:
         if hint.source:
-            self._refusal, self._refused_s = f"{hint.source} is not used, since {cause}", time_s
+            self._refusals[part] = time_s, f"{hint.source} is not used, since {cause}"
 
 
 def _fused(yaw: float, variance_rad2: float, hint: Hint) -> GivenHeading | None:

@@ -40,6 +40,7 @@ class BodyState:
     odometry_offset_s: float = 0.0  # by which the odometry's stamps are ahead
     wheels_are_doubted: bool = False
     tags_give_a_heading: bool = False
+    refused_hint: str = ""  # why, in words
 
 
 class Target:
@@ -129,6 +130,7 @@ class Target:
             self.odometry.offset_s,
             self._wheels.on_probation,
             bool(self._carrier.spread_m2),
+            self._heading.refusals(self._checked_s).get("position", ""),
         )
 
     def findings(self) -> list[Notice]:
@@ -136,9 +138,8 @@ class Target:
 
     def notices(self, now_s: float) -> list[Notice]:
         notices, name = self._check.notices(now_s), self._carrier.name
-        if refusal := self._heading.refusal(now_s):
-            text = f"Body {name}: {refusal}."
-            notices.append(Notice(f"body_hint {name}", "", Level.WARN, text))
+        for part, text in self._heading.refusals(now_s).items():
+            notices.append(Notice(f"hinted_{part} {name}", "", Level.WARN, f"Body {name}: {text}."))
         if self._spacing.misfit_m:
             text = f"Body {name}: {self._spacing.complaint()}. Correct bodies.{name}.tags."
             notices.append(Notice(f"body_spacing {name}", "", Level.WARN, text))
@@ -170,7 +171,8 @@ class Target:
             best = self._heading.best(estimate, reading, self._wheels.is_sound)
         else:
             best = estimate(None)
-        return track_of(carrier, best, time_s, reading, self._check.heading_rad2())
+        more_rad2 = self._check.heading_rad2() if best.has_heading else 0.0
+        return track_of(carrier, best, time_s, reading, more_rad2)
 
     def _check_the_wheels(
         self,

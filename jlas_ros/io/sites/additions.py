@@ -51,7 +51,9 @@ def _merged(ours: Any, theirs: Any, prefix: str, report: Merged) -> Any:
     for key, (own, other, default) in pairs.items():
         if own == other or other == default:
             continue
-        if isinstance(own, Mapping) or is_dataclass(own):
+        # A body's tags may have been added to. If one is missing, they were renamed or replaced.
+        is_part = isinstance(own, Mapping) and not (key == "tags" and own.keys() - other.keys())
+        if is_part or is_dataclass(own):
             changes[key] = _merged(own, other, f"{prefix}{key}.", report)
         elif own == default:
             changes[key] = other

@@ -78,7 +78,10 @@ def test_a_hint_gives_a_parked_robot_a_heading_that_only_driving_makes_sure():
 def test_a_hint_at_another_place_gives_no_heading_and_is_told_of():
     result = drive(**parked_until(9, 5), hint=clicked(START + 3))
     assert np.isnan(result.yaw_errors_deg).all()
-    assert "the hint is not used, since the radio finds it 3." in result.notices["body_hint robot"]
+    assert (
+        "the hint is not used, since the radio finds it 3."
+        in result.notices["hinted_position robot"]
+    )
 
 
 @pytest.mark.parametrize("wrong_deg", [90, 180])
@@ -86,7 +89,7 @@ def test_a_hint_that_faces_the_wrong_way_never_misleads_and_is_mended_within_a_m
     result = drives(**parked_until(3, 9), hint=clicked(yaw=YAW + math.radians(wrong_deg)))
     assert not result.misleading() and np.isfinite(result.during("yaw_errors_deg", 2.5)).all()
     assert result.during("yaw_errors_deg", 5.5).max() < 20
-    assert "degrees off that" in result.notices["body_hint robot"]
+    assert "degrees off that" in result.notices["hinted_heading robot"]
 
 
 @pytest.mark.parametrize("was_at", [0j, -2 - 1j])
@@ -100,3 +103,13 @@ def test_an_earlier_pose_is_carried_on_by_the_odometry_unless_that_has_started_a
 
     result = drive(**parked_until(9, 4), hint=hint, misread=misread)
     assert result.during("yaw_errors_deg", 2.5).max() < 1 and not result.notices
+
+
+def test_odometry_whose_clock_is_behind_gives_a_heading_before_that_is_learned():
+    def misread(time_s, *rest):
+        return time_s - 0.9, *rest
+
+    result = drive(**parked_until(4, 10), hint=clicked(), misread=misread)
+    latest = [track for track in result.tracks if track.time_s > 2.5]
+    assert all(track.odometry and math.isfinite(track.yaw) for track in latest)
+    assert not result.misleading() and "odometry_missing robot" not in result.notices
