@@ -63,7 +63,7 @@ def integrity_of(facts: Facts, limits: Limits) -> Integrity:
     if facts.fault:
         reasons = filter(None, [facts.fault, facts.state.refused_hint])
         return Integrity(State.LOST, bound_m, turn, "; ".join(reasons))
-    wide = f"its position may be {bound_m:.1f} m off"
+    wide = f"its position may be {bound_m:.1f} m off, which a drive of some metres often narrows"
     lost = {
         "its heading is not known": facts.needs_heading and math.isnan(track.yaw),
         wide: not bound_m <= limits.lost_m,

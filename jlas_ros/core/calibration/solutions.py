@@ -23,6 +23,7 @@ _STARTS, _SEARCHED_LINKS = (3, 6), 6000  # the fewest and the most; and of all s
 _MOST_JUDGED, _MOST_REFINED = 6, 2
 _FEWEST_JUDGED = 3  # once tags have been at some positions, and no other solution is likely
 _UNLIKELY = 0.01
+_PARKED_POSITIONS = 2.0
 _HOPELESS = 30.0  # in the keyframes' cost; the right solution can be nearly so far behind
 _NEAR_M = 0.12  # about how far the biases of a proposal are from those of its solution
 # The hypothesis that no proposal is right: how far the biases then are from the best one's, and
@@ -55,13 +56,16 @@ def likeliest(
         full.states[rows], full.offsets_m[rows] = fit.states, fit.offsets_m
         return (saved_prior.disbelieving(full) if fit.problem.penalty else full).relocated()
 
-    if not motion:
+    # The filter counts a lasting blockage again at each blink. For a tag that is parked behind a
+    # pillar, that would outweigh any saved calibration in the end.
+    positions = present.rows.distinct_positions
+    if not motion or (recall and positions < _PARKED_POSITIONS):
         solutions = [Solution(each, -tempered_cost(each)) for each in finalists]
         solutions.sort(key=lambda each: -each.log_odds)
         best = with_learned_shares(whole(solutions[0].fit)).settled(1, FINE_SCALE_M)
         best = settled_with_shares(best.settled(1), 1)
         return best, AlternativeBiases.of(solutions)
-    in_doubt = earlier.chance > _UNLIKELY or present.rows.distinct_positions < FEWEST_POSITIONS
+    in_doubt = earlier.chance > _UNLIKELY or positions < FEWEST_POSITIONS
     fits = distinct([standing[0], finalists[0]], 2)
     if in_doubt or len(fits) > 1:
         count = _MOST_JUDGED if in_doubt else _FEWEST_JUDGED
