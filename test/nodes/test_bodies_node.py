@@ -87,6 +87,19 @@ def test_an_initial_pose_in_the_parent_frame_places_a_parked_robot(probe, start)
     assert abs(complex(pose.position.x, pose.position.y) - true[0]) < 0.2
 
 
+def test_a_correction_turns_the_transform_no_faster_than_its_limit(probe, start):
+    start(robot(), max_correction_rad_s=0.1, transform_tolerance=0.0)
+    history = TransformHistory(probe.listen(TFMessage, "tf"))
+    hints, drive = connected(probe, PoseWithCovarianceStamped, "initialpose", 1), Parked(probe)
+    for yaw in (HEADING, HEADING + 0.3):
+        hints.publish(hint(drive.position(0), yaw, "map"))
+        drive.go(50, ONE_TAG, ["odom"])
+    probe.wait_for("the last transform", lambda: history.latest_s("wheels") > drive.time_s - 0.2)
+    yaws = np.unwrap([yaw_of(each.transform.rotation) for each in history.of("wheels")])
+    assert yaws[-1] - yaws[0] == pytest.approx(0.3, abs=0.01)
+    assert (np.abs(np.diff(yaws)) <= 0.1 * np.diff(history.stamps_s("wheels")) + 1e-6).all()
+
+
 def test_odometry_from_the_future_is_named_at_once_and_gives_no_transform(probe, start):
     class Ahead(Drive):
         def _odometry(self, time_s, *start):

@@ -16,7 +16,7 @@ from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.tracking.carrier import Carrier
 from jlas_ros.core.tracking.clock_offset import ClockOffset
 from jlas_ros.core.tracking.heading import Hint
-from jlas_ros.core.tracking.reversing import TELLING_M, Reversing
+from jlas_ros.core.tracking.reversing import Reversing
 
 _TURN_RAD_S, _TURN_RAD_S2 = 1.0, 2.0  # as a robot turns, an error of time becomes one of heading
 _SMALL_CHANGE_S = 0.125  # of the offset, which is not worth a new start
@@ -32,8 +32,7 @@ class OdometryCheck:
         self._has_one_tag = not carrier.spread_m2  # or several in one place
         self._clock = ClockOffset(carrier.centre)
         self._reversing = Reversing(carrier.centre)
-        self._is_unsigned = self._has_sign = False  # neither, until one is shown
-        self._counted_back_m = 0.0  # in a row
+        self._is_unsigned = False
         self._forward_m = 0.0  # the travel, less that in reverse
         self._last: Reading | None = None
         self._is_pending = False  # a contradiction that may yet prove to be no slip
@@ -54,8 +53,7 @@ class OdometryCheck:
         if self._last:
             step_m = self._last.path.to(reading.path).position.real
             self._forward_m += step_m
-            self._counted_back_m = max(self._counted_back_m - step_m * self._odometry.direction, 0)
-            self._has_sign |= self._counted_back_m > TELLING_M
+            self._reversing.add(step_m * self._odometry.direction, reading)
         self._last = reading
 
     def suspect(self, free: Filter, hint: Hint | None, reading: Reading, is_sure: bool) -> None:
@@ -83,7 +81,7 @@ class OdometryCheck:
         if odometry.direction < 0 and self._has_one_tag and self._forward_m < -_MOST_REVERSING_M:
             odometry.direction, self._forward_m = 1.0, -self._forward_m
             return math.pi
-        if reading and not self._has_sign and self._reversing.is_shown(free, reading):
+        if reading and self._reversing.is_shown(free, reading):
             odometry.direction, self._is_unsigned = -odometry.direction, True
             self._acquit()
             return 0.0
