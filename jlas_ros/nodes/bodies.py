@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import NamedTuple
 
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
@@ -34,9 +35,28 @@ _LONGEST_PAUSE_S = 3.0  # of a transform or of the start, before the user is tol
 _FURTHEST_AHEAD_S = LARGEST_OFFSET_S + LEAST_REACH_S
 
 
+class BodyOptions(NamedTuple):
+    tolerance_s: float
+    rates: Rates
+    bounds_m: tuple[float, float]  # past which a body is degraded, and lost
+
+
+def declare_body_options(node: Node) -> BodyOptions:
+    return BodyOptions(
+        declare(node, options.TRANSFORM_TOLERANCE),
+        Rates(declare(node, options.CORRECTION_M_S), declare(node, options.CORRECTION_RAD_S)),
+        (declare(node, options.DEGRADED_BOUND), declare(node, options.LOST_BOUND)),
+    )
+
+
 class Bodies:
     def __init__(
-        self, node: Node, engine: Engine, frame: OutputFrame, on_odometry: Callable[[], None]
+        self,
+        node: Node,
+        engine: Engine,
+        frame: OutputFrame,
+        given: BodyOptions,
+        on_odometry: Callable[[], None],
     ) -> None:
         self._node, self._engine, self._frame = node, engine, frame
         self._on_odometry, site = on_odometry, engine.site
@@ -47,19 +67,14 @@ class Bodies:
         self._latest: dict[str, Track] = {}
         self._tracked_s: dict[str, float] = {}  # when that came, on the steady clock
         self._first_s = math.inf
-        ahead_s = declare(node, options.TRANSFORM_TOLERANCE)
-        rates = Rates(
-            declare(node, options.CORRECTION_M_S), declare(node, options.CORRECTION_RAD_S)
-        )
         self._transforms = {
             name: BodyTransform(
-                node, _resolved(node, site, name, "tf_topic"), frame, ahead_s, rates
+                node, _resolved(node, site, name, "tf_topic"), frame, given.tolerance_s, given.rates
             )
             for name, body in site.bodies.items()
             if body.publish_tf
         }
-        bounds_m = declare(node, options.DEGRADED_BOUND), declare(node, options.LOST_BOUND)
-        self._limits = Limits(*bounds_m, engine.settings.stale_s)
+        self._limits = Limits(*given.bounds_m, engine.settings.stale_s)
         self._integrity = {
             name: reliable_publisher(node, Integrity, f"bodies/{name}/integrity", depth=10)
             for name in site.bodies

@@ -26,7 +26,7 @@ from jlas_ros.io.sites.alignment_file import survey_mark
 from jlas_ros.io.sites.folder import calibration_in
 from jlas_ros.msg import ClockOffsets, Ranges, Toa, ToaBatch
 from jlas_ros.nodes import options
-from jlas_ros.nodes.bodies import Bodies
+from jlas_ros.nodes.bodies import Bodies, declare_body_options
 from jlas_ros.nodes.calibration_keeper import CalibrationKeeper
 from jlas_ros.nodes.cdr import decode_batch, decode_toa
 from jlas_ros.nodes.diagnostics import StatusPublisher, health_statuses
@@ -61,11 +61,12 @@ class Localizer:
         site = load_site(site_path)
         self._frame = _declare_frame(node, site)
         self._misalignment = _check_alignment(node, site, site_path)
+        body_options = declare_body_options(node)
         kept_at = declare(node, options.CALIBRATION) or str(calibration_in(site_path) or "")
         self._keeper = CalibrationKeeper(kept_at, site, time.monotonic()) if kept_at else None
         try:
             self._engine = Engine(site, settings, self._keeper.loaded if self._keeper else None)
-            self._bodies = Bodies(node, self._engine, self._frame, self._on_odometry)
+            self._bodies = Bodies(node, self._engine, self._frame, body_options, self._on_odometry)
         except JlasError as error:
             raise JlasError(f"{site_path}: {error}") from None
         self._engine.never_wait()

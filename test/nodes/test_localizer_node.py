@@ -67,6 +67,7 @@ def test_parameters_are_described_bounded_and_read_only(localizer):
         ({"window_s": 99}, "window_s: 99 is not between"),
         ({"window_s": "soon"}, "window_s: 'soon' is not a number"),
         ({"max_iterations": 2.5}, "max_iterations: 2.5 is not a whole number"),
+        ({"transform_tolerance": "soon"}, "^transform_tolerance: "),
         ({"method": "magic"}, "method: 'magic' is not one of"),
         ({"publish_tf": 1}, "publish_tf: 1 is not true or false"),
         ({"site_xyz": [1.0, 2.0]}, "site_xyz: .* three finite"),
