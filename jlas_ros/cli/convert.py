@@ -16,13 +16,14 @@ from jlas_ros.errors import JlasError
 from jlas_ros.io.log_file import RANGE_LOG_HEADER, format_ranges
 from jlas_ros.io.output_folder import draft_folder, text_files
 from jlas_ros.io.site_file import site_to_yaml
+from jlas_ros.io.sites.folder import SITE_NAME
 from jlas_ros.io.tables.units import TIMES
 from jlas_ros.io.wire import FORMATS
 from jlas_ros.io.wire.capture import Capture
 from jlas_ros.io.wire.decoder import Position
 from jlas_ros.io.wire.naming import check_naming
 
-_LOG, _SITE = "ranges.csv", "site.yaml"
+_LOG = "ranges.csv"
 _USUAL_TAG = "tag"
 
 
@@ -30,7 +31,7 @@ def register(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "convert",
         help="turn a capture of a ranging kit's output into a log and a site file",
-        description=f"Write {_LOG}, and {_SITE} if the kit reports its anchors' positions.",
+        description=f"Write {_LOG}, and {SITE_NAME} if the kit reports its anchors' positions.",
         allow_abbrev=False,
     )
     add = parser.add_argument
@@ -58,18 +59,18 @@ def run(arguments: argparse.Namespace) -> None:
                 log.write(format_ranges([(time_s, anchor or its_anchor, tag or its_tag, range_m)]))
         site = _site(capture.positions, arguments.agent_height) if capture.positions else None
         if site:
-            (draft / _SITE).write_text(site_to_yaml(site), encoding="utf-8")
+            (draft / SITE_NAME).write_text(site_to_yaml(site), encoding="utf-8")
         if not capture.counts["ranges"]:
             cause = f"{path}: {_why_no_ranges(capture, arguments.format)}"
             if not site:
                 raise JlasError(cause)
-            _warn(f"{cause}; only {_SITE} is written")
+            _warn(f"{cause}; only {SITE_NAME} is written")
             (draft / _LOG).unlink()
     if capture.counts["ranges"]:
         print(printable(f"{arguments.out / _LOG}: {_tally(capture.counts)}."))
     if site:
-        print(printable(f"{arguments.out / _SITE}: {len(site.anchors)} anchors."))
-    for name, is_new in ((_LOG, capture.counts["ranges"]), (_SITE, site)):
+        print(printable(f"{arguments.out / SITE_NAME}: {len(site.anchors)} anchors."))
+    for name, is_new in ((_LOG, capture.counts["ranges"]), (SITE_NAME, site)):
         if not is_new and (arguments.out / name).exists():
             _warn(f"{arguments.out / name} was there before, and is not from this capture")
 
@@ -94,19 +95,19 @@ def _site(seen: Mapping[str, Counter[Position]], agent_height: float | None) -> 
     anchors = {}
     for name, positions in sorted(seen.items()):
         if positions.total() < fewest:
-            _warn(f"the anchor {name} is in only one line, and is left out of {_SITE}")
+            _warn(f"the anchor {name} is in only one line, and is left out of {SITE_NAME}")
             continue
         anchors[name] = positions.most_common(1)[0][0]
         if sum(count >= fewest for count in positions.values()) > 1:
-            _warn(f"the anchor {name} has several positions; {_SITE} takes the commonest")
+            _warn(f"the anchor {name} has several positions; {SITE_NAME} takes the commonest")
     if len(anchors) > 1 and len(set(anchors.values())) == 1:
-        _warn(f"{_SITE} is not written, since the kit has the same position for every anchor")
+        _warn(f"{SITE_NAME} is not written, since the kit has the same position for every anchor")
         return None
     for one, other in combinations(anchors, 2):
         if anchors[one][:2] == anchors[other][:2]:
             _warn(
                 f"the anchors {one} and {other} have the same x and y; if the position of one was"
-                f" never set in the kit, correct it in {_SITE}"
+                f" never set in the kit, correct it in {SITE_NAME}"
             )
     if agent_height is None and len({z for _, _, z in anchors.values()}) == 1:
         _warn(
@@ -115,7 +116,7 @@ def _site(seen: Mapping[str, Counter[Position]], agent_height: float | None) -> 
     try:
         return Site(anchors, agent_height=agent_height)
     except JlasError as error:
-        _warn(f"{_SITE} is not written: {error}")
+        _warn(f"{SITE_NAME} is not written: {error}")
         return None
 
 

@@ -19,7 +19,7 @@ from jlas_ros.cli.drive_options import (
 )
 from jlas_ros.cli.replay import chunks
 from jlas_ros.cli.replay_calibration import read_calibration, resolve_folder, write_calibration
-from jlas_ros.cli.survey_folder import EarlierResult
+from jlas_ros.cli.survey_folder import TABLE_NAME, EarlierResult
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.health.monitor import is_an_absence
 from jlas_ros.core.health.notice_feed import NoticeFeed
@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from jlas_ros.core.align.result import Alignment
     from jlas_ros.core.align.trajectory import Drive
 
-_OUTPUTS = "anchors.csv", SITE_NAME, "survey.png"
+_OUTPUTS = TABLE_NAME, SITE_NAME, "survey.png"
 _NO_SUCH_OPTION = ", or set other_anchors to ignore."
 
 
@@ -120,7 +120,7 @@ def run(arguments: argparse.Namespace) -> None:
             found = survey(
                 sketch, windows, ranges, arguments.pin, arguments.sketch_m, earlier, show, drive
             )
-        (draft / "anchors.csv").write_text("".join(_rows(found)), encoding="utf-8")
+        (draft / TABLE_NAME).write_text("".join(_rows(found)), encoding="utf-8")
         (draft / SITE_NAME).write_text(result.text(arguments.site, found.site), encoding="utf-8")
         print(*map(printable, _table(found)), sep="\n", flush=True)
         for text in found.warnings:

@@ -14,6 +14,8 @@ from jlas_ros.io.sites.additions import Merged, with_additions
 from jlas_ros.io.sites.editing import with_places
 from jlas_ros.io.sites.folder import SITE_NAME
 
+TABLE_NAME = "anchors.csv"
+
 
 class EarlierResult:
     def __init__(self, folder: Path, sketch: Site) -> None:
@@ -21,7 +23,7 @@ class EarlierResult:
         self._merged: Merged | None = None
         # A site file with no table beside it is the user's own, and not an earlier survey's.
         with suppress(JlasError, OSError):
-            if (folder / "anchors.csv").exists():
+            if (folder / TABLE_NAME).exists():
                 self._merged = with_additions(sketch, load_site(self._path))
         self.sketch = self._merged.site if self._merged else sketch
 

@@ -53,10 +53,8 @@ class BodyTransform:
         self.sent_s, (x, y, z), (*at, turn) = track.time_s, track.position.tolist(), track.odometry
         poses = Pose(complex(x, y), track.yaw), Pose(complex(*at), turn)
         origin, yaw = self.odom_frame.place(track.time_s, *poses)
-        position, stamp_s = (
-            np.array([origin.real, origin.imag, z - height_m]),
-            self.sent_s + offset_s,
-        )
+        position = np.array([origin.real, origin.imag, z - height_m])
+        stamp_s = self.sent_s + offset_s
         # tf2 interpolates across any gap, here from a position that may no longer hold.
         self._send(child, stamp_s, position, yaw)
         self._send(child, stamp_s + self._ahead_s, position, yaw)

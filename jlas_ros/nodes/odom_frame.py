@@ -46,8 +46,10 @@ class OdomFrame:
         shift_m, turn = pose.to(track).wrapped()
         if abs(shift_m) > _LARGEST_HELD_M or abs(turn) > _LARGEST_HELD_RAD:
             return track
-        shares = (
-            rate * seconds / abs(gap) if rate and abs(gap) > rate * seconds else 1.0
-            for rate, gap in zip(self._rates, (shift_m, turn), strict=True)
-        )
-        return pose.then(Pose(shift_m * next(shares), turn * next(shares)))
+        shift_m *= _share_closed(abs(shift_m), self._rates.m_s, seconds)
+        turn *= _share_closed(abs(turn), self._rates.rad_s, seconds)
+        return pose.then(Pose(shift_m, turn))
+
+
+def _share_closed(gap: float, rate: float, seconds: float) -> float:
+    return rate * seconds / gap if rate and gap > rate * seconds else 1.0

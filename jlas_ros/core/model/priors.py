@@ -87,9 +87,8 @@ def link_model(noise_m: float) -> LinkModel:
 # Of the wheels' distance (worn tyres), of their turn (a wrong track width, or tracks that skid),
 # and their veer in rad/m (unequal wheels).
 WHEEL_ERRORS = 0.04, 0.15, 0.03
-LEVER_M = (
-    0.15  # from the wheels to the tags: it is judged by eye, or from base_link and not the axle
-)
+# Of the arm from the wheels to the tags: it is judged by eye, or from base_link and not the axle.
+LEVER_M = 0.15
 
 # How tags and bodies move. A triple is for the plane, the height and the heading.
 TRACK_PRIORS = TrackPriors(

@@ -73,7 +73,7 @@ def placed_on_a_trajectory(covariance_m2: Floats, sketch_m: float) -> Mask:
     )
 
 
-def telling_error_m(positions: Floats, covariances_m2: Floats, walks: Floats) -> float:
+def effective_error_m(positions: Floats, covariances_m2: Floats, walks: Floats) -> float:
     """The RMS error of (M, 2) anchors, less what their biases take up on those (N, 2) walks.
 
     It is taken over all the floor among them, and is an error in any direction that would change

@@ -32,7 +32,7 @@ from jlas_ros.errors import JlasError
 _POSE_M2 = 0.1**2 * np.eye(3)  # of a blink's position in a survey's fit
 _ROUGH_M, _PATH_M = 0.2, 0.03  # of a tag on the trajectory: before the alignment, and after it
 _MOST_ROUNDS, _LAID_M = 3, 0.3  # of laying the sketch onto the fit, until it moves less than that
-_KIT_SCALE = 0.05  # of two-way ranges, which a trajectory tells from the site's
+_MEASURED_SCALE = 0.05  # of two-way ranges, which a trajectory tells from the site's
 _LEVEL_M, _LEVEL_DEG = 0.1, 1.0
 
 
@@ -73,7 +73,7 @@ class _Hold:
             boxes[blinks, :, :2] = np.column_stack([at.real, at.imag])[:, None]
             variances_m2[blinks] += self.std_m**2
         rows = replace(rows, boxes=boxes, variances_m2=variances_m2)
-        prior = prior.freeing(RANGE_SCALE, _KIT_SCALE * set_up.geometry.ranging)
+        prior = prior.freeing(RANGE_SCALE, _MEASURED_SCALE * set_up.geometry.ranging)
         return replace(set_up, problem=replace(set_up.problem, rows=rows, prior=prior))
 
 

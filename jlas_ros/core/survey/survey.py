@@ -63,7 +63,7 @@ class Survey:
         std_m = math.sqrt(np.mean(self.stds_m[:count] ** 2))
         if self.alignment and len(self.walks):
             anchors_m = self.positions[:count, :2], self.covariances_m2[:count]
-            std_m = covariance.telling_error_m(*anchors_m, self.walks)
+            std_m = covariance.effective_error_m(*anchors_m, self.walks)
         anchors, references = dict(positions[:count]), dict(positions[count:])
         return replace(sketch, anchors=anchors, references=references, anchor_std_m=round(std_m, 3))
 
@@ -105,11 +105,13 @@ def survey(
     distances = Distances.of(measurements, Geometry(sketch).point_ids)
     set_up_for = partial(set_up, windows, distances, sketch_m, calibration)
     if drive is None:
-        return _surveyed(set_up_for(sketch), distances, pinned, sketch_m, show)
+        return _surveyed(set_up_for(sketch), distances, sketch_m, show, pinned)
     from jlas_ros.core.survey.in_map import tied_to  # it brings in scipy, which is slow to import
 
     tied = tied_to(drive, sketch, set_up_for, distances, lambda done: show(2 * done / 3))
-    found = _surveyed(tied.set_up, distances, None, sketch_m, lambda done: show((2 + done) / 3))
+    found = _surveyed(
+        tied.set_up, distances, sketch_m, lambda done: show((2 + done) / 3), on_a_trajectory=True
+    )
     warnings = [*tied.alignment.evidence.warnings(), *found.warnings]
     notes = [*found.notes, *tied.notes()]
     return replace(found, warnings=warnings, notes=notes, alignment=tied.alignment)
@@ -118,14 +120,14 @@ def survey(
 def _surveyed(
     start: SetUp,
     distances: Distances,
-    pinned: Collection[str] | None,
     sketch_m: float,
     show: Callable[[float], object],
+    pinned: Collection[str] = (),
+    on_a_trajectory: bool = False,
 ) -> Survey:
-    """`pinned` is None if a trajectory holds the frame."""
     geometry, heard, problem = start.geometry, start.heard, start.problem
     sketch, ids, sketched = geometry.site, geometry.point_ids, geometry.points
-    given, has_blinks = np.isin(ids, list(pinned or ())), bool(heard.tags) and not geometry.ranging
+    given, has_blinks = np.isin(ids, list(pinned)), bool(heard.tags) and not geometry.ranging
     states = np.where(given, "pinned", "unplaced").tolist()
     covariances_m2 = (~given * sketch_m**2)[:, None, None] * np.eye(2)
     result = Survey(sketch, ids, sketched, sketched, covariances_m2, states, sketched[:0, :2])
@@ -138,11 +140,11 @@ def _surveyed(
     misses_m = pins.disagreement_m(fitted.fit, fitted.covariance_m2, given & ~fitted.misfits)
     if held := passes == 2 and not misses_m.any():
         fitted = _fitted(pinning(problem, given), distances, lambda share: show((1 + share) / 2))
-    held |= pinned is None
+    held |= on_a_trajectory
     fit, covariance_m2, misfits, explained, tag_lifts_m, lifts_m, checked = fitted
     positions, walks = fit.points[:, :2], fit.positions[fit.spare_inliers > 0, :2]
     if held:
-        judge = covariance.placed_on_a_trajectory if pinned is None else covariance.placed_by_pins
+        judge = covariance.placed_on_a_trajectory if on_a_trajectory else covariance.placed_by_pins
         placed = judge(covariance_m2, sketch_m) & ~misfits & explained
     else:
         placed = covariance.placed_points(covariance_m2, positions, ~misfits & explained, sketch_m)

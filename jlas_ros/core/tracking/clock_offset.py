@@ -60,7 +60,7 @@ class _Series:
         if not -_DISORDER_S < step_s < _LONGEST_GAP_S:
             self.samples.clear()
             self.scored_s = time_s
-        if not self.samples or time_s >= self.samples[-1][0].real + _SPACING_S:
+        if not self.samples or time_s >= self.samples[-1][0] + _SPACING_S:
             self.samples.append((time_s, position, heading))
         is_even = -_DISORDER_S < step_s < 2 * self._period_s + _DISORDER_S
         self._period_s += (min(abs(step_s), _LONGEST_GAP_S) - self._period_s) / 8

@@ -20,7 +20,7 @@ class Merged:
 
 
 def with_additions(sketch: Site, earlier: Site) -> Merged:
-    """The sketch, with what only the earlier result gives. Where both give a value, it wins."""
+    """The sketch, with what only the earlier result gives. Where they differ, the sketch wins."""
     merged = Merged(sketch)
     merged.lost = [
         f"{section}.{name}"
