@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from jlas_ros.cli.console import Once, printable, progress_bar, say
 from jlas_ros.cli.drive_options import add_drive_options, load_drive
+from jlas_ros.cli.outputs import outputs_of
 from jlas_ros.cli.replay_calibration import read_calibration, resolve_folder
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.site import Site
 from jlas_ros.io.logs.merging import Logs
-from jlas_ros.io.output_folder import draft_folder
 from jlas_ros.io.site_file import load_site
 from jlas_ros.io.sites.alignment_file import ALIGNMENT_NAME, format_alignment
+from jlas_ros.io.text import files_read
 from jlas_ros.reports import feed
 from jlas_ros.tuning import collect_garbage_rarely
 
@@ -48,12 +49,12 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from jlas_ros.core.align.method import align  # it brings in scipy, which is slow to import
 
-    site, warn = load_site(arguments.site), Once("warn")
+    with files_read() as inputs:
+        site, warn = load_site(arguments.site), Once("warn")
     resolve_folder(arguments)
     drive = load_drive(arguments, site, warn)
-    inputs = [*arguments.logs, arguments.site, arguments.trajectory]
-    inputs += filter(None, [arguments.calibration])
-    with draft_folder(arguments.out, [ALIGNMENT_NAME], inputs) as draft:
+    inputs += filter(None, [*arguments.logs, arguments.trajectory, arguments.calibration])
+    with outputs_of("align", arguments.out, [ALIGNMENT_NAME], inputs) as draft:
         log = _locate(arguments, site, warn)
         found = align(log, site, drive)
         for text in found.evidence.warnings():

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from jlas_ros.cli.console import printable, say
+from jlas_ros.cli.outputs import outputs_of
 from jlas_ros.core.health.coverage import Coverage, cover, weaknesses
 from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError, require_module
-from jlas_ros.io.output_folder import draft_folder
 from jlas_ros.io.site_file import load_site
+from jlas_ros.io.text import files_read
 
 _LEVELS_M = (0.05, 0.1, 0.2, 0.5, 1.0)
 _SHADES = " .:+#@"
@@ -41,7 +42,8 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     _check_options(arguments)
-    site = load_site(arguments.site)
+    with files_read() as inputs:
+        site = load_site(arguments.site)
     noise_ns, ranging = arguments.noise_ns, arguments.ranging
     coverage = cover(site, noise_ns, arguments.range_m, arguments.height_m, ranging=ranging)
     noise = (
@@ -61,7 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
     if out := arguments.out:
         from jlas_ros.report.plots import expected_accuracy, image
 
-        with draft_folder(out.parent, [out.name], [arguments.site]) as draft:
+        with outputs_of("check-site", out.parent, [out.name], inputs) as draft:
             picture = image(expected_accuracy(site, coverage), out.suffix[1:].lower())
             (draft / out.name).write_bytes(picture)
         say(f"Wrote {out}")

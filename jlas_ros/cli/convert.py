@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from jlas_ros.cli.console import printable, say
+from jlas_ros.cli.outputs import outputs_of
 from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError
 from jlas_ros.io.log_file import RANGE_LOG_HEADER, format_ranges
-from jlas_ros.io.output_folder import draft_folder, text_files
+from jlas_ros.io.output_folder import text_files
 from jlas_ros.io.site_file import site_to_yaml
 from jlas_ros.io.sites.folder import SITE_NAME
 from jlas_ros.io.tables.units import TIMES
@@ -52,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     anchor = arguments.anchor
     tag = arguments.tag or (None if anchor or decoder.names_itself else _USUAL_TAG)
     capture = Capture(path, decoder, TIMES.get(arguments.time_unit), _warn)
-    with draft_folder(arguments.out, [_LOG], [path]) as draft:
+    with outputs_of("convert", arguments.out, [_LOG], [path]) as draft:
         with text_files(draft, [_LOG]) as (log,):
             log.write(RANGE_LOG_HEADER)
             for time_s, its_anchor, its_tag, range_m in capture:

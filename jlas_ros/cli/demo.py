@@ -19,8 +19,9 @@ from typing import TYPE_CHECKING, Any
 from jlas_ros.core.settings import SETTING_SPECS
 from jlas_ros.errors import JlasError
 from jlas_ros.io.site_file import site_to_yaml
-from jlas_ros.nodes.startup import require_ros, stop_on_signals
+from jlas_ros.nodes.startup import require_ros
 from jlas_ros.sim.scenario import BUILT_IN, load_scenario
+from jlas_ros.stopping import stop_on_signals
 
 if TYPE_CHECKING:
     from rclpy.node import Node

@@ -6,10 +6,12 @@ import argparse
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
 from jlas_ros import __version__
 from jlas_ros.errors import JlasError, require_kernel
+from jlas_ros.stopping import on_stop_signals
 from jlas_ros.tuning import use_one_blas_thread
 
 _COMMANDS = "replay", "convert", "check-site", "survey", "align", "simulate", "demo", "play"
@@ -32,15 +34,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     for command in [name for name in _COMMANDS if name in argv[:1]] or _COMMANDS:
         import_module(f"jlas_ros.cli.{command.replace('-', '_')}").register(subparsers)
     arguments = parser.parse_args(argv)
-    # A polite kill cleans up as Ctrl-C does.
-    previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return int(arguments.run(arguments) or 0)
+        with on_stop_signals(signal.default_int_handler):  # each cleans up as Ctrl-C does
+            return int(arguments.run(arguments) or 0)
     except JlasError as error:
         print(f"jlas: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("jlas: interrupted", file=sys.stderr)
+        with suppress(OSError):  # after SIGHUP the terminal is gone
+            print("jlas: interrupted", file=sys.stderr)
         return 130
-    finally:
-        signal.signal(signal.SIGTERM, previous_handler)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from jlas_ros.nodes.startup import require_ros, stop_on_signals
+from jlas_ros.nodes.startup import require_ros
+from jlas_ros.stopping import stop_on_signals
 
 
 def register(subparsers: Any) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jlas_ros.cli.console import progress_bar, say
+from jlas_ros.cli.outputs import outputs_of
 from jlas_ros.cli.replay_calibration import read_calibration, resolve_folder, write_calibration
 from jlas_ros.cli.replay_odometry import OdometryFeed
 from jlas_ros.cli.replay_outputs import Outputs, csv_names, earlier_outputs
@@ -15,9 +16,10 @@ from jlas_ros.core.engine import Engine
 from jlas_ros.core.settings import SETTING_SPECS, Settings
 from jlas_ros.errors import JlasError
 from jlas_ros.io.logs.merging import Logs
-from jlas_ros.io.output_folder import draft_folder, text_files
+from jlas_ros.io.output_folder import text_files
 from jlas_ros.io.site_file import load_site
 from jlas_ros.io.sites.folder import CALIBRATION_NAME
+from jlas_ros.io.text import files_read
 from jlas_ros.reports import AnyReport, feed
 from jlas_ros.tuning import collect_garbage_rarely
 
@@ -91,7 +93,8 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     settings = _settings(arguments)
     resolve_folder(arguments)
-    site = load_site(arguments.site)
+    with files_read() as inputs:
+        site = load_site(arguments.site)
     calibration, unusable = read_calibration(arguments.calibration)
     try:
         engine = Engine(site, settings, calibration)
@@ -101,14 +104,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.tracks:
         engine.keep_tracks()
     names, saved = csv_names(arguments), [CALIBRATION_NAME] * arguments.save_calibration
-    inputs = [
-        *arguments.logs,
-        arguments.site,
-        *filter(None, [arguments.odometry, arguments.calibration]),
-        *arguments.truth,
-    ]
+    inputs += [*arguments.logs, *arguments.truth]
+    inputs += filter(None, [arguments.odometry, arguments.calibration])
     with (
-        draft_folder(arguments.out, [*names, *saved], inputs) as draft,
+        outputs_of("replay", arguments.out, [*names, *saved], inputs) as draft,
         text_files(draft, names) as files,
         progress_bar("replay") as show_progress,
     ):

@@ -10,12 +10,8 @@ from pathlib import Path
 from jlas_ros.core.calibration.saved import SavedCalibration
 from jlas_ros.core.engine import Engine
 from jlas_ros.errors import JlasError
-from jlas_ros.io.calibration_file import (
-    NOT_USED,
-    load_calibration,
-    save_calibration,
-    set_aside,
-)
+from jlas_ros.io.calibration_file import NOT_USED, load_calibration, save_calibration
+from jlas_ros.io.output_folder import set_aside
 from jlas_ros.io.sites.folder import CALIBRATION_NAME, calibration_in, site_file
 
 

@@ -67,7 +67,9 @@ class Outputs:
         self._record = None
         if options.report or options.truth:
             require_module("matplotlib", "--report")
-            truth = TruePaths(*options.truth, warn=self.warn) if options.truth else None
+            truth = None
+            if options.truth:
+                truth = TruePaths(*options.truth, bodies=engine.site.bodies, warn=self.warn)
             self.summary.losses += [truth.losses] if truth else []
             self._record = Record(engine.site, truth)
         self._bag = (

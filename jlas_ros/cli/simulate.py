@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from jlas_ros.cli.console import progress_bar, say
+from jlas_ros.cli.outputs import outputs_of
 from jlas_ros.errors import JlasError
 from jlas_ros.io.log_file import LOG_HEADER, RANGE_LOG_HEADER, format_ranges, format_reports
-from jlas_ros.io.output_folder import draft_folder, text_files
+from jlas_ros.io.output_folder import text_files
 from jlas_ros.io.site_file import load_site, site_to_yaml
 from jlas_ros.io.tables.table import inert, quoted
+from jlas_ros.io.text import files_read
 from jlas_ros.io.trajectories.odometry_file import ODOMETRY_HEADER, format_odometry
 from jlas_ros.sim.by_hand import measured, sketched
 from jlas_ros.sim.fleet import BodyTruth
@@ -50,12 +52,12 @@ def register(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    scenario = load_scenario(arguments.scenario)
+    with files_read() as inputs:
+        scenario = load_scenario(arguments.scenario)
     seconds = scenario.seconds if arguments.seconds is None else arguments.seconds
     if not math.isfinite(seconds):
         raise JlasError(f"seconds: {seconds} is not a finite number")
     steps = simulate(scenario, arguments.seed, seconds)
-    inputs = [] if arguments.scenario in BUILT_IN else [Path(arguments.scenario)]
     log, format_rows = (
         ("ranges.csv", format_ranges) if scenario.ranging else ("toa.csv", format_reports)
     )
@@ -80,7 +82,7 @@ def run(arguments: argparse.Namespace) -> None:
         starts["trajectory.csv"] = ODOMETRY_HEADER
     names, reports, blinks = list(starts), 0, 0
     with (
-        draft_folder(arguments.out, names, inputs) as draft,
+        outputs_of("simulate", arguments.out, names, inputs) as draft,
         text_files(draft, names) as opened,
         progress_bar("simulate") as show_progress,
     ):

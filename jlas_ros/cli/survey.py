@@ -17,26 +17,27 @@ from jlas_ros.cli.drive_options import (
     check_none_without_a_trajectory,
     load_drive,
 )
+from jlas_ros.cli.outputs import outputs_of
 from jlas_ros.cli.replay import chunks
 from jlas_ros.cli.replay_calibration import read_calibration, resolve_folder, write_calibration
-from jlas_ros.cli.survey_folder import TABLE_NAME, EarlierResult
+from jlas_ros.cli.survey_folder import TABLE_COLUMNS, TABLE_NAME, EarlierResult
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.health.monitor import is_an_absence
 from jlas_ros.core.health.notice_feed import NoticeFeed
 from jlas_ros.core.results import Level
 from jlas_ros.core.site import Site
-from jlas_ros.core.survey.distances import Measurement, stretch
+from jlas_ros.core.survey.distances import Measurement
 from jlas_ros.core.survey.listener import Listener
 from jlas_ros.core.survey.survey import Survey, survey
 from jlas_ros.errors import JlasError, require_module
 from jlas_ros.io.log_file import read_log
 from jlas_ros.io.logs.merging import Logs
-from jlas_ros.io.output_folder import draft_folder
 from jlas_ros.io.site_file import load_site
 from jlas_ros.io.sites.alignment_file import ALIGNMENT_NAME
 from jlas_ros.io.sites.folder import CALIBRATION_NAME, SITE_NAME
 from jlas_ros.io.sites.ranges_file import load_ranges
-from jlas_ros.io.tables.table import inert, quoted
+from jlas_ros.io.tables.table import inert
+from jlas_ros.io.text import files_read
 from jlas_ros.reports import blinks_or_rounds, feed
 from jlas_ros.tuning import collect_garbage_rarely
 
@@ -91,23 +92,19 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     resolve_folder(arguments)
     warn, note = Once("warn"), Once("note")
-    result = EarlierResult(arguments.out, load_site(arguments.site))
+    with files_read() as inputs:
+        given = load_site(arguments.site)
+    result = EarlierResult(arguments.out, given)
     _check_options(arguments, sketch := result.sketch)
     drive = load_drive(arguments, sketch, warn) if arguments.trajectory else None
     logs = arguments.logs
-    ranges = _load_distances(arguments.ranges, sketch, warn) if arguments.ranges else []
-    if ranges and (factor := stretch(ranges, sketch, arguments.sketch_m)) != 1:
-        raise JlasError(
-            f"{arguments.ranges}: its distances are {factor:.3g} times the sketch's. Name their"
-            " unit in the header, as in range_mm, and give the sketch in metres"
-        )
+    ranges = _load_distances(arguments, sketch, warn) if arguments.ranges else []
     earlier, unusable = read_calibration(arguments.calibration)
     if unusable:
         warn(unusable)
-    inputs = [*logs, arguments.site]
-    inputs += filter(None, [arguments.ranges, arguments.calibration, arguments.trajectory])
+    inputs += filter(None, [*logs, arguments.ranges, arguments.calibration, arguments.trajectory])
     names = [*_OUTPUTS, *[CALIBRATION_NAME] * arguments.save_calibration]
-    with draft_folder(arguments.out, names, inputs) as draft:
+    with outputs_of("survey", arguments.out, names, inputs) as draft:
         collect_garbage_rarely()
         listener = Listener(sketch)
         if logs:
@@ -161,9 +158,9 @@ def _check_options(arguments: argparse.Namespace, sketch: Site) -> None:
         raise JlasError(f"--pin: {unknown[0]!r} is no anchor or reference of {arguments.site}")
 
 
-def _load_distances(path: Path, sketch: Site, warn: Once) -> list[Measurement]:
+def _load_distances(arguments: argparse.Namespace, sketch: Site, warn: Once) -> list[Measurement]:
     try:
-        return load_ranges(path, [*sketch.anchors, *sketch.references], warn)
+        return load_ranges(path := arguments.ranges, sketch, arguments.sketch_m, warn)
     except JlasError:
         if not _is_log(path):
             raise
@@ -207,11 +204,11 @@ def _give_as_odometry(drive: Drive, alignment: Alignment, engine: Engine) -> Non
 
 
 def _rows(found: Survey) -> Iterator[str]:
-    yield "id,x,y,z,std_m,state\n"
+    yield ",".join(TABLE_COLUMNS) + "\n"
     for name, (x, y, z), std_m, state in zip(
         found.site.anchors, found.positions, found.stds_m, found.states, strict=False
     ):
-        yield f"{quoted(inert(name))},{x:.3f},{y:.3f},{z:.3f},{std_m:.3f},{state}\n"
+        yield f"{inert(name)},{x:.3f},{y:.3f},{z:.3f},{std_m:.3f},{state}\n"
 
 
 def _table(found: Survey) -> Iterator[str]:

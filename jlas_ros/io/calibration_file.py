@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import json
 import math
 import os
@@ -72,12 +71,6 @@ def save_calibration(path: StrPath, calibration: SavedCalibration) -> None:
     entries = (f'"{key}": {_in_lines(value)}' for key, value in content.items())
     with draft_folder(target.parent, [target.name]) as draft:
         (draft / target.name).write_text(_START + ",\n".join(entries) + "\n}\n", encoding="utf-8")
-
-
-def set_aside(path: Path) -> Path:
-    """Renames a file that is in a new one's way, over no other."""
-    names = (Path(f"{path}.old{number or ''}") for number in itertools.count())
-    return path.rename(next(name for name in names if not os.path.lexists(name)))
 
 
 def _in_lines(value: Any) -> str:

@@ -10,7 +10,9 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from jlas_ros.errors import JlasError
@@ -33,6 +35,7 @@ _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark starts with that o
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_OPENED: ContextVar[list[Path] | None] = ContextVar("opened", default=None)
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,17 @@ class _ShortLines(io.RawIOBase):
 
 
 @contextmanager
+def files_read() -> Iterator[list[Path]]:
+    """Lists the files that are opened meanwhile, with those that one file names for another."""
+    paths: list[Path] = []
+    token = _OPENED.set(paths)
+    try:
+        yield paths
+    finally:
+        _OPENED.reset(token)
+
+
+@contextmanager
 def open_text(path: StrPath, short_lines: bool = True) -> Iterator[TextFile]:
     """Open UTF-8, UTF-16, UTF-32 or Windows-1252 text, gzipped or not, as a stream.
 
@@ -106,6 +120,8 @@ def open_text(path: StrPath, short_lines: bool = True) -> Iterator[TextFile]:
         raw = open(path, "rb")  # noqa: SIM115 (closed below; the caller's errors must pass)
     except OSError as error:
         raise unreadable(path, error) from None
+    if (opened := _OPENED.get()) is not None:
+        opened.append(Path(path))
     with raw:
         try:
             data: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == _GZIP_MAGIC else raw

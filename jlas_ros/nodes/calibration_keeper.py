@@ -18,9 +18,8 @@ from jlas_ros.io.calibration_file import (
     DamagedCalibration,
     load_calibration,
     save_calibration,
-    set_aside,
 )
-from jlas_ros.io.output_folder import draft_folder
+from jlas_ros.io.output_folder import draft_folder, set_aside
 
 _PAUSES_S = 5.0, 600.0  # between writes; it doubles, since most is learned early and flash wears
 

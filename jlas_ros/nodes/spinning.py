@@ -54,7 +54,7 @@ def ros_node(
 def spin(node: Node, until: Callable[[], bool]) -> None:
     """Runs the node until `until()`, which is asked from another thread.
 
-    The node needs a timer, since Python handles signals only while a callback runs.
+    The node needs a timer, since Humble's executor sees the end only after a callback.
     """
     warn_of_unknown_parameters(node)
     executor, done, left = Executor(), Future(), Event()

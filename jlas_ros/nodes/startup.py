@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from importlib import import_module
 from threading import Event
 
 from jlas_ros.errors import JlasError
+from jlas_ros.stopping import stop_on_signals
 from jlas_ros.tuning import use_one_blas_thread
 
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SHUTDOWN_S = 8.0  # `ros2 launch` kills a node after 10 s, and leaves no word of the cause
 _ROS_MODULES = (
     "rclpy",
     "diagnostic_msgs.msg",
@@ -36,24 +35,11 @@ def require_ros() -> None:
             ) from error
 
 
-@contextmanager
-def stop_on_signals() -> Iterator[Event]:
-    """An event that SIGINT and SIGTERM set, so that no callback is cut off halfway."""
-    stop = Event()
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in _STOP_SIGNALS}
-    try:
-        yield stop
-    finally:
-        for number, handler in before.items():
-            # Ctrl-C under `ros2 launch` comes twice; the second must not spoil a clean exit.
-            signal.signal(number, signal.SIG_IGN if stop.is_set() else handler)
-
-
 def node_main(name: str, run: Callable[[Event], None]) -> None:
     """The whole life of a node's process. Bad set-up ends it with one line and status 1."""
     use_one_blas_thread()
     try:
-        with stop_on_signals() as stop:
+        with stop_on_signals(_SHUTDOWN_S) as stop:
             require_ros()
             run(stop)
     except JlasError as error:

@@ -99,7 +99,7 @@ def test_the_site_has_the_kits_positions_and_no_made_up_anchor(convert, log, tmp
 
 def test_a_capture_without_times_still_gives_the_site(convert, tmp_path, capsys):
     assert convert(lines(lambda n: "")) == 0
-    assert [path.name for path in (tmp_path / "out").iterdir()] == ["site.yaml"]
+    assert [path.name for path in tmp_path.glob("out/[!.]*")] == ["site.yaml"]
     said = capsys.readouterr().err
     assert "no range has a host time" in said and "give --agent-height" in said
 

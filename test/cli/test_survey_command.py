@@ -84,12 +84,12 @@ BODY = "bodies:\n  cart:   # mine\n    tags: {t: [0.2, 0, 0.5]}\n    publish_tf:
 def test_surveying_again_keeps_what_was_added_to_the_result(survey, tmp_path):
     survey("--ranges ranges.csv --out out")
     result = tmp_path / "out/site.yaml"
-    result.write_text(result.read_text() + BODY)
+    result.write_text(edited := result.read_text() + BODY)
     (tmp_path / "ranges.csv").write_text(RANGES.replace("00", "10"))
     before, (code, said) = load_site(result), survey("--ranges ranges.csv --out out")
     assert code == 0 and "as the sketch lacks it: bodies.cart" in said
     assert BODY in result.read_text() and load_site(result).anchors != before.anchors
-    assert not list(tmp_path.glob("out/*.old"))
+    assert [path.read_text() for path in tmp_path.glob("out/*.old")] == [edited]
 
 
 def test_where_the_sketch_differs_it_wins_and_the_earlier_result_is_set_aside(survey, tmp_path):
@@ -119,3 +119,37 @@ def test_a_tag_that_was_added_stays_and_one_that_was_replaced_does_not(survey, l
         sketch.write(f"bodies: {{cart: {{tags: {{{listed}: [0, 0, 1]}}}}}}\n")
     survey("--ranges ranges.csv --out out")
     assert list(load_site("out").bodies["cart"].tags) == kept
+
+
+def test_a_table_that_the_sketch_names_is_an_input(survey, tmp_path):
+    survey("--ranges ranges.csv --out out")
+    table = (tmp_path / "out/anchors.csv").read_text()
+    (tmp_path / "site.yaml").write_text("anchors: out/anchors.csv\nagent_height: 0.5\n")
+    code, said = survey("--ranges ranges.csv --out out")
+    assert code == 1 and "anchors.csv: is an input" in said
+    assert (tmp_path / "out/anchors.csv").read_text() == table
+
+
+def test_the_users_own_site_and_table_are_kept_and_are_no_earlier_result(survey, tmp_path):
+    own = {"site.yaml": SKETCH + BODY, "anchors.csv": "id,x,y,z\ndoor,0,0,2\n", "survey.png": "a"}
+    (tmp_path / "out").mkdir()
+    for name, text in own.items():
+        (tmp_path / "out" / name).write_text(text)
+    assert survey("--ranges ranges.csv --out out")[0] == 0 and not load_site("out").bodies
+    assert {path.stem: path.read_text() for path in tmp_path.glob("out/*.old")} == own
+
+
+@pytest.mark.parametrize("name", ["far, left", 'far "2"', "=far", "=a,b"])
+def test_the_table_reads_back_with_the_same_ids(survey, tmp_path, name):
+    (tmp_path / "site.yaml").write_text(SKETCH.replace("far:", f"'{name}':"))
+    (tmp_path / "ranges.csv").write_text(RANGES.replace("far", name))
+    assert survey("--ranges ranges.csv --out out")[0] == 0
+    assert list(load_site("out/anchors.csv").anchors) == ["door", "07", name, "window", "store"]
+
+
+@pytest.mark.parametrize("slip", ["500000", "65535", "1e308", "0.5"])
+def test_one_impossible_distance_is_named_and_costs_only_itself(survey, tmp_path, slip):
+    (tmp_path / "ranges.csv").write_text(RANGES + f"far;door;{slip}\n")
+    code, said = survey("--ranges ranges.csv --out out --pin door")
+    assert code == 0 and "as if in another unit, on line 9" in said and "seems" not in said
+    assert abs(complex(*load_site("out").anchors["far"][:2])) == pytest.approx(5, abs=0.02)

@@ -121,3 +121,16 @@ def test_a_bodys_true_heading_goes_the_short_way_round(tmp_path):
     truth = TruePaths(tmp_path / "bodies.csv", tmp_path / "tags.csv")
     assert truth.body_at("r", 0.1) == pytest.approx([0.5, 0, 0, math.pi])
     assert truth.at("r", 0.1).tolist() == [7, 7, 7]
+
+
+def test_signs_name_units_and_small_angles_are_degrees_too(read):
+    (sample,), _ = read("time,X ('),Y (\u2033),Yaw (°),Pitch (°)\n1,10,10,3,2\n")
+    assert sample == pytest.approx((1, "robot", 3.048, 0.254, math.radians(3), 0, math.radians(2)))
+
+
+def test_truth_has_the_same_units_and_names(tmp_path):
+    (path := tmp_path / "truth.csv").write_bytes(
+        "time_s,body,x,y,z,Yaw (°)\n1,Robot,0,0,0,3\n1.2,robot,2,0,0,5\n".encode()
+    )
+    found = TruePaths(path, bodies=["robot"]).body_at("robot", 1.1)
+    assert found == pytest.approx([1, 0, 0, math.radians(4)])

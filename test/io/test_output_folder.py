@@ -1,6 +1,5 @@
 import pytest
 
-from jlas_ros.errors import JlasError
 from jlas_ros.io.output_folder import draft_folder
 from jlas_ros.io.tables.table import inert
 
@@ -13,12 +12,12 @@ def test_an_interrupted_run_leaves_the_earlier_files(tmp_path):
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "earlier"}
 
 
-def test_an_input_is_never_replaced(tmp_path):
-    with (
-        pytest.raises(JlasError, match="is an input"),
-        draft_folder(tmp_path, ["a.csv"], [tmp_path / "a.csv"]),
-    ):
-        pass
+def test_a_draft_that_is_in_use_is_left_alone(tmp_path):
+    with draft_folder(tmp_path, ["a.csv"]) as first:
+        (first / "a.csv").write_text("whole")
+        with draft_folder(tmp_path, ["b.csv"]):
+            pass
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "whole"}
 
 
 @pytest.mark.parametrize(

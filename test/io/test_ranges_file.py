@@ -1,16 +1,17 @@
 import pytest
 
+from jlas_ros.core.site import Site
 from jlas_ros.errors import JlasError
 from jlas_ros.io.sites.ranges_file import load_ranges
 
-IDS = ["a0", "Tür", "CEB8"]
+SKETCH = Site({"a0": (0, 0, 2), "Tür": (4, 0, 2), "CEB8": (0, 9, 2)}, agent_height=1)
 HEADER = "anchor_a,anchor_b,range_m\n"
 
 
 def load(tmp_path, text, encoding="utf-8"):
     (tmp_path / "ranges.csv").write_bytes(text.encode(encoding))
     warnings = []
-    return load_ranges(tmp_path / "ranges.csv", IDS, warnings.append), warnings
+    return load_ranges(tmp_path / "ranges.csv", SKETCH, 5.0, warnings.append), warnings
 
 
 @pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
@@ -63,6 +64,7 @@ def test_a_loggers_cut_line_is_no_short_range(tmp_path):
         ("a;b;range_mm\na0;Tür;3.048\n", "'3.048' is ambiguous"),
         ("a,b,range,unit\na0,Tür,3,rods\n", "'rods' is no unit of length"),
         ("a,b,range,std\na0,Tür,3,-1\n", "std: '-1' is negative"),
+        ("a,b,range_m,std_m\na0,Tür,5,21\n", "5,21 may be one number or two"),
         ("anchor_a,anchor_b,range_ns\n", "the header lacks range_m"),
     ],
 )
@@ -70,3 +72,21 @@ def test_a_file_with_no_usable_row_is_an_error(tmp_path, text, words):
     with pytest.raises(JlasError) as error:
         load(tmp_path, text)
     assert words in str(error.value)
+
+
+@pytest.mark.parametrize("column", ["std_m", "std_mm", "note"])
+@pytest.mark.parametrize("decimals", ["21", "2", "05"])
+def test_a_decimal_comma_does_not_split_a_range_unnoticed(tmp_path, column, decimals):
+    ranges, (warning,) = load(tmp_path, f"a,b,range_m,{column}\na0,Tür,4.1\na0,CEB8,5,{decimals}\n")
+    assert ranges == [("a0", "Tür", 4.1, None)]
+    assert f"on line 3: 5,{decimals} may be one number or two" in warning
+
+
+def test_a_whole_range_is_read_where_the_next_column_has_whole_numbers(tmp_path):
+    ranges, warnings = load(tmp_path, "a,b,range_m,std_mm\na0,CEB8,5,21\na0,Tür,4.1,20\n")
+    assert (ranges, warnings) == ([("a0", "CEB8", 5, 0.021), ("a0", "Tür", 4.1, 0.02)], [])
+
+
+def test_an_error_as_large_as_its_range_is_named(tmp_path):
+    ranges, (warning,) = load(tmp_path, "a,b,range,std\na0,Tür,4.1,1\na0,CEB8,5.0,1e308\n")
+    assert ranges == [("a0", "Tür", 4.1, 1)] and "line 3: std: 1e+308 m is no less" in warning

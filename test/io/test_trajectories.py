@@ -100,7 +100,7 @@ def test_a_stray_name_is_told(load):
     content = "t,body,x,y,z,yaw\n1,Robot.,0,0,0,0\n" + rows("{t},robot,{x},{y},{z},{yaw}") * 3
     trajectory, (warning,) = load(content)
     assert_is_the_drive(trajectory)
-    assert "the few rows with the name 'Robot.' are left out" in warning
+    assert "the rows with the name 'Robot.' are left out" in warning
 
 
 def test_one_of_several_robots(load):
@@ -188,3 +188,31 @@ class TestBags:
     def test_wheel_odometry_gets_a_warning(self, load):
         (warning,) = load({"/odom": ("Odometry", "odom")}, "/odom")[1]
         assert "in the frame odom, which is no map" in warning
+
+
+@pytest.mark.parametrize("header", ["Yaw (°)", "yaw [º]", "Theta°"])
+def test_the_degree_sign_names_a_unit(load, header):
+    content = f"t,x,y,z,{header}\n" + rows("{t},{x},{y},{z},{deg}")
+    assert_is_the_drive(load(content.encode("cp1252"))[0])
+
+
+@pytest.mark.parametrize("names", [(), ("robot",)])
+def test_a_body_is_one_in_any_case(load, names):
+    parts = (("Robot", POSES[:5]), ("robot", POSES[5:]))
+    lines = (rows("{t},{x},{y},{z},{yaw}," + name, poses) for name, poses in parts)
+    trajectory, warnings = load("t,x,y,z,yaw,body\n" + "".join(lines), names=names)
+    assert_is_the_drive(trajectory)
+    assert trajectory.name == (names or ["Robot"])[0] and not warnings
+
+
+def test_rows_of_a_body_that_the_site_lacks_are_not_lost_in_silence(load):
+    lines = (rows("{t},{x},{y},{z},{yaw}," + name) for name in ("robot", "robto"))
+    _, (warning,) = load("t,x,y,z,yaw,body\n" + "".join(lines), names=["robot"])
+    assert "'robto' are left out" in warning
+
+
+def test_a_file_is_refused_at_its_first_endless_line(load):
+    """The damage after it would give another message if it were reached."""
+    lines = gzip.compress((b"7" * 1_000_000 + b"\n") * 5)
+    with pytest.raises(JlasError, match=":1: the line is over the limit"):
+        load(lines[:-30])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from statistics import median_low
 
 import numpy as np
 
@@ -75,8 +76,14 @@ class Distances:
 def stretch(measurements: Sequence[Measurement], sketch: Site, sketch_m: float) -> float:
     """How many times the sketch's distances these are, if no rough sketch explains that; else 1."""
     positions = {**sketch.anchors, **sketch.references}
-    measured_m = np.median([range_m for _, _, range_m, _ in measurements])
-    sketched_m = np.median([math.dist(positions[a], positions[b]) for a, b, _, _ in measurements])
-    shorter_m, longer_m = sorted((float(measured_m), float(sketched_m)))
+    measured_m = median_low(range_m for _, _, range_m, _ in measurements)
+    sketched_m = median_low(math.dist(positions[a], positions[b]) for a, b, _, _ in measurements)
+    shorter_m, longer_m = sorted((measured_m, sketched_m))
     unlikely = longer_m > _ANOTHER_UNIT * shorter_m + sketch_m
-    return float(measured_m / max(sketched_m, 1e-9)) if unlikely else 1.0
+    return measured_m / max(sketched_m, 1e-9) if unlikely else 1.0
+
+
+def longest_distance_m(sketch: Site, sketch_m: float) -> float:
+    """A longer one is in another unit, or an error code. A fit can reject any that is shorter."""
+    positions = np.array([*sketch.anchors.values(), *sketch.references.values()])
+    return _ANOTHER_UNIT * float(np.linalg.norm(np.ptp(positions, axis=0))) + sketch_m

@@ -8,8 +8,9 @@ from collections.abc import Collection, Sequence
 from fractions import Fraction
 from itertools import islice
 
+from jlas_ros.core.site import Site
 from jlas_ros.core.spelling import SPELL_ALIKE, near_match
-from jlas_ros.core.survey.distances import Measurement
+from jlas_ros.core.survey.distances import Measurement, longest_distance_m, stretch
 from jlas_ros.errors import JlasError
 from jlas_ros.io.losses import DamagedRows, Losses, Warn
 from jlas_ros.io.numbers import MAY_BE_THOUSANDS
@@ -43,22 +44,57 @@ _DAMAGED = "damaged"
 _UNKNOWN = "with an id that is no anchor or reference of the site"
 _TO_ITSELF = "from an anchor to itself"
 _NOT_POSITIVE = "with a range that is not positive"
+_IMPOSSIBLE = "with a range that this site cannot have, as if in another unit"
 
 
-def load_ranges(path: StrPath, ids: Collection[str], warn: Warn) -> list[Measurement]:
+def load_ranges(path: StrPath, sketch: Site, sketch_m: float, warn: Warn) -> list[Measurement]:
     """One for each usable row. The others get one warning for each cause."""
-    ranges = []
-    skipped = _SkippedRows(path, warn, ids)
+    rows: dict[int, Measurement] = {}  # by line
+    skipped = _SkippedRows(path, warn, [*sketch.anchors, *sketch.references])
     with open_table(path, _COLUMNS, _OTHER_NAMES) as table:
-        for row in table.rows(_RowParser(table).parse, skipped):
+        parser = _RowParser(table)
+        for row in table.rows(parser.parse, skipped):
             if skipped.accepts(table.line, row):
-                ranges.append(row)
+                rows[table.line] = row
+    if rows and (factor := stretch(list(rows.values()), sketch, sketch_m)) != 1:
+        raise JlasError(
+            f"{path}: its distances are {factor:.3g} times the sketch's. Name their unit in the"
+            " header, as in range_mm, and give the sketch in metres"
+        )
+    for line, text in parser.commas.suspects().items():
+        if rows.pop(line, None):
+            skipped.skip(line, f"{text} may be one number or two; give the range a decimal point")
+    longest_m = longest_distance_m(sketch, sketch_m)
+    ranges = [row for line, row in rows.items() if skipped.fits(line, row, longest_m)]
     if not ranges:
         causes = "; ".join(skipped.summaries()) or "there are no rows under the header"
         raise JlasError(f"{path}: has no usable range: {causes}")
     for summary in skipped.summaries():
         warn(f"{path}: skipped {summary}")
     return ranges
+
+
+class _DecimalCommas:
+    """Finds a range such as 5,21 in a file of commas, which reads as 5 and a further cell of 21."""
+
+    def __init__(self) -> None:
+        self._rows: dict[int, tuple[str, bool]] = {}  # by line: the text, and whether it is absurd
+        self._has_fractions = self._next_is_whole = False
+
+    def watch(self, line: int, text: str, following: str, std_m: float | None) -> None:
+        is_whole = following.isdigit() and bool(following.strip("0"))
+        if is_whole and text.isdigit():
+            self._rows[line] = f"{text},{following}", (std_m or 0) >= 1
+        elif "." in text:
+            self._has_fractions = True
+            self._next_is_whole |= is_whole
+
+    def suspects(self) -> dict[int, str]:
+        """Those that are unlike the other rows, or whose error would be whole metres."""
+        rows = {} if self._next_is_whole else self._rows
+        return {
+            line: text for line, (text, absurd) in rows.items() if absurd or self._has_fractions
+        }
 
 
 class _RowParser:
@@ -74,6 +110,7 @@ class _RowParser:
             unit_in(key, (*_RANGE_NAMES, *_STD_NAMES), LENGTHS) for key in header.keys
         ]
         self._fewest_decimals: int | None = None  # of the ranges so far
+        self.commas = _DecimalCommas()
 
     def parse(self, cells: list[str]) -> Measurement:
         anchor_a, anchor_b, text = self._header.wanted_cells(cells)
@@ -85,7 +122,10 @@ class _RowParser:
             raise ValueError(f"range: {text!r} is ambiguous; write thousands with digits only")
         if len(cells) - 1 == self._range_column:
             self._check_not_cut(text)
-        return anchor_a, anchor_b, range_m, self._std_m(cells, unit)
+        std_m = self._std_m(cells, unit)
+        if self._header.delimiter == "," and unit >= LENGTHS["ft"]:
+            self.commas.watch(self._table.line, text, _cell(cells, self._range_column + 1), std_m)
+        return anchor_a, anchor_b, range_m, std_m
 
     def _std_m(self, cells: list[str], range_unit: Fraction) -> float | None:
         """A zero, as the spread of a single reading is, says nothing of the error."""
@@ -152,6 +192,16 @@ class _SkippedRows(DamagedRows):
             self._add(_TO_ITSELF, line, excerpt(anchor_a))
         elif range_m <= 0:
             self._add(_NOT_POSITIVE, line, f"{range_m:g} m")
+        else:
+            return True
+        return False
+
+    def fits(self, line: int, row: Measurement, longest_m: float) -> bool:
+        _, _, range_m, std_m = row
+        if not _SHORTEST_M <= range_m <= longest_m:
+            self._add(_IMPOSSIBLE, line, f"{range_m:g} m")
+        elif std_m and std_m >= range_m:
+            self.skip(line, f"std: {std_m:g} m is no less than its range, {range_m:g} m")
         else:
             return True
         return False

@@ -25,6 +25,11 @@ _DELIMITERS = ",;\t| "
 _MOST_TITLE_LINES = 100
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _TOO_LONG = f"the line is over the limit of {LONGEST_LINE:,} characters"
+_UNIT_SIGNS = (  # with those that keyboards and word processors put in their place
+    (re.compile("[\u00b0\u00ba\u02da]"), "deg"),
+    (re.compile(r"""[(\[](''|["\u2033\u201d])[)\]]|\u2033"""), "in"),
+    (re.compile(r"[(\[]['\u2032\u2019][)\]]|\u2032"), "ft"),
+)
 _PADDING = " \t\n\u00a0\u200b\ufeff\x1a\0"
 
 
@@ -188,7 +193,9 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 
 def column_key(name: str) -> str:
-    """What `Host Time (s)` and `host_time_s` have in common."""
+    """What `Host Time (s)` and `host_time_s` have in common. A unit's sign is spelt out."""
+    for sign, word in _UNIT_SIGNS:
+        name = sign.sub(word, name)
     return re.sub(r"[\W_]", "", name).lower()
 
 

@@ -14,6 +14,7 @@ from jlas_ros.errors import JlasError
 from jlas_ros.io.bags.reader import is_bag
 from jlas_ros.io.losses import Warn
 from jlas_ros.io.text import excerpt
+from jlas_ros.io.trajectories.pose_cells import body_meant
 from jlas_ros.io.trajectories.trajectory_bag import is_odom_frame, read_bag
 from jlas_ros.io.trajectories.trajectory_file import Labelled, read_table
 
@@ -33,6 +34,7 @@ def load_trajectory(
         poses = list(read_table(path, warn))
     if not (poses := [pose for pose in poses if max(map(abs, pose[2][1:4])) < _FARTHEST_M]):
         raise JlasError(f"{path}: holds no pose{f' on {topic}' * bool(topic)}")
+    poses = _spelt_alike(poses, names)
     name = _the_robot(path, poses, names, warn)
     frames = Counter(frame for robot, frame, _ in poses if robot == name)
     frame = max(frames, key=frames.__getitem__)
@@ -54,13 +56,25 @@ def load_trajectory(
     return Trajectory(rows[:, 0], rows[:, 1:4], yaws, frame.removeprefix("/"), name, topic)
 
 
+def _spelt_alike(poses: Sequence[Labelled], names: Collection[str]) -> list[Labelled]:
+    """`Robot` is `robot`, unless the site has both."""
+    first: dict[str, str] = {}
+    meant = {
+        name: body
+        if (body := body_meant(name, names)) in names and name
+        else first.setdefault(name.casefold(), name)
+        for name in dict.fromkeys(name for name, _, _ in poses)
+    }
+    return [(meant[name], frame, row) for name, frame, row in poses]
+
+
 def _the_robot(path: Path, poses: Sequence[Labelled], names: Collection[str], warn: Warn) -> str:
     counts = Counter(name for name, _, _ in poses)
     fewest = _STRAY_SHARE * max(counts.values())
     robots = [name for name in counts if counts[name] >= fewest or name in names]
-    if strays := [excerpt(name) for name in counts if name not in robots]:
-        warn(f"{path}: the few rows with the {listed('name', strays)} are left out")
     wanted = robots if len(robots) == 1 else [name for name in robots if name in names]
     if len(wanted) != 1:
         raise JlasError(f"{path}: has poses of {listed('robot', robots)}; name one with --body")
+    if others := [excerpt(name) for name in counts if name != wanted[0] and name not in names]:
+        warn(f"{path}: the rows with the {listed('name', others)} are left out")
     return wanted[0]

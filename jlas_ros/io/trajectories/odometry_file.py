@@ -17,6 +17,7 @@ from jlas_ros.io.trajectories.pose_cells import (
     CutCheck,
     TiltColumns,
     YawColumn,
+    body_meant,
 )
 
 LevelSample = tuple[float, str, float, float, float]  # time_s, body, x, y, yaw
@@ -80,10 +81,7 @@ class _RowParser:
     def _body(self, cells: list[str]) -> str:
         column = self._body_column
         name = cells[column] if column is not None and column < len(cells) else ""
-        if name in self._bodies:
-            return name
-        alike = [body for body in self._bodies if name.lower() in (body.lower(), "")]
-        if len(alike) == 1:
-            return alike[0]
+        if (body := body_meant(name, self._bodies)) in self._bodies:
+            return body
         known = ", ".join(self._bodies)
         raise ValueError(f"body: {excerpt(name)} is not among the site's, which are: {known}")

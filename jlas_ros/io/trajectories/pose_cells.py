@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.tables.table import Header, Table, column_key
+from jlas_ros.io.tables.table import Header, Table
 from jlas_ros.io.tables.times import TIME_HEADERS
 from jlas_ros.io.text import StrPath
 
-_IN_RADIANS = ("yaw_rad", "yaw_radians", "theta_rad")
-_IN_DEGREES = ("yaw_deg", "yaw_degrees", "theta_deg")
+_RADIANS, _DEGREES = ("rad", "radians", "radian"), ("deg", "degrees", "degree")
+_IN_RADIANS = tuple(name + unit for name in ("yaw", "theta") for unit in _RADIANS)
+_IN_DEGREES = tuple(name + unit for name in ("yaw", "theta") for unit in _DEGREES)
 _TELLING_WAY_M = 1.0  # that a body must have driven before its yaw's unit is doubted
 
 YAW_HEADERS = (*_IN_RADIANS, *_IN_DEGREES, "theta")
@@ -33,6 +35,14 @@ def tilt_of(x: float, y: float, z: float, w: float) -> tuple[float, float]:
     return math.atan2(left, up), math.atan2(2 * (w * y - x * z), math.hypot(left, up))
 
 
+def body_meant(name: str, bodies: Collection[str]) -> str:
+    """The one of `bodies` that a row names, in any case; or else the name as it is."""
+    if name in bodies:
+        return name
+    alike = [body for body in bodies if name.casefold() in (body.casefold(), "")]
+    return alike[0] if len(alike) == 1 else name
+
+
 class TiltColumns:
     """`roll` and `pitch`, in the yaw's unit unless they name one. Where they lack, it is level."""
 
@@ -40,8 +50,8 @@ class TiltColumns:
         self._header = header
         self._columns: list[tuple[str, int | None, bool]] = []
         for name in ("roll", "pitch"):
-            in_degrees = header.find([f"{name}deg", f"{name}degrees"])
-            in_radians = header.find([f"{name}rad", f"{name}radians"])
+            in_degrees = header.find(name + unit for unit in _DEGREES)
+            in_radians = header.find(name + unit for unit in _RADIANS)
             if in_degrees is None and in_radians is None:
                 self._columns.append((name, header.find([name]), yaw_in_degrees))
             else:
@@ -66,8 +76,8 @@ class YawColumn:
 
     def __init__(self, header: Header, column: int) -> None:
         self._header = header
-        self.in_degrees = header.keys[column] in map(column_key, _IN_DEGREES)
-        self._unit_is_named = header.keys[column] in map(column_key, _IN_DEGREES + _IN_RADIANS)
+        self.in_degrees = header.keys[column] in _IN_DEGREES
+        self._unit_is_named = header.keys[column] in _IN_DEGREES + _IN_RADIANS
         self._places: dict[str, tuple[float, float]] = {}
         self._way_m = self._along_radians_m = self._along_degrees_m = 0.0
 

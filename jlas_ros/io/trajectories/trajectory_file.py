@@ -13,7 +13,7 @@ from jlas_ros.io.losses import DamagedRows, Losses, Warn
 from jlas_ros.io.tables.lengths import LENGTH_HEADERS, Lengths
 from jlas_ros.io.tables.table import Header, Table, column_key, find_header, split_cells
 from jlas_ros.io.tables.times import named_time_unit, time_in
-from jlas_ros.io.text import READ_ERRORS, StrPath, open_text, unreadable
+from jlas_ros.io.text import LONGEST_LINE, READ_ERRORS, StrPath, open_text, unreadable
 from jlas_ros.io.trajectories.pose_cells import (
     BODY_KEYS,
     NO_NUMBER,
@@ -64,16 +64,25 @@ _LATEST_S = 1e11  # a later Unix time is in ms, µs or ns
 def read_table(path: StrPath, warn: Warn) -> Iterator[Labelled]:
     """The rows as they stand. A damaged one costs only itself."""
     with open_text(path) as file:
-        try:
-            first = list(islice(file.stream, _FIRST_LINES))
-        except READ_ERRORS as error:
-            raise unreadable(path, error) from None
-        header = _header(path, first)
+        header = _header(path, first := _start_of(path, file.stream))
         table = Table(path, header, chain(first[header.line :], file.stream))
         parser = _RowParser(path, table)
         yield from table.rows(parser.parse, DamagedRows(path, warn, Losses()))
     if parser.yaws:
         parser.yaws.check_unit(path)
+
+
+def _start_of(path: StrPath, lines: Iterator[str]) -> list[str]:
+    """The lines that may hold a header. None comes after one that is too long."""
+    start = []
+    try:
+        for line in islice(lines, _FIRST_LINES):
+            start.append(line)
+            if len(line) > LONGEST_LINE:
+                break
+    except READ_ERRORS as error:
+        raise unreadable(path, error) from None
+    return start
 
 
 def _header(path: StrPath, lines: list[str]) -> Header:
@@ -124,7 +133,7 @@ class _RowParser:
         self._lengths = Lengths(header, axes)
         self._name, self._frame = header.find(_NAMES), header.find(_FRAMES)
         self._nanoseconds = header.find(_NANOSECONDS) if header.keys[time] in _SECONDS else None
-        self._yaw = header.find(map(column_key, ("yaw", *YAW_HEADERS)))
+        self._yaw = header.find(("yaw", *YAW_HEADERS))
         self._quaternion = [header.find(keys) for keys in _QUATERNION]
         if None not in self._quaternion[2:]:  # its unit is beyond doubt, so it goes first
             self._yaw = None

@@ -5,8 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from array import array
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from jlas_ros.io.tables.lengths import LENGTH_HEADERS, Lengths
 from jlas_ros.io.tables.table import Header, open_table
 from jlas_ros.io.tables.times import TIME_HEADERS, time_in
 from jlas_ros.io.text import StrPath
-from jlas_ros.io.trajectories.pose_cells import NO_NUMBER
+from jlas_ros.io.trajectories.pose_cells import NO_NUMBER, YAW_HEADERS, YawColumn, body_meant
 
 _COLUMNS = ("agent_id", "time_s", "x", "y", "z")
 _OTHER_NAMES = {"agent_id": ("body", "tag_id", "tag"), "time_s": TIME_HEADERS, **LENGTH_HEADERS}
@@ -28,12 +27,14 @@ _log_warning = logging.getLogger(__name__).warning
 class TruePaths:
     """A damaged row, such as one of a moment at which the cameras lost a tag, costs only itself."""
 
-    def __init__(self, *paths: StrPath, warn: Warn = _log_warning) -> None:
+    def __init__(
+        self, *paths: StrPath, bodies: Collection[str] = (), warn: Warn = _log_warning
+    ) -> None:
         self.losses = Losses()
         samples: dict[tuple[str, bool], array[float]] = {}
         for path in paths:
             with open_table(path, _COLUMNS, _OTHER_NAMES) as file:
-                parse = partial(_parse, file.header, Lengths(file.header, file.header.columns[2:]))
+                parse = _RowParser(file.header, bodies).parse
                 for key, numbers in file.rows(parse, DamagedRows(path, warn, self.losses)):
                     samples.setdefault(key, array("d")).extend(numbers)
         self._paths: dict[tuple[str, bool], Floats] = {}  # rows of time, x, y, z and yaw
@@ -70,19 +71,22 @@ class TruePaths:
         return None
 
 
-def _parse(
-    header: Header, lengths: Lengths, cells: Sequence[str]
-) -> tuple[tuple[str, bool], tuple[float, ...]]:
+class _RowParser:
     """A file with `body` in place of `agent_id` is about bodies, and may have a yaw."""
-    name, *_ = header.wanted_cells(cells)
-    if not name:
-        raise ValueError("agent_id: is empty")
-    is_body, yaw = header.keys[header.columns[0]] == "body", math.nan
-    if is_body:
-        pairs = zip(header.keys, cells, strict=False)
-        by_key = {key: text for key, text in pairs if text.lower() not in NO_NUMBER}
-        if text := by_key.get("yaw") or by_key.get("yawrad"):
-            yaw = header.number("yaw", text)
-        elif text := by_key.get("yawdeg"):
-            yaw = math.radians(header.number("yaw_deg", text))
-    return (name, is_body), (time_in(header, cells, header.columns[1]), *lengths.metres(cells), yaw)
+
+    def __init__(self, header: Header, bodies: Collection[str]) -> None:
+        self._header, self._bodies = header, bodies
+        self._lengths = Lengths(header, header.columns[2:])
+        self._is_body = header.keys[header.columns[0]] == "body"
+        self._yaw = header.find(("yaw", *YAW_HEADERS)) if self._is_body else None
+        self._yaws = None if self._yaw is None else YawColumn(header, self._yaw)
+
+    def parse(self, cells: Sequence[str]) -> tuple[tuple[str, bool], tuple[float, ...]]:
+        header = self._header
+        name, *_ = header.wanted_cells(cells)
+        if not name:
+            raise ValueError("agent_id: is empty")
+        text = cells[self._yaw] if self._yaw is not None and self._yaw < len(cells) else ""
+        yaw = self._yaws.radians(text) if self._yaws and text.lower() not in NO_NUMBER else math.nan
+        key = body_meant(name, self._bodies) if self._is_body else name, self._is_body
+        return key, (time_in(header, cells, header.columns[1]), *self._lengths.metres(cells), yaw)
