@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import astuple
 from typing import TypeVar
 
 from jlas_ros.core.calibration.saved import SavedCalibration
+from jlas_ros.core.health.faults import Faults, NotFinite, require_finite
 from jlas_ros.core.health.monitor import Monitor
 from jlas_ros.core.instant import Method
 from jlas_ros.core.intake.intake import Events, Intake
@@ -19,7 +21,7 @@ from jlas_ros.core.kalman.method import KalmanMethod
 from jlas_ros.core.model.mirror_images import shape_notices
 from jlas_ros.core.pipeline import Pipeline
 from jlas_ros.core.ranging.method import RangingMethod
-from jlas_ros.core.results import Clock, Fix, Health, Level, Notice, Track
+from jlas_ros.core.results import Clock, ClockState, Fix, Health, Level, Notice, Track
 from jlas_ros.core.settings import Settings
 from jlas_ros.core.site import Site
 from jlas_ros.core.tracking.heading import Hint
@@ -56,12 +58,14 @@ class Engine:
         self.settings = settings
         self._recalls = calibration is not None
         self._earlier = calibration
+        self._handed_out: SavedCalibration | None = None  # the latest, for `recover`
+        self.faults = Faults(lambda: self.now_s)  # internal, for the node
         self._counts = {"blinks": 0, "fixes": 0, "resets": 0}
         self._shape_notices = shape_notices(site)
         self._intake: Intake = ReportIntake(site, settings)
         self._waits_for_jobs = True
         self._odometry = OdometryIntake(site)
-        self._tracker = Tracker(site, self._odometry)
+        self._tracker = Tracker(site, self._odometry, self.faults)
         self._start_afresh()
 
     @property
@@ -192,16 +196,31 @@ class Engine:
         if isinstance(self._method, KalmanMethod | RangingMethod):
             self._method.worker.waits = False
 
+    def recover(self, error: Exception) -> None:
+        """Internal, for the node: after a call has raised. Only the calibration is kept."""
+        self._intake.reset()
+        self._tracker.expect(self.ranging)
+        self._restart_after(error)
+
     def reset(self) -> None:
         """Forgets the clocks, the calibration, the tags and the time. The counts go on."""
-        self._earlier = None
+        self._earlier = self._handed_out = None
         self._counts["resets"] += 1
         self._intake.reset()
         self._tracker.expect(self.ranging)
         self._start_afresh()
 
     def clocks(self) -> list[Clock]:
-        return self._monitor.with_silence(self._method.clocks(), self.now_s)
+        try:
+            clocks = self._method.clocks()
+            known = (each for each in clocks if each.state == ClockState.SYNCHRONIZED)
+            require_finite(
+                "the clocks", [(c.offset_ns, c.skew_ppm, c.offset_std_ns) for c in known]
+            )
+        except NotFinite as error:
+            self._restart_after(error)
+            clocks = self._method.clocks()
+        return self._monitor.with_silence(clocks, self.now_s)
 
     def calibration(self) -> SavedCalibration | None:
         """All that lasts, for a later engine.
@@ -210,18 +229,28 @@ class Engine:
         """
         if not isinstance(self._method, KalmanMethod | RangingMethod):
             return None
-        return self._method.calibration() or (None if self._recalls else self._earlier)
+        try:
+            if learned := self._method.calibration():
+                numbers = learned.noise_m, learned.positions, *astuple(learned.sizes)
+                require_finite("the calibration", learned.covariance_m2, learned.biases_m, numbers)
+        except NotFinite as error:  # it must not replace a good file
+            self._restart_after(error)
+            learned = self._earlier
+        self._handed_out = learned or (None if self._recalls else self._earlier)
+        return self._handed_out
 
     def health(self) -> Health:
-        now_s = self.now_s
+        now_s, clocks = self.now_s, self.clocks()
         causes = [*self._shape_notices, *self._brmp_notices(), *self._pipeline.notices(now_s)]
         notices = [*causes, *self._monitor.notices(now_s, causes)]
         notices += [*self._tracker.notices(now_s), *self._odometry.notices(now_s)]
+        notices += self.faults.notices()
+        counts = {"reports": self._intake.count, **self._counts, **self._intake.refusals.counts}
         return Health(
             notices=tuple(notices),
-            anchors=self._monitor.anchors(self.clocks(), notices),
+            anchors=self._monitor.anchors(clocks, notices),
             tags=self._monitor.tags(now_s),
-            counts={"reports": self._intake.count, **self._counts, **self._intake.refusals.counts},
+            counts=counts | {"internal_errors": self.faults.count},
             noise_ns=self._method.noise_ns(),
             findings=(
                 *self._method.findings(),
@@ -266,6 +295,13 @@ class Engine:
         self._tracker.start_afresh()
         self._odometry.forget_refusal()
 
+    def _restart_after(self, error: Exception) -> None:
+        """From the last calibration before the error, unless that may be the cause."""
+        if self.faults.record("the estimator", error):
+            self._earlier = self._handed_out = None
+        self._earlier = self._handed_out or self._earlier
+        self._start_afresh()
+
     def _new_method(self) -> Method:
         if self.settings.method == "kalman" or self.ranging:
             kind = RangingMethod if self.ranging else KalmanMethod
@@ -285,6 +321,9 @@ class Engine:
                 self._start_afresh(rewound=True)
             elif instants:
                 for instant in instants:
-                    fixes += self._pipeline.solve(instant)
+                    try:
+                        fixes += self._pipeline.solve(instant)
+                    except Exception as error:
+                        self._restart_after(error)
                 self._pipeline.forget_departed_tags()
         return fixes

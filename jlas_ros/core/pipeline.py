@@ -8,6 +8,7 @@ from itertools import compress
 
 import numpy as np
 
+from jlas_ros.core.health.faults import require_finite
 from jlas_ros.core.health.ids import SHARED_ID
 from jlas_ros.core.health.monitor import Monitor
 from jlas_ros.core.health.reasons import SLOW_ROUND
@@ -127,10 +128,12 @@ class Pipeline:
     def _fixes(self, instant: Instant, solution: Solution) -> list[Fix]:
         if not any(located := solution.located.tolist()):
             return []
+        rows = slice(None) if all(located) else solution.located
+        require_finite("a pose", solution.positions[rows], solution.covariances[rows])
         rejected: list[tuple[str, ...]] = [()] * len(instant.seqs)
-        rows, anchors = solution.nlos.nonzero()
+        senders, anchors = solution.nlos.nonzero()
         names = self._site.anchor_ids
-        for row, anchor in zip(rows.tolist(), anchors.tolist(), strict=True):
+        for row, anchor in zip(senders.tolist(), anchors.tolist(), strict=True):
             rejected[row] += (names[anchor],)
         blinks = instant.times_s.tolist(), instant.agent_ids, instant.seqs
         links = instant.heard.sum(axis=1).tolist()

@@ -22,6 +22,7 @@ from jlas_ros.nodes import options
 from jlas_ros.nodes.body_frames import BodyFrames, tf_faults
 from jlas_ros.nodes.body_transform import BodyTransform
 from jlas_ros.nodes.frames import OutputFrame
+from jlas_ros.nodes.guard import Guard
 from jlas_ros.nodes.integrity_state import Facts, Hysteresis, Limits, integrity_of
 from jlas_ros.nodes.messages import set_stamp, stamp_s, yaw_of
 from jlas_ros.nodes.odom_frame import Rates
@@ -56,12 +57,13 @@ class Bodies:
         engine: Engine,
         frame: OutputFrame,
         given: BodyOptions,
+        guard: Guard,
         on_odometry: Callable[[], None],
     ) -> None:
         self._node, self._engine, self._frame = node, engine, frame
         self._on_odometry, site = on_odometry, engine.site
         self._frames = {name: BodyFrames(name, site) for name in site.bodies}
-        self._odometry_topics = self._subscribe(site)
+        self._odometry_topics = self._subscribe(site, guard)
         self._odometry_heights_m: dict[str, float] = {}  # of the base frame, once it has been heard
         self._ahead_s: dict[str, float] = {}  # of odometry that is too far ahead to be used
         self._latest: dict[str, Track] = {}
@@ -148,7 +150,7 @@ class Bodies:
             if text
         ]
 
-    def _subscribe(self, site: Site) -> dict[str, str]:
+    def _subscribe(self, site: Site, guard: Guard) -> dict[str, str]:
         users = {self._node.resolve_topic_name(track_topic(n, True)): n for n in site.bodies}
         topics = {}
         for name, body in site.bodies.items():
@@ -160,7 +162,7 @@ class Bodies:
                         f" {users[topic]}; give the one on which this body's wheels report"
                     )
                 users[topic] = name
-                take = partial(self._take, name)
+                take = guard(partial(self._take, name))
                 self._node.create_subscription(Odometry, body.odometry_topic, take, ODOMETRY_IN)
         return topics
 

@@ -16,6 +16,7 @@ from jlas_ros.core.results import Level, Notice
 from jlas_ros.core.tracking.heading import Hint
 from jlas_ros.core.tracking.output import UNCONFIRMED_RAD
 from jlas_ros.nodes.frames import OutputFrame
+from jlas_ros.nodes.guard import Guard
 from jlas_ros.nodes.messages import yaw_of
 
 # A hint that claims less, as one with no covariance does, is still only a click. These are rviz's.
@@ -25,11 +26,11 @@ _QUEUE = 10  # and reliable, since a hint is sent only once
 
 
 class InitialPoses:
-    def __init__(self, node: Node, engine: Engine, frame: OutputFrame) -> None:
+    def __init__(self, node: Node, engine: Engine, frame: OutputFrame, guard: Guard) -> None:
         self._node, self._engine, self._frame = node, engine, frame
         self._refusals: dict[str, tuple[float, str]] = {}  # by body: when, and why
         for name in (bodies := engine.site.bodies):
-            take = partial(self._take, name)
+            take = guard(partial(self._take, name))
             node.create_subscription(
                 PoseWithCovarianceStamped, f"bodies/{name}/initialpose", take, _QUEUE
             )

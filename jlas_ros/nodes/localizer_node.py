@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import filterfalse
 from typing import Any
 
 from rclpy.node import Node
@@ -13,6 +14,7 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from jlas_ros.core.engine import Engine
+from jlas_ros.core.health.faults import is_logged_already
 from jlas_ros.core.health.monitor import after_silence
 from jlas_ros.core.health.stalls import StallWatch
 from jlas_ros.core.intake.overload import Backpressure
@@ -31,6 +33,7 @@ from jlas_ros.nodes.calibration_keeper import CalibrationKeeper
 from jlas_ros.nodes.cdr import decode_batch, decode_toa
 from jlas_ros.nodes.diagnostics import StatusPublisher, health_statuses
 from jlas_ros.nodes.frames import OutputFrame
+from jlas_ros.nodes.guard import Guard
 from jlas_ros.nodes.initial_poses import InitialPoses
 from jlas_ros.nodes.markers import draw_markers
 from jlas_ros.nodes.messages import clocks_message
@@ -66,11 +69,14 @@ class Localizer:
         self._keeper = CalibrationKeeper(kept_at, site, time.monotonic()) if kept_at else None
         try:
             self._engine = Engine(site, settings, self._keeper.loaded if self._keeper else None)
-            self._bodies = Bodies(node, self._engine, self._frame, body_options, self._on_odometry)
+            self._guard = guard = Guard(self._engine, lambda text: node.get_logger().error(text))
+            self._bodies = Bodies(
+                node, self._engine, self._frame, body_options, guard, self._on_odometry
+            )
         except JlasError as error:
             raise JlasError(f"{site_path}: {error}") from None
         self._engine.never_wait()
-        self._initial_poses = InitialPoses(node, self._engine, self._frame)
+        self._initial_poses = InitialPoses(node, self._engine, self._frame, guard)
         self._last_poses: PoseKeeper | None = None
         if kept_at and site.bodies:
             self._last_poses = PoseKeeper(last_poses_path(kept_at), time.monotonic())
@@ -81,7 +87,7 @@ class Localizer:
         self._backpressure = Backpressure()
         self._stalls = StallWatch()
         self._quiet = QuietTime(_QUEUE_TURN_S)
-        self._alarm = Alarm(node, self._catch_up)
+        self._alarm = Alarm(node, guard(self._catch_up))
         self._health = self._engine.health()
         self._silent_since_s = 0.0  # on the node's clock; 0 while reports come
         self._viewers = 0
@@ -98,13 +104,13 @@ class Localizer:
         self._clocks = reliable_publisher(node, ClockOffsets, "clock_offsets", depth=10)
         self._markers = reliable_publisher(node, MarkerArray, "markers", depth=1)
 
-        node.create_subscription(Toa, "toa", self._on_toa, SINGLE_REPORTS_IN, raw=True)
-        node.create_subscription(ToaBatch, "toa_batch", self._on_batch, REPORTS_IN, raw=True)
-        node.create_subscription(Ranges, "ranges", self._on_ranges, REPORTS_IN, raw=True)
+        node.create_subscription(Toa, "toa", guard(self._on_toa), SINGLE_REPORTS_IN, raw=True)
+        node.create_subscription(ToaBatch, "toa_batch", guard(self._on_batch), REPORTS_IN, raw=True)
+        node.create_subscription(Ranges, "ranges", guard(self._on_ranges), REPORTS_IN, raw=True)
         node.create_service(Trigger, "~/reset", self._on_reset)
-        every(node, _TICK_S, self._tick)
-        every(node, _SUBSCRIBERS_PERIOD_S, self._serve_subscribers)
-        every(node, _HEALTH_PERIOD_S, self._publish_health)
+        every(node, _TICK_S, guard(self._tick))
+        every(node, _SUBSCRIBERS_PERIOD_S, guard(self._serve_subscribers))
+        every(node, _HEALTH_PERIOD_S, guard(self._publish_health))
         node.get_logger().info(
             f"ready: {len(site.anchors)} anchors, method {settings.method}, "
             f"frame {self._frame.name}"
@@ -240,6 +246,16 @@ class Localizer:
             self._markers.publish(draw_markers(self._scene, self._health, self._frame.name, afresh))
 
     def _publish_health(self) -> None:
+        self._guard(self._update_health)()
+        health = self._guard.added_to(self._health)
+        self._diagnostics.log(filterfalse(is_logged_already, health.notices), health.findings)
+        self._diagnostics.publish(health_statuses(health, self._engine.ranging))
+        present = {tag.agent_id for tag in health.tags}
+        self._poses.review(present)
+        self._tracks.review(present)
+        self._scene.keep_only(present)
+
+    def _update_health(self) -> None:
         health, stalls = self._engine.health(), self._stalls.notices(time.monotonic())
         health = after_silence(health, self._silent_s(health), self._engine.settings.stale_s)
         of_bodies = [*self._bodies.notices(), *self._initial_poses.notices()]
@@ -251,12 +267,6 @@ class Localizer:
         if self._keeper:
             self._keeper.save_if_due(self._engine.calibration, time.monotonic())
             self._health = self._keeper.added_to(self._health, time.monotonic())
-        self._diagnostics.log(self._health.notices, self._health.findings)
-        self._diagnostics.publish(health_statuses(self._health, self._engine.ranging))
-        present = {tag.agent_id for tag in self._health.tags}
-        self._poses.review(present)
-        self._tracks.review(present)
-        self._scene.keep_only(present)
 
     def _silent_s(self, health: Health) -> float:
         """For how long the engine has waited for its first blink."""

@@ -93,3 +93,53 @@ def test_the_anchors_stated_error_widens_the_poses_and_moves_none():
     plain, rough = (run(scenario, site=replace(HALL.site, anchor_std_m=s)) for s in (0, 0.2))
     assert rough.fixes[-1].position == pytest.approx(plain.fixes[-1].position)
     assert rough.fixes[-1].covariance - plain.fixes[-1].covariance == pytest.approx(np.eye(3) / 50)
+
+
+def batches(reports, size):
+    return [reports[first : first + size] for first in range(0, len(reports), size)]
+
+
+def add_batches(engine, messages):
+    fixes = [fix for each in messages for fix in engine.add_batch(*zip(*each, strict=True))]
+    return fixes + engine.flush()
+
+
+def shifted(reports, by_s):
+    return [(time_s + by_s, *rest) for time_s, *rest in reports]
+
+
+@pytest.mark.parametrize("by_s", [3600, 10, 3, -3600])
+@pytest.mark.parametrize("size", [40, 800])  # of which the larger spans most of a second
+def test_a_batch_with_a_wrong_time_costs_only_itself(by_s, size):
+    engine, middle = Engine(HALL.site), len(REPORTS) // 2
+    stray = shifted(REPORTS[middle - size : middle], by_s)
+    before, after = batches(REPORTS[:middle], 40), batches(REPORTS[middle:], 40)
+    fixes, health = add_batches(engine, [*before, stray, *after]), engine.health()
+    expected = add_batches(Engine(HALL.site), before + after)
+    assert health.counts["resets"] == 0 and engine.now_s < 4.1
+    assert not any(notice.subject for notice in health.notices), "no anchor is to blame"
+    if abs(by_s) > 5:  # a nearer one is still used
+        assert np.array_equal(positions(fixes), positions(expected))
+
+
+@pytest.mark.parametrize("seconds_after", [0.2, 2])
+def test_a_true_jump_ahead_loses_no_report(seconds_after):
+    later = [each for each in REPORTS if each[0] < seconds_after]
+    add_batches(engine := Engine(HALL.site), batches(REPORTS + shifted(later, 3600), 40))
+    counts = engine.health().counts
+    assert engine.now_s > 3600 and counts["bad_host_time"] == counts["resets"] == 0
+
+
+@pytest.mark.parametrize(("share", "is_blamed"), [(0.05, False), (1, True)])
+def test_a_host_is_blamed_only_if_none_of_its_times_are_good(share, is_blamed):
+    chance, engine = np.random.default_rng(0), Engine(HALL.site)
+    engine.add_many(
+        (time_s - 10 * (name == "a3" and time_s > 1 and chance.random() < share), name, *rest)
+        for time_s, name, *rest in REPORTS
+    )
+    health = engine.health()
+    assert health.counts["bad_host_time"] > 3
+    assert (
+        any("its host" in each.text and each.subject == "a3" for each in health.notices)
+        == is_blamed
+    )

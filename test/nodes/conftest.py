@@ -94,7 +94,7 @@ def localizer(probe, namespace, paper_site):
             parameter_overrides=[Parameter(k, value=v) for k, v in parameters.items()],
         )
         nodes.append(node)
-        Localizer(node)
+        probe.engine = Localizer(node)._engine
         probe.executor.add_node(node)
         return node
 
@@ -102,3 +102,4 @@ def localizer(probe, namespace, paper_site):
     for node in nodes:
         probe.executor.remove_node(node)
         node.destroy_node()
+    assert not (probe.engine and probe.engine.faults.count), "the node has outlived a bug"

@@ -39,6 +39,7 @@ class Probe:
         self.node = rclpy.create_node("probe", namespace=namespace, context=self._context)
         self.executor = SingleThreadedExecutor(context=self._context)
         self.executor.add_node(self.node)
+        self.engine = None  # of a localizer that runs on this executor
         self._subscriptions = []
 
     def __enter__(self):
@@ -66,6 +67,11 @@ class Probe:
             assert time.monotonic() < deadline, f"gave up waiting for {what}"
             self.executor.spin_once(timeout_sec=0.05)
         return result
+
+    def settle(self):
+        """Runs the callbacks that are ready, of which one message may cause several."""
+        for _ in range(10):
+            self.executor.spin_once(timeout_sec=0)
 
     def call(self, service_type, name, request):
         client = self.node.create_client(service_type, name)

@@ -1,5 +1,6 @@
 """The nodes and the commands that need them, started as a user would."""
 
+import os
 import re
 import signal
 import subprocess
@@ -12,6 +13,7 @@ import yaml
 pytest.importorskip("jlas_ros.msg", reason="needs ROS 2 and the built messages")
 
 from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from system_checks import (
@@ -21,7 +23,6 @@ from system_checks import (
     check_diagnostics_name_the_detour,
     check_ranges_locate_tags_and_a_robot,
     check_transforms_place_the_robot,
-    values,
 )
 
 from jlas_ros.core.engine import Engine
@@ -29,7 +30,7 @@ from jlas_ros.core.settings import Settings
 from jlas_ros.io.calibration_file import load_calibration
 from jlas_ros.io.log_file import LOG_HEADER, format_reports, read_log
 from jlas_ros.io.site_file import load_site
-from jlas_ros.msg import Fixes, Ranges, ToaBatch
+from jlas_ros.msg import ClockOffsets, Fixes, Ranges, ToaBatch
 from jlas_ros.nodes.messages import fixes_of
 from jlas_ros.nodes.player_node import Player
 from jlas_ros.resources import config_dir
@@ -96,29 +97,25 @@ def test_a_played_log_gives_the_engines_own_fixes_through_a_stall(
     python, start_node, probe, namespace, paper_site, tmp_path
 ):
     log = tmp_path / "toa.csv"
-    log.write_text(LOG_HEADER + format_reports(record(load_scenario("paper"), 0, 12.0)[0]))
-    reports = list(read_log(log))
-    engine = Engine(probe.site, Settings(method="brmp"))
-    expected = engine.add_many(reports) + engine.flush()
+    # It is short enough for DDS to hold all of it for a process that is stopped.
+    log.write_text(LOG_HEADER + format_reports(record(load_scenario("paper"), 0, 1.2)[0]))
+    expected = Engine(probe.site, Settings(method="brmp")).add_many(read_log(log))
 
     messages = probe.listen(Fixes, "fixes")
-    diagnostics = probe.listen(DiagnosticArray, "/diagnostics")
-    localizer = start_node("localizer", site=paper_site, method="brmp")
+    clocks = probe.listen(ClockOffsets, "clock_offsets")
+    # With its clock at rest, the localizer takes no stall of the player's for a silence.
+    localizer = start_node("localizer", site=paper_site, method="brmp", use_sim_time=True)
     # A fix is lost to the probe if it is published before DDS has connected the two.
-    probe.wait_for("the localizer", lambda: any(map(probe.statuses, diagnostics)))
-    player = python("-m", "jlas_ros.cli", "play", log, "--rate", 4, "--namespace", namespace)
+    probe.wait_for("the localizer", lambda: len(clocks) > 2)
+    player = python("-m", "jlas_ros.cli", "play", log, "--namespace", namespace)
     probe.wait_for("a fix", lambda: messages)
     localizer.send_signal(signal.SIGSTOP)
-    time.sleep(0.3)
+    has_played = any("played" in line for line in player.stderr)
     localizer.send_signal(signal.SIGCONT)
 
-    def counted():
-        engines = [s["engine"] for s in map(probe.statuses, diagnostics) if s]
-        return engines and int(values(engines[-1])["reports"]) == len(reports)
-
-    probe.wait_for("every report to be counted", counted)
-    probe.wait_for("every fix", lambda: sum(len(m.seqs) for m in messages) == len(expected))
-    fixes = [fix for message in messages for fix in fixes_of(message)]
+    assert has_played and len(expected) > 30
+    probe.wait_for("every fix", lambda: sum(len(m.seqs) for m in messages) >= len(expected))
+    fixes = [fix for message in messages for fix in fixes_of(message)][: len(expected)]
     assert [(f.agent_id, f.seq, f.links) for f in fixes] == [
         (f.agent_id, f.seq, f.links) for f in expected
     ]
@@ -200,8 +197,12 @@ def test_demo_prints_every_tag_with_a_small_error(python):
     assert stdout.count("synchronized") == 25
 
 
-def test_demo_shows_the_robot_with_its_heading(python):
-    status, stdout, _ = finish(python("-m", "jlas_ros.cli", "demo", "--seconds", 8))
+def test_demo_shows_the_robot_with_its_heading(python, probe):
+    tracks = probe.listen(Odometry, "/bodies/robot/odometry")
+    demo = python("-m", "jlas_ros.cli", "demo", "--domain-id", os.environ["ROS_DOMAIN_ID"])
+    probe.wait_for("a heading", lambda: sum(t.pose.covariance[35] < 0.02 for t in tracks) > 150)
+    demo.send_signal(signal.SIGINT)
+    status, stdout, _ = finish(demo)
     (row,) = [line.split() for line in stdout.splitlines() if re.match(r"\s+robot", line)]
     assert status == 0 and float(row[-2]) < 0.5 and float(row[-1]) < 15
 

@@ -18,6 +18,7 @@ from transform_history import TransformHistory
 from worlds import grid
 
 from jlas_ros.core.engine import Engine
+from jlas_ros.core.intake.overload import Backpressure
 from jlas_ros.core.site import LIGHT_M_PER_NS, Body, Site
 from jlas_ros.errors import JlasError
 from jlas_ros.io.site_file import site_to_yaml
@@ -39,7 +40,7 @@ class Drive:
         self._noise = np.random.default_rng(0)
         self._reports = connected(probe, ToaBatch, "toa_batch")
         self._wheels = {}
-        pause(probe, 0.3)
+        pause(probe, 0.3)  # for the localizer to see who subscribes
 
     @staticmethod
     def position(time_s):
@@ -60,9 +61,14 @@ class Drive:
                 positions[tag] = at.real, at.imag, z
             for topic in wheels:
                 self._wheels[topic].publish(self._odometry(self.time_s - 0.03, *start))
-            reports = [report for item in positions.items() for report in self._blink(*item)]
-            self._reports.publish(batch_message(reports, 0.0))
-            pause(self.probe, 0.01)
+            self._send([report for item in positions.items() for report in self._blink(*item)])
+
+    def _send(self, reports):
+        intake = self.probe.engine._intake
+        count = intake.count + len(reports)
+        self._reports.publish(batch_message(reports, 0.0))
+        self.probe.wait_for("the reports to be taken", lambda: intake.count >= count)
+        self.probe.settle()
 
     def _blink(self, tag, position):
         ranges_m = np.linalg.norm(SITE.anchor_positions - position, axis=1)
@@ -82,10 +88,15 @@ class Drive:
 
 
 @pytest.fixture
-def start(localizer, tmp_path):
+def start(localizer, tmp_path, monkeypatch):
+    """Only the reports move its time on, so a slow machine gives what a fast one does."""
+    monkeypatch.setattr(Engine, "never_wait", lambda _: None)
+    monkeypatch.setattr(Backpressure, "must_shed", lambda *_: False)
+
     def with_bodies(bodies, **parameters):
         (tmp_path / "site.yaml").write_text(site_to_yaml(replace(SITE, bodies=bodies)))
-        return localizer(site=str(tmp_path / "site.yaml"), method="kalman", **parameters)
+        site = str(tmp_path / "site.yaml")
+        return localizer(site=site, method="kalman", use_sim_time=True, **parameters)
 
     return with_bodies
 
@@ -112,6 +123,7 @@ def test_a_bodys_outputs_are_in_the_parent_frame_and_end_with_its_odometry(probe
     drive = Drive(probe)
     drive.go(80, wheels=["odom"])
     probe.wait_for("the last track", lambda: tracks and seconds(tracks[-1]) > drive.time_s - 0.2)
+    probe.wait_for("its transform", lambda: history.latest_s("wheels") > drive.time_s + 0.3)
 
     track, time_s = tracks[-1], seconds(tracks[-1])
     true = 100 + 1j * drive.position(time_s)
@@ -132,7 +144,8 @@ def test_a_bodys_outputs_are_in_the_parent_frame_and_end_with_its_odometry(probe
     stopped_s = drive.time_s
     drive.go(50)
     assert "no odometry" in notice(probe, "no_tf body robot")
-    assert seconds(tracks[-1]) > stopped_s + 4 and history.stamps_s("wheels")[-1] < stopped_s + 1.5
+    probe.wait_for("a later track", lambda: seconds(tracks[-1]) > stopped_s + 4)
+    assert history.stamps_s("wheels")[-1] < stopped_s + 1.5
     assert not history.of("base_link"), "a frame must never get a second parent"
 
     # The driver is back, with another origin: no look-up may mix the old one in.
@@ -209,7 +222,6 @@ def test_a_tag_is_tracked_only_while_someone_reads_its_track(probe, start, monke
     tracks = probe.listen(Odometry, "agents/tag_front/track")
     probe.wait_for("the subscription", lambda: kept[-1] == {"front"})
     assert not node.count_publishers("agents/tag_back/track")
-    drive.seq += 15  # the time that has passed
     drive.go(50)
     probe.wait_for("the last track", lambda: tracks and seconds(tracks[-1]) > drive.time_s - 0.2)
     velocity = cmath.rect(SPEED_M_S, HEADING + math.pi / 2)

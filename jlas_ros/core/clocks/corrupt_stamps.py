@@ -12,6 +12,7 @@ from jlas_ros.core.clocks.ensemble import Arrivals
 from jlas_ros.core.results import Level, Notice
 
 _MEMORY_S = 30.0
+_OWN_TIMES = 5
 _FEWEST, _FEWEST_STILL = 3.5, 1.5  # that begin a warning, and that keep it
 
 
@@ -43,7 +44,15 @@ class CorruptStamps:
         self._named = self._recent > np.where(self._named, _FEWEST_STILL, _FEWEST)
 
     def notices(self, names: Sequence[str]) -> Iterator[Notice]:
-        for anchor in np.flatnonzero(self._named).tolist():
+        # Unless an anchor has far more of them than the rest, their common way is to blame.
+        own = self._named & (self._totals > _OWN_TIMES * np.median(self._totals))
+        if (self._named & ~own).any():
+            text = (
+                "Now and then a stamp of any anchor is corrupt, and is left out"
+                f" ({self._totals.sum()} so far). Check the serial line or logger that they share."
+            )
+            yield Notice("corrupt_stamps", "", Level.WARN, text)
+        for anchor in np.flatnonzero(own).tolist():
             text = (
                 f"Anchor {names[anchor]}: now and then a stamp is corrupt, and is left out"
                 f" ({self._totals[anchor]} so far). Check its SPI speed and its serial line, and"

@@ -91,6 +91,8 @@ class Monitor:
 
     def record(self, instant: Instant, solution: Solution, now_s: float) -> None:
         self._first_s = min(self._first_s, now_s)
+        if self._refusals.new_strays:
+            self._refusals.blame_hosts(self._heard_s())
         self._anchors.add(instant, solution, now_s)
         self._ids.record(instant)
         outcomes = zip(instant.agent_ids, solution.located.tolist(), strict=True)

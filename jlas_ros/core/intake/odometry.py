@@ -93,10 +93,7 @@ class Odometry:
 
     def __init__(self) -> None:
         self.latest_s = math.nan  # the stamp of the sample that came last
-        # A body's track learns these.
-        self.offset_s = 0.0  # by which the stamps are ahead
-        self.direction = 1.0  # -1 while the wheels count the wrong way
-        self.is_usable = True
+        self.forget_corrections()
         self._waiting: list[tuple[float, int, Pose, Tilt]] = []  # a heap
         self._arrivals = count()
         self._samples: list[Reading] = []
@@ -104,6 +101,12 @@ class Odometry:
         self._period_s = 0.0
         self._late_s = 0.0  # by which the last sample came after its time
         self._stale_samples = 0  # in a row
+
+    def forget_corrections(self) -> None:
+        """A body's track learns these."""
+        self.offset_s = 0.0  # by which the stamps are ahead
+        self.direction = 1.0  # -1 while the wheels count the wrong way
+        self.is_usable = True
 
     def add(self, stamp_s: float, pose: Pose, tilt: Tilt = LEVEL) -> None:
         self.latest_s = stamp_s

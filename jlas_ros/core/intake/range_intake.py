@@ -31,7 +31,7 @@ _WRONG_UNIT = Notice(
 
 
 class RangeIntake(Intake):
-    def take(self, reports: Iterable[RangeReport], may_rewind: bool = True) -> Events:
+    def take(self, reports: Iterable[RangeReport], farthest_jump_s: float = math.inf) -> Events:
         for report in reports:
             self.count += 1
             _, anchor_id, _, range_m = report
@@ -44,7 +44,7 @@ class RangeIntake(Intake):
                 self._failures[anchor_id] += 1
                 continue
             self._failures[anchor_id] = 0
-            for admitted in self.timeline.admit(report, may_rewind):
+            for admitted in self.timeline.admit(report, farthest_jump_s):
                 if admitted is None:
                     yield self._closed(math.inf)
                     self._forget_all()
@@ -68,8 +68,7 @@ class RangeIntake(Intake):
             timeline.skim(host_times_s)
             return
         reports = zip(host_times_s, anchor_ids, agent_ids, ranges_m, strict=True)
-        # One message alone does not prove that time has jumped backwards.
-        yield from self.take(reports, may_rewind=timeline.holds_reports())
+        yield from self.take(reports, timeline.farthest_jump_s(host_times_s))
 
     def advance(self, now_s: float) -> Events:
         self.timeline.advance(now_s)

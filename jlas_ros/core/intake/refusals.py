@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Collection
+from collections import Counter, deque
+from collections.abc import Collection, Mapping
 
 from jlas_ros.core.intake import limits
 from jlas_ros.core.results import Level, Notice
@@ -12,13 +12,17 @@ from jlas_ros.core.spelling import SPELL_ALIKE, near_match
 
 EVENT_S = 10.0  # how long a notice about something that happened stays listed
 GARBLE_CASES = 2  # an id that is heard no more often than this was garbled on its way
+_ONLY_STRAYS_S = 1.0  # longer than a message, or than a blink waits for its reports
 _MOST_CULPRITS, _MOST_NEWS = 4096, 32
 
 # Kind: what to tell the user about the latest case. Others word the rest, if need be.
 _WORDS = {
     "unknown_anchor": "",
     "ticks_out_of_range": "anchor {} sent ticks that do not fit clock.counter_bits",
-    "bad_host_time": "anchor {} sent a host time that is not finite or is far from the others'",
+    "bad_host_time": (
+        "a report of anchor {} has a host time that is not finite, or far from the others'. It"
+        " costs only itself, and a few such come of damage on the way"
+    ),
     "bad_id": f"the tag id {{}} is empty or longer than {limits.MAX_ID_LENGTH} characters",
     "bad_seq": "tag {} has a sequence number that is negative or wider than 32 bits",
     "unequal_arrays": "a batch's arrays have unequal lengths, {}",
@@ -40,9 +44,11 @@ _WORDS = {
 class Refusals:
     def __init__(self, anchor_ids: Collection[str] = ()) -> None:
         self.counts = dict.fromkeys(_WORDS, 0)
+        self.new_strays: dict[str, float] = {}  # by anchor, how far ahead its last one was
         self._anchor_ids = anchor_ids
         self._latest: dict[str, object] = {}
-        self._cases: Counter[tuple[str, str]] = Counter()  # by kind and anchor
+        self._unknown_ids: Counter[str] = Counter()
+        self._strays = {name: deque[float](maxlen=GARBLE_CASES + 1) for name in anchor_ids}
         self._news: dict[tuple[str, str], float] = {}  # those that are due a notice, with a figure
         self._notices: dict[tuple[str, str], tuple[float, Notice]] = {}
 
@@ -52,14 +58,32 @@ class Refusals:
 
     def count_unknown_anchor(self, anchor_id: str) -> None:
         self.counts["unknown_anchor"] += 1
-        self._has_recurred("unknown_anchor", anchor_id[: limits.MAX_ID_LENGTH + 8], 0.0)
+        if len(self._unknown_ids) >= _MOST_CULPRITS:
+            self._unknown_ids.clear()
+        self._unknown_ids[name := anchor_id[: limits.MAX_ID_LENGTH + 8]] += 1
+        if self._unknown_ids[name] > GARBLE_CASES and len(self._news) < _MOST_NEWS:
+            self._news["unknown_anchor", name] = 0.0
 
-    def count_stray_time(self, anchor_id: str, ahead_s: float) -> None:
+    def count_stray_time(self, anchor_id: str, time_s: float, now_s: float) -> None:
+        """Of an anchor of the site."""
         self.count("bad_host_time", anchor_id)
-        if self._has_recurred("bad_host_time", anchor_id, ahead_s):
-            del self._latest["bad_host_time"]
+        self._strays[anchor_id].append(now_s)
+        self.new_strays[anchor_id] = time_s - now_s
+
+    def blame_hosts(self, heard_s: Mapping[str, float]) -> None:
+        """Names each anchor whose host times are all stray. A few are damage on the way.
+
+        `heard_s` is when each last gave a usable report.
+        """
+        for name, ahead_s in self.new_strays.items():
+            times_s = self._strays[name]
+            if len(times_s) > GARBLE_CASES and times_s[0] > heard_s[name] + _ONLY_STRAYS_S:
+                self._news["bad_host_time", name] = ahead_s
+        self.new_strays.clear()
 
     def notices(self, now_s: float) -> list[Notice]:
+        if any(kind == "bad_host_time" for kind, _ in self._news):  # that says it better
+            self._latest.pop("bad_host_time", None)
         for kind, culprit in self._latest.items():
             if _WORDS[kind]:
                 cause = _WORDS[kind].format(repr(culprit)[: limits.MAX_ID_LENGTH + 8])
@@ -76,15 +100,6 @@ class Refusals:
             if not math.isfinite(now_s) or abs(now_s - since_s) < EVENT_S
         }
         return [notice for _, notice in self._notices.values()]
-
-    def _has_recurred(self, kind: str, name: str, figure: float) -> bool:
-        if len(self._cases) >= _MOST_CULPRITS:
-            self._cases.clear()
-        self._cases[kind, name] += 1
-        recurred = self._cases[kind, name] > GARBLE_CASES
-        if recurred and len(self._news) < _MOST_NEWS:
-            self._news[kind, name] = figure
-        return recurred
 
     def _unknown(self, name: str) -> Notice:
         text = f"Anchor {name!r} is not in the site file, so its reports are not used."

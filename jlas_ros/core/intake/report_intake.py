@@ -25,7 +25,7 @@ class ReportIntake(Intake):
         super().keep_up(behind, shed)
         self.bundler.expect_more(behind)
 
-    def take(self, reports: Iterable[Report], may_rewind: bool = True) -> Events:
+    def take(self, reports: Iterable[Report], farthest_jump_s: float = math.inf) -> Events:
         """The kernel files the regular reports, and hands back any that needs a decision."""
         timeline, rest = self.timeline, iter(reports)
         while True:
@@ -41,7 +41,7 @@ class ReportIntake(Intake):
             if not irregular:
                 yield self._ready()
             elif self._is_acceptable(*irregular):
-                yield from self._bundle(timeline.admit(*irregular, may_rewind))
+                yield from self._bundle(timeline.admit(*irregular, farthest_jump_s))
 
     def take_batch(
         self,
@@ -66,8 +66,7 @@ class ReportIntake(Intake):
             reports = self._shedder.without_stragglers(reports, timeline.now_s)
         counted = self.count + len(host_times_s)
         self.bundler.expect_more(True)
-        # One message alone does not prove that time has jumped backwards.
-        yield from self.take(reports, may_rewind=timeline.holds_reports())
+        yield from self.take(reports, timeline.farthest_jump_s(host_times_s))
         self.count = counted
         if shedding:
             timeline.skim(host_times_s)

@@ -18,7 +18,7 @@ LATE_S = 5.0  # a stray stamp within this of the others is still of use
 AHEAD_S = 0.5
 BEHIND_S = 2.0
 _WITNESSES = 3  # anchors that must agree on a jump
-_BACKWARD_SPAN_S = 0.5  # and how long they must keep to it, if it is backwards
+_PROOF_S = 0.5  # and how long they must keep to it, if a false one would force a restart
 _MOST_HELD = 32768
 _SKIMMED = 16
 _LARGEST_S = 1e11
@@ -60,29 +60,39 @@ class Timeline(Generic[_R]):
     def is_in_line(self, time_s: float) -> bool:
         return self.latest_s - BEHIND_S < time_s < self.now_s + AHEAD_S
 
+    def farthest_jump_s(self, times_s: Sequence[float]) -> float:
+        """That a message with these times can prove. For a long one it takes two messages."""
+        if self._held:
+            return math.inf
+        return BEHIND_S if max(times_s, default=0.0) < self.now_s + BEHIND_S else 0.0
+
     def skim(self, times_s: Sequence[float]) -> None:
         """Follow a batch that was thrown away, by a few of its stamps."""
         for time_s in reversed(times_s[:: -1 - len(times_s) // _SKIMMED]):
             if self.is_in_line(time_s):
                 self.reach(time_s)
 
-    def admit(self, report: _R, may_rewind: bool) -> Iterable[_R | None]:
-        """The reports to use now, with None where time has jumped backwards."""
+    def admit(self, report: _R, farthest_s: float) -> Iterable[_R | None]:
+        """The reports to use now, with None where time has jumped backwards.
+
+        This report cannot prove a longer jump than `farthest_s`.
+        """
         if self._held or not self.is_in_line(report[0]):
-            return self._examine(report, may_rewind)
+            return self._examine(report, farthest_s)
         self.reach(report[0])
         return (report,)
 
     def flush(self, sparse: bool = False) -> Iterator[_R]:
         """No more witnesses will come. If reports are `sparse`, the last are ahead by nature."""
-        for time_s in (report[0] for report in self._held if sparse):
-            if time_s < self.latest_s + LATE_S:
+        is_agreed = len(self._confirming) >= _WITNESSES
+        for time_s in (report[0] for report in self._held if sparse or is_agreed):
+            if time_s < (self._target_s() if is_agreed else self.latest_s) + LATE_S:
                 self.reach(time_s)
         if self._held and not math.isfinite(self.latest_s):
             self.now_s = self.latest_s = statistics.median_low(r[0] for r in self._held)
         yield from self._release_strays()
 
-    def _examine(self, first: _R, may_rewind: bool) -> Iterator[_R | None]:
+    def _examine(self, first: _R, farthest_s: float) -> Iterator[_R | None]:
         queue = deque([first])
         while queue:
             report = queue.popleft()
@@ -94,31 +104,48 @@ class Timeline(Generic[_R]):
                 self.reach(time_s)
                 yield report
             else:
-                if self._held and (time_s < self.latest_s) != (self._held[0][0] < self.latest_s):
+                if self._held and self._refutes_the_held(time_s):
                     yield from self._release_strays()
                 self._held.append(report)
                 self._confirming.add(report[1])
-                if self._jump_is_real(may_rewind):
+                if self._jump_is_real(farthest_s):
                     if time_s < self.latest_s:
                         yield None
-                    self.now_s = self.latest_s = statistics.median_low(r[0] for r in self._held[:3])
+                    self.now_s = self.latest_s = self._target_s()
                     queue.extendleft(reversed(self._take_held()))
 
-    def _jump_is_real(self, may_rewind: bool) -> bool:
+    def _jump_is_real(self, farthest_s: float) -> bool:
         first_s, last_s = self._held[0][0], self._held[-1][0]
         if len(self._held) >= _MOST_HELD:
             return True
         if len(self._confirming) < _WITNESSES:
             # With hardly an anchor left, time must still pass for the user to hear of it.
             return last_s > self.latest_s and len(self._held) > 16 and last_s - first_s > LATE_S
-        return last_s > self.latest_s or (may_rewind and abs(last_s - first_s) >= _BACKWARD_SPAN_S)
+        if self.latest_s == -math.inf:
+            return True
+        target_s = self._target_s()
+        # From any further ahead, the true time would look like a jump backwards.
+        is_near = self.latest_s < target_s < self.now_s + BEHIND_S
+        is_proven = is_near or abs(last_s - target_s) >= _PROOF_S
+        return is_proven and abs(target_s - self.now_s) < farthest_s
+
+    def _target_s(self) -> float:
+        """Where time has jumped to, if the held reports are right."""
+        return statistics.median_low(report[0] for report in self._held[:_WITNESSES])
+
+    def _refutes_the_held(self, time_s: float) -> bool:
+        """It is on the other side of the present, or well short of their jump ahead."""
+        first_s = self._held[0][0]
+        if first_s < self.latest_s:
+            return time_s >= self.latest_s
+        return time_s < self.latest_s or -math.inf < self.latest_s < time_s < first_s - BEHIND_S
 
     def _release_strays(self) -> Iterator[_R]:
         for report in self._take_held():
             if abs(report[0] - self.latest_s) < LATE_S:
                 yield cast(_R, (min(report[0], self.latest_s), *report[1:]))
             else:
-                self._refusals.count_stray_time(report[1], report[0] - self.latest_s)
+                self._refusals.count_stray_time(report[1], report[0], self.latest_s)
 
     def _take_held(self) -> list[_R]:
         held, self._held, self._confirming = self._held, [], set()

@@ -18,6 +18,7 @@ from jlas_ros.core.calibration.findings import faults, findings, wrong_heights
 from jlas_ros.core.calibration.saved import SavedCalibration
 from jlas_ros.core.clocks.stamps import Stamps
 from jlas_ros.core.health import reasons
+from jlas_ros.core.health.faults import require_finite
 from jlas_ros.core.health.reasons import Obstacle
 from jlas_ros.core.instant import Instant, Solution
 from jlas_ros.core.intake.odometry_intake import OdometryIntake
@@ -92,6 +93,7 @@ class KalmanMethod:
         return links
 
     def clocks(self) -> list[Clock]:
+        require_finite("the clocks", self._state.paths.offsets_m)
         ids, calibration = self._site.anchor_ids, self._state.calibrator.calibration
         biases_m2 = calibration.covariance.of(calibration.unknowns.biases).diagonal()
         clocks = [Clock(name, ClockState.ACQUIRING, math.nan, math.nan, math.nan) for name in ids]

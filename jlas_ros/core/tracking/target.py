@@ -15,6 +15,7 @@ import numpy as np
 
 from jlas_ros._kernel.tracking import Filter, LinkTable, Observation, Outcome
 from jlas_ros.core.arrays import Floats
+from jlas_ros.core.health.faults import NotFinite
 from jlas_ros.core.intake.odometry import LEVEL, Odometry, Reading
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.geometry import Geometry
@@ -47,7 +48,7 @@ class Target:
     def __init__(self, carrier: Carrier, geometry: Geometry, odometry: Odometry) -> None:
         self.odometry = odometry
         self.elsewhere_m2 = 0.0  # along each axis, for errors that no link shows
-        self._carrier, self._geometry = carrier, geometry
+        self.carrier, self._geometry = carrier, geometry
         self._spacing = Spacing(carrier)
         self._alignment = Alignment()
         self._axes = Axes()
@@ -77,7 +78,7 @@ class Target:
         self, time_s: float, tag: str, links: LinkTable, row: int, fix: Fix | None
     ) -> Track | None:
         """Takes in one blink of one of its tags."""
-        carrier, reading = self._carrier, self.odometry.at(time_s)
+        carrier, reading = self.carrier, self.odometry.at(time_s)
         if earlier := self._offered.pop(tag, None):
             fix = fix or self._brought_forward(earlier, time_s)
         if fix and self._is_outdated:
@@ -103,6 +104,8 @@ class Target:
             step_s = time_s - self._free.time_s
             self._free.predict(time_s, 0j, 0.0, *(reading.tilt if reading else LEVEL))
             free = self._free.update(seen, self._alignment.turn, self._spacing.misfit_m**2)
+            # The filter that is not believed must be sound too, since it checks the other.
+            _require_finite(carrier, free.position + wheeled.position if wheeled else free.position)
             if fix or free.spare_links > 0:
                 self._checked_s = time_s
             was_confirmed = self._first.was_confirmed
@@ -129,7 +132,7 @@ class Target:
             self._checked_s,
             self.odometry.offset_s,
             self._wheels.on_probation,
-            bool(self._carrier.spread_m2),
+            bool(self.carrier.spread_m2),
             self._heading.refusals(self._checked_s).get("position", ""),
         )
 
@@ -137,7 +140,7 @@ class Target:
         return self._check.findings()
 
     def notices(self, now_s: float) -> list[Notice]:
-        notices, name = self._check.notices(now_s), self._carrier.name
+        notices, name = self._check.notices(now_s), self.carrier.name
         for part, text in self._heading.refusals(now_s).items():
             notices.append(Notice(f"hinted_{part} {name}", "", Level.WARN, f"Body {name}: {text}."))
         if self._spacing.misfit_m:
@@ -150,7 +153,7 @@ class Target:
 
     def _track(self, time_s: float, reading: Reading | None) -> Track | None:
         """`reading` is the odometry at that time."""
-        carrier, disputed = self._carrier, bool(self._axes.complaint)
+        carrier, disputed = self.carrier, bool(self._axes.complaint)
         source = self._wheels.source(reading) if reading and not disputed else None
         is_heard = self._is_checked(time_s)
         if source is None:
@@ -172,7 +175,10 @@ class Target:
         else:
             best = estimate(None)
         more_rad2 = self._check.heading_rad2() if best.has_heading else 0.0
-        return track_of(carrier, best, time_s, reading, more_rad2)
+        track = track_of(carrier, best, time_s, reading, more_rad2)
+        _require_finite(carrier, track.position + track.velocity)
+        _require_finite(carrier, track.covariance + track.rate_covariance)
+        return track
 
     def _check_the_wheels(
         self,
@@ -203,7 +209,7 @@ class Target:
         if self._free and self._is_checked(time_s):
             position = position + self._free.estimate(time_s, 0j, 0.0, 0j, 0.0, None)[2] * age_s
             std_m = priors.RANGE_ACCELERATION_M_S2 * age_s**2 / 2
-        covariance = fix.covariance + np.diag([1, 1, not self._carrier.height_is_given]) * std_m**2
+        covariance = fix.covariance + np.diag([1, 1, not self.carrier.height_is_given]) * std_m**2
         return replace(fix, time_s=time_s, position=position, covariance=covariance)
 
     def _is_checked(self, time_s: float) -> bool:
@@ -211,7 +217,7 @@ class Target:
 
     def _check_the_body(self, free: Filter, reading: Reading | None, step_s: float) -> None:
         """Holds the velocity by radio against the odometry's axes and the tags' heading."""
-        spread_m2 = self._carrier.spread_m2
+        spread_m2 = self.carrier.spread_m2
         velocity = free.body_velocity if spread_m2 else 0j
         if reading:
             self._axes.learn(reading, velocity, step_s)
@@ -219,3 +225,8 @@ class Target:
             self._alignment.learn(
                 velocity, step_s, free.dilution * priors.LINK_BIAS_M**2 / spread_m2
             )
+
+
+def _require_finite(carrier: Carrier, values: Floats) -> None:
+    if not math.isfinite(sum(values.ravel().tolist())):  # for so few, numpy's sum is slower
+        raise NotFinite(f"the track of {carrier.name}")

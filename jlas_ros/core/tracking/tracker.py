@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
 
+from jlas_ros.core.health.faults import Faults
 from jlas_ros.core.instant import Instant
 from jlas_ros.core.intake.odometry import Odometry
 from jlas_ros.core.intake.odometry_intake import OdometryIntake
@@ -22,8 +23,8 @@ _MOST_UNTAKEN = 100_000  # tracks; the oldest are dropped
 
 
 class Tracker:
-    def __init__(self, site: Site, odometry: OdometryIntake) -> None:
-        self._site, self._odometry = site, odometry
+    def __init__(self, site: Site, odometry: OdometryIntake, faults: Faults) -> None:
+        self._site, self._odometry, self._faults = site, odometry, faults
         self._geometry = Geometry(site)
         self._names: set[str] | None = set()  # None: all
         self._bodies: dict[str, Target] = {}
@@ -65,9 +66,9 @@ class Tracker:
         if self._names is not None and not self._names:
             return
         tracked = [
-            (row, tag, target)
+            (row, tag)
             for row, tag in enumerate(instant.agent_ids)
-            if tag not in instant.twins and (target := self._target_of(tag))
+            if tag not in instant.twins and self._target_of(tag)
         ]
         if not tracked:
             return
@@ -78,20 +79,27 @@ class Tracker:
                 target.outdate()
         table = links.table()
         times_s, fix_of = instant.times_s.tolist(), {fix.agent_id: fix for fix in fixes}
-        for row, tag, target in tracked:
+        for row, tag in tracked:
+            body = self._site.carriers.get(tag)  # whose other tag may just have replaced it
+            target = self._bodies[body] if body else self._tags[tag]
             target.elsewhere_m2 = links.elsewhere_m2
-            if track := target.observe(times_s[row], tag, table, row, fix_of.get(tag)):
-                self._tracks.append(track)
+            try:
+                if track := target.observe(times_s[row], tag, table, row, fix_of.get(tag)):
+                    self._tracks.append(track)
+            except Exception as error:
+                self._replace(target, error)
 
     def advance(self, now_s: float) -> None:
         """Admits the odometry up to this time, and gives a track for each sample."""
-        tracks = [
-            track
-            for name, odometry in self._odometry.bodies.items()
-            for reading in odometry.admit(now_s)
-            if (body := self._bodies.get(name))
-            and (track := body.roll(reading, self._hints.pop(name, None)))
-        ]
+        tracks = []
+        for name, odometry in self._odometry.bodies.items():
+            for reading in odometry.admit(now_s):
+                if body := self._bodies.get(name):
+                    try:
+                        if track := body.roll(reading, self._hints.pop(name, None)):
+                            tracks.append(track)
+                    except Exception as error:
+                        self._replace(body, error)
         self._tracks += sorted(tracks, key=attrgetter("time_s"))
 
     def deadline_s(self) -> float:
@@ -119,6 +127,13 @@ class Tracker:
 
     def findings(self) -> list[Notice]:
         return [finding for each in self._bodies.values() for finding in each.findings()]
+
+    def _replace(self, target: Target, error: Exception) -> None:
+        """By one that knows nothing, since any of its states may be spoilt."""
+        self._faults.record("the tracker", error)
+        name, is_body = target.carrier.name, target.carrier.is_body
+        target.odometry.forget_corrections()
+        (self._bodies if is_body else self._tags)[name] = self._new_target(name, is_body)
 
     def _wants(self, name: str) -> bool:
         return self._names is None or name in self._names

@@ -25,3 +25,14 @@ def test_stamps_in_steps_of_four_nanoseconds_mislead_nobody():
     outcome = run(SHORT, edit=edit)
     assert outcome.available(3) > 0.9 and outcome.inside_95(3) > 0.9
     assert outcome.engine.health().noise_ns > 0.8, "a step of 4 ns is 1.15 ns RMS"
+
+
+def test_a_line_that_corrupts_all_anchors_stamps_blames_none_of_them():
+    rng = np.random.default_rng(0)
+
+    def edit(reports):
+        return [(*each[:4], each[4] // 10 if rng.random() < 0.02 else each[4]) for each in reports]
+
+    outcome = run(replace(SHORT, seconds=16), edit=edit)
+    assert ("corrupt_stamps", "") in outcome.notices
+    assert sum(kind == "corrupt_stamps" for kind, _ in outcome.notices) <= 2  # one may come first

@@ -7,6 +7,7 @@ import numpy as np
 from worlds import ROOM
 
 from jlas_ros._kernel.model import POINT_UNKNOWNS, SHARED_UNKNOWNS, RangeModel
+from jlas_ros.core.health.faults import Faults
 from jlas_ros.core.instant import Instant
 from jlas_ros.core.intake.odometry import LEVEL
 from jlas_ros.core.intake.odometry_intake import OdometryIntake
@@ -29,7 +30,7 @@ def with_uncertain_biases():
 def driven(seen_m, steps, biased_s=0.0, model=MODEL):
     """At 1 m/s. `seen_m(time_s)` is the way that the radio shows, in the robot's frame."""
     odometry = OdometryIntake(SITE)
-    tracker, heard = Tracker(SITE, odometry), np.ones((1, 8), bool)
+    tracker, heard = Tracker(SITE, odometry, Faults(float)), np.ones((1, 8), bool)
     tracker.keep(None)
     for step in range(steps):
         time_s, times_s = step / 10, np.array([step / 10])
