@@ -47,7 +47,10 @@ def outputs_of(
         marks = earlier | {name: mark for name, mark in written.items() if (draft / name).exists()}
         (draft / CHECKSUMS_NAME).write_text(json.dumps(marks, indent=1) + "\n", encoding="utf-8")
     for target, copy in kept[:_MOST_NAMED]:
-        say(f"warn: {target} was not as jlas {command} left it, so it is kept as {copy.name}.")
+        say(
+            f"warn: {target} was changed, or not written by jlas {command}, so it is kept as"
+            f" {copy.name}."
+        )
     if more := len(kept[_MOST_NAMED:]):
         say(f"warn: {more} more files in {folder} are kept likewise.")
 

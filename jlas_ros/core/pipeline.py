@@ -24,7 +24,13 @@ from jlas_ros.core.site import Site
 from jlas_ros.core.tracking.tracker import Tracker
 
 _REWOUND = Notice(
-    "time_jump", "", Level.WARN, "Host time jumped backwards, so the localizer started afresh."
+    "time_jump",
+    "",
+    Level.WARN,
+    (
+        "Host time jumped backwards, as when a bag loops or the clock is set, so the localizer"
+        " started afresh with the calibration that it had."
+    ),
 )
 
 

@@ -138,7 +138,8 @@ class Bodies:
             if name in self._ahead_s:
                 found.append((name, "odometry_ahead", Level.WARN, self._why_no_odometry(name)))
             elif started and name not in self._odometry_heights_m:
-                found.append((name, "no_odometry", Level.WARN, f"no odometry has come on {topic}"))
+                text = f"no odometry has come on {topic}; check odometry_topic and the driver"
+                found.append((name, "no_odometry", Level.WARN, text))
         for name, transform in self._transforms.items():
             if name in self._faults:
                 found.append((name, "tf_conflict", Level.ERROR, f"no tf: {self._faults[name]}"))

@@ -40,7 +40,7 @@ class BodyFrames:
     def contradiction(self) -> str:
         names = zip(("odom_frame", "base_frame"), self._given, self._heard or (), strict=False)
         return "; ".join(
-            f"its {key} is {given}, but its odometry names {heard}"
+            f"its {key} is {given}, but its odometry names {heard}, so correct one of them"
             for key, given, heard in names
             if given and heard and given != heard
         )
@@ -52,7 +52,9 @@ def tf_faults(parent: str, links: Mapping[str, tuple[str, str]]) -> dict[str, st
     for name, (topic, child) in links.items():
         sharers = [other for other, link in links.items() if link == (topic, child)]
         if child == _plain(parent):
-            faults[name] = f"its frame {child} is the localizer's own output frame"
+            faults[name] = (
+                f"its frame {child} is the localizer's own output frame; rename one of them"
+            )
         elif child and len(sharers) > 1:
             faults[name] = (
                 f"{' and '.join(sharers)} would all place the frame {child} on {topic}; give each"

@@ -94,8 +94,8 @@ class CalibrationKeeper:
             self._failure = ""
         except (JlasError, OSError) as error:
             self._failure = (
-                f"The calibration is not saved: {error}. Mend that, or set calibration to another"
-                " path."
+                f"The calibration is not saved: {error}. Make that path writable, or set"
+                " calibration to another."
             )
 
     def _probe(self) -> None:

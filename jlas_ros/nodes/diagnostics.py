@@ -75,7 +75,10 @@ def _engine(health: Health) -> DiagnosticStatus:
         return status("engine", _gravity(worst.level), worst.text, values)
     if not health.counts["reports"]:
         return status(
-            "engine", Level.WARN, "no report has come on toa, toa_batch or ranges", values
+            "engine",
+            Level.WARN,
+            ("no report has come on toa, toa_batch or ranges; check the driver and its namespace"),
+            values,
         )
     return status("engine", Level.OK, "running", values)
 

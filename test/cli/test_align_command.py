@@ -105,5 +105,5 @@ def test_a_refusal_leaves_an_earlier_alignment(align, drive, tmp_path):
     (tmp_path / "short.csv").write_text("".join(lines[:20]))
     status, said = align("--calibration", drive / "site.yaml", log=tmp_path / "short.csv")
     assert "site.yaml: is not a saved calibration" in said
-    assert status == 1 and "jlas: the log gives next to no poses" in said
+    assert status == 1 and "jlas: the log gives almost no poses" in said
     assert (tmp_path / "alignment.yaml").read_text() == "earlier"

@@ -50,7 +50,7 @@ def carriers_in(log: PoseLog, site: Site, name: str, span_s: tuple[float, float]
     if not (carriers := [each for each in carriers if len(each.poses) >= FEWEST_POSES]):
         if log.tags and np.isfinite(span_s).any():
             raise JlasError("--between: has next to no poses; give times on the log's time line")
-        raise JlasError("the log gives next to no poses; `jlas replay` tells more of the cause")
+        raise JlasError("the log gives almost no poses; run `jlas replay` on it to see why")
     return carriers
 
 

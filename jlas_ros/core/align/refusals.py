@@ -113,7 +113,10 @@ def is_mirrored() -> JlasError:
 
 def check_usable(poses: Poses) -> None:
     if len(poses) < FEWEST_POSES:
-        raise JlasError("the trajectory jumps all the time; drive again in the finished map")
+        raise JlasError(
+            "the trajectory jumps all the time, as while a SLAM closes loops; drive again in the"
+            " finished map"
+        )
 
 
 def check_rough_scale(likeness: Likeness) -> None:

@@ -1,1 +1,1 @@
-"""The paper's method: trimmed regression, then a recursive pseudo-inverse. See docs/brmp.md."""
+"""The paper's method: trimmed regression, then a recursive pseudo-inverse. See docs/paper.md."""

@@ -86,20 +86,22 @@ def findings(geometry: Geometry, calibration: Calibration, paths: FixedPaths) ->
 def of_delays(geometry: Geometry, calibration: Calibration, delays: Delays) -> Iterator[Notice]:
     """What is allowed for in two-way ranges."""
     for noun, found, against in (
-        ("anchor", delays.anchors, ", against the anchors' mean"),
-        ("tag", delays.tags, ", with the anchors' mean"),
+        ("anchor", delays.anchors, ", relative to the anchors' mean"),
+        ("tag", delays.tags, ", which include the anchors' mean"),
     ):
         largest = sorted(found.items(), key=lambda item: -abs(item[1].mean))[:_MOST_PATHS]
         if sure := [(n, e) for n, e in sorted(largest) if abs(e.mean) > _SIGMAS * e.std]:
             figures = ", ".join(f"{name} {each.mean:+.2f} m" for name, each in sure)
-            text = f"The antenna delays of {noun}s{against}, are allowed for: {figures}."
+            text = (
+                f"The localizer corrects for these antenna delays of {noun}s{against}: {figures}."
+            )
             yield _finding(f"{noun}_delays", text)
     if abs(scale := delays.scale.mean) > _SIGMAS * delays.scale.std:
         text = (
             f"The ranges are {abs(scale):.1%} {'longer' if scale > 0 else 'shorter'} than the site"
-            " file's distances; it is allowed for."
+            " file's distances."
         )
-        yield _finding("range_scale", text)
+        yield _corrected("range_scale", text)
     yield from _radios(geometry, calibration)
 
 
@@ -114,22 +116,25 @@ def _excess_paths(geometry: Geometry, senders: Ints, excess_m: Floats) -> Iterat
             named.add(ends)
             beacon = senders[row] < geometry.anchor_count
             start = f"anchor {sender} to" if beacon else f"reference {sender} to anchor"
-            text = f"The path from {start} {receiver} is {excess_m[row, anchor]:.1f} m too long"
-            yield _finding("detour", f"{text}; it is allowed for.", " ".join(sorted(ends)))
+            text = (
+                f"The path from {start} {receiver} is {excess_m[row, anchor]:.1f} m too long, as"
+                " if it were blocked (NLoS)."
+            )
+            yield _corrected("detour", text, " ".join(sorted(ends)))
 
 
 def _transmit_stamp(name: str, delay_ns: float, jitter_ns: float) -> Iterator[Notice]:
     if abs(delay_ns) > _LEAST_DELAY_NS:
         text = (
             f"Anchor {name} stamps its own blinks {abs(delay_ns):.1f} ns"
-            f" {'late' if delay_ns > 0 else 'early'}, as a wrong antenna delay does;"
-            " it is allowed for."
+            f" {'late' if delay_ns > 0 else 'early'}, as with a wrong antenna delay."
         )
-        yield _finding("transmit_delay", text, name)
+        yield _corrected("transmit_delay", text, name)
     if jitter_ns > _LEAST_JITTER_NS:
         text = (
-            f"The stamps of anchor {name}'s own blinks jitter by {jitter_ns:.1f} ns; it is allowed"
-            " for. Poses improve if it reports when it sent, and not when it meant to."
+            f"The stamps of anchor {name}'s own blinks jitter by {jitter_ns:.1f} ns, so they get"
+            " less weight. Poses improve if its firmware reports the true time of sending, and"
+            " not the scheduled one."
         )
         yield _finding("transmit_jitter", text, name)
 
@@ -152,14 +157,18 @@ def _radios(geometry: Geometry, calibration: Calibration) -> Iterator[Notice]:
         slope_m = factors @ values[RANGE_BIAS]
         if slope_m**2 > _SIGMAS**2 * factors @ covariance.of(RANGE_BIAS) @ factors:
             text = (
-                f"Links read {abs(slope_m):.2f} m {'longer' if slope_m > 0 else 'shorter'} for each"
-                " tenfold range; it is allowed for."
+                f"Links read {abs(slope_m):.2f} m {'longer' if slope_m > 0 else 'shorter'} at ten"
+                " times the range."
             )
-            yield _finding("range_bias", text)
+            yield _corrected("range_bias", text)
     if (count := determined(unknowns.patterns.ravel())) > unknowns.anchor_count:
         size_m = math.sqrt((values[unknowns.patterns] ** 2).sum() / count * unknowns.harmonics)
-        text = f"The antennas add {size_m:.2f} m (RMS) that depends on the bearing"
-        yield _finding("bearing_bias", f"{text}; it is allowed for.")
+        text = f"The antennas add an error of {size_m:.2f} m (RMS) that depends on the bearing."
+        yield _corrected("bearing_bias", text)
+
+
+def _corrected(kind: str, text: str, subject: str = "") -> Notice:
+    return _finding(kind, f"{text} The localizer corrects for that.", subject)
 
 
 def _finding(kind: str, text: str, subject: str = "") -> Notice:

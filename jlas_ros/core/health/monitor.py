@@ -177,7 +177,10 @@ class Monitor:
             explained.update(self.unheard_anchors()[:MOST_SUSPECTS])
         for name, heard_s in silent.items():
             what = "is silent" if heard_s > -math.inf else "has not reported"
-            text = f"Anchor {name} {what}: it is off, cut off, or out of every tag's range."
+            text = (
+                f"Anchor {name} {what}. Check its power and its connection, and that a tag is in"
+                " its range."
+            )
             if name not in explained:
                 notices.append(Notice("anchor_silent", name, Level.WARN, text))
         return notices + self._tag_notices(now_s, causes)

@@ -29,7 +29,7 @@ class StallWatch:
         if wall_s > self._ended_s + EVENT_S:
             return ()
         text = (
-            f"The localizer's process did not run for {self._stall_s:.1f} s."
-            " Reports of that time may be lost, and are not counted."
+            f"The localizer's process did not run for {self._stall_s:.1f} s, so reports of that"
+            " time may be lost. Check what else uses the CPU or the memory."
         )
         return (Notice("stalled", "", Level.WARN, text),)

@@ -21,7 +21,8 @@ def delay_notices(
             name = names[delay.anchor]
             text = (
                 f"Anchor {name}: its reports come {delay.median_s:.1f} s late, so poses go on"
-                " without it. A buffer on their way is full, or its link is too slow for them."
+                " without it. A buffer on their way is full, or its link is too slow. Use a"
+                " faster link, or let the tags blink less often."
             )
             yield Notice("anchor_late", name, Level.WARN, text)
         elif delay.late > _USUAL_LATE_SHARE * delay.lags + FEWEST_LAGS:
@@ -31,7 +32,7 @@ def delay_notices(
         text = (
             f"{listed('Anchor', [names[each.anchor] for each in often_late])} often reported after"
             f" its blink was solved, up to {max(each.late_s for each in often_late):.2g} s late."
-            f" Mend the network, or {remedy}."
+            f" Check the network, or {remedy}."
         )
         yield Notice("late", "", Level.WARN, text)
 
@@ -44,7 +45,7 @@ def delay_findings(
     if slow:
         text = (
             f"{listed('Anchor', [names[each.anchor] for each in slow])}: reports take up to"
-            f" {max(each.wait_s for each in slow):.2f} s, and poses wait for them; it is allowed"
-            " for."
+            f" {max(each.wait_s for each in slow):.2f} s, and poses wait for them. For less delay,"
+            " turn off Wi-Fi power saving or use a wire."
         )
         yield Notice("slow_reports", "", Level.OK, text)

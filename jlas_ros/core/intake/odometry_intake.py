@@ -26,9 +26,15 @@ class OdometryIntake:
 
     def add(self, time_s: float, body: str, x: float, y: float, yaw: float, tilt: Tilt) -> None:
         if body not in self.bodies:
-            self._refuse(f"Odometry came for {body[:80]!r}, which is no body of the site file.")
+            self._refuse(
+                f"Odometry came for {body[:80]!r}, which is no body of the site file. Add it under"
+                " bodies."
+            )
         elif not abs(time_s) + abs(x) + abs(y) + abs(yaw) < _LARGEST:
-            self._refuse(f"A sample of the odometry of {body} is not finite, and was left out.")
+            self._refuse(
+                f"A sample of the odometry of {body} is not finite, and was left out. Check its"
+                " driver."
+            )
         else:
             if not math.hypot(*tilt) < _STEEPEST_RAD:
                 self._refuse(

@@ -18,8 +18,8 @@ from jlas_ros.core.results import Level, Notice
 
 _JUDGED_RANGES = 50  # a kit has an error code now and then, and a wrong unit all the time
 _FAILING = (
-    "Anchor {}: its ranges are all zero, negative or error codes. It is off, out of reach, or set"
-    " to another channel."
+    "Anchor {}: its ranges are all zero, negative or error codes. Check its power, its channel,"
+    " and that the tag is in its range."
 )
 _WRONG_UNIT = Notice(
     "range_unit",

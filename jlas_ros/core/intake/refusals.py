@@ -18,17 +18,32 @@ _MOST_CULPRITS, _MOST_NEWS = 4096, 32
 # Kind: what to tell the user about the latest case. Others word the rest, if need be.
 _WORDS = {
     "unknown_anchor": "",
-    "ticks_out_of_range": "anchor {} sent ticks that do not fit clock.counter_bits",
-    "bad_host_time": (
-        "a report of anchor {} has a host time that is not finite, or far from the others'. It"
-        " costs only itself, and a few such come of damage on the way"
+    "ticks_out_of_range": (
+        "anchor {} sent a stamp that is too large for clock.counter_bits. Check that value in the"
+        " site file"
     ),
-    "bad_id": f"the tag id {{}} is empty or longer than {limits.MAX_ID_LENGTH} characters",
-    "bad_seq": "tag {} has a sequence number that is negative or wider than 32 bits",
-    "unequal_arrays": "a batch's arrays have unequal lengths, {}",
-    "batch_too_large": f"a batch of {{}} reports is over the limit of {limits.MAX_BATCH_REPORTS}",
-    "too_many_tags": f"tag {{}} is over the limit of {limits.MAX_TAGS} tags",
-    "too_many_blinks": f"tag {{}} is over the limit of {limits.MAX_OPEN_BLINKS} open blinks",
+    "bad_host_time": (
+        "a report of anchor {} has a host time that is not finite, or far from the others'. Only"
+        " such reports are left out. If there are many, check the driver's stamps and the serial"
+        " line"
+    ),
+    "bad_id": (
+        f"the tag id {{}} is empty or longer than {limits.MAX_ID_LENGTH} characters. Check the"
+        " driver"
+    ),
+    "bad_seq": "tag {} has a sequence number that is negative or over 32 bits. Check the driver",
+    "unequal_arrays": "a batch's arrays have unequal lengths, {}. Each needs one entry a report",
+    "batch_too_large": (
+        f"a batch of {{}} reports is over the limit of {limits.MAX_BATCH_REPORTS}. Send smaller"
+        " ones"
+    ),
+    "too_many_tags": (
+        f"tag {{}} is over the limit of {limits.MAX_TAGS} tags. Check for garbled ids, or use zones"
+    ),
+    "too_many_blinks": (
+        f"tag {{}} is over the limit of {limits.MAX_OPEN_BLINKS} blinks that wait for reports."
+        " Lower window_s, or use zones"
+    ),
     "overload": "the localizer cannot keep up and drops whole blinks; if this lasts, use zones",
     "late": "",
     "duplicate": "",
@@ -37,7 +52,10 @@ _WORDS = {
     "garbled_id": "",
     "bad_range": "",
     "repeated_range": "",
-    "other_kind": "{} came, but a run has one kind of input, and this one began with the other",
+    "other_kind": (
+        "{} came, but a run has one kind of input, and this one began with the other. Stop one of"
+        " the drivers"
+    ),
 }
 
 

@@ -53,9 +53,9 @@ class Complaints:
     def notices(self, now_s: float, of_clusters: Collection[Obstacle | None]) -> Iterator[Notice]:
         if self._stays_noisy:
             text = (
-                f"Poses are poor or missing, as {reasons.NOISY}: {self._noise_ns:.1f} ns, against"
-                " 0.1 to 0.5. Check that the anchors report the radio's own RX stamp with all its"
-                " bits, and that the survey is right and in metres."
+                f"Poses are poor or missing, as {reasons.NOISY}: {self._noise_ns:.1f} ns, where"
+                " 0.1 to 0.5 is usual. Check that the anchors report the radio's own RX stamp"
+                " with all its bits, and that the survey is right and in metres."
             )
             yield Notice("noisy", "", Level.WARN, text)
         if self.is_noisy:
@@ -72,7 +72,8 @@ class Complaints:
 def failure_notices(worker: Worker, now_s: float) -> Iterator[Notice]:
     if now_s < worker.failed_s + EVENT_S:
         text = (
-            f"A fit had no solution, and was left out ({worker.failures} so far). If this goes on,"
-            " check the anchors' stamps and coordinates."
+            f"A fit had no solution, so the calibration was not updated ({worker.failures} so"
+            " far). The poses go on. If this keeps coming, check the anchors' stamps and"
+            " coordinates."
         )
         yield Notice("fit_failed", "", Level.WARN, text)

@@ -61,8 +61,8 @@ def none_placed(rows: Rows, has_tags: bool, explained: bool) -> str:
         )
     if has_tags and not rows.tags.any():
         return (
-            f"{_NONE_PLACED}: one or two tags cannot be told from the clocks. Let an anchor blink,"
-            " add a reference, or walk with three tags some metres apart."
+            f"{_NONE_PLACED}: with one or two tags, positions cannot be told from clock offsets."
+            " Let an anchor blink, add a reference, or walk with three tags some metres apart."
         )
     return (
         f"{_NONE_PLACED}: there is too little data. Walk a tag along the walls, close past each"
@@ -111,8 +111,8 @@ def unchecked_distances(
     used = (pair for pair in map(list, pairs) if placed[pair].all() and found[pair].any())
     if names := [f"{ids[one]} to {ids[other]}" for one, other in used]:
         yield (
-            f"Nothing else checks the {listed('distance', names)}, so a slip there would not show"
-            " in std_m. Measure twice, or add other distances."
+            f"Nothing else checks the {listed('distance', names)}, so a mistake there would not"
+            " show in std_m. Measure twice, or add other distances."
         )
 
 
@@ -164,8 +164,8 @@ def best_distance(ids: Sequence[str], positions: Floats, covariance_m2: Floats) 
     after_m = np.sqrt(max(before_m2 - gains_m2.max(), 0.0) / count)
     if round(after_m, 2) < round(np.sqrt(before_m2 / count), 2):
         yield (
-            f"The distance from {ids[one]} to {ids[other]}, by tape or laser, would take that to"
-            f" {after_m:.2f} m."
+            f"The distance from {ids[one]} to {ids[other]}, by tape or laser and given with"
+            f" --ranges, would bring that down to {after_m:.2f} m."
         )
 
 

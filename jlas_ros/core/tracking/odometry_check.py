@@ -124,22 +124,26 @@ class OdometryCheck:
             )
         if self._is_unsigned:
             texts["odometry_unsigned"] = (
-                "has odometry that counts forward while it reverses. That is allowed for after half"
-                " a metre each time; give the encoders' counts their sign."
+                "has odometry that counts forward while it reverses. The track notices that only"
+                " after half a metre each time. Give the encoders' counts their sign."
             )
         if lever_m := self.lever_m:
             texts["odometry_lever"] = (
                 f"turns as if its tags' place were {lever_m.real:+.2f} m in x and"
-                f" {lever_m.imag:+.2f} m in y from the site file's. This lever arm is allowed for,"
-                f" but its origin is in doubt by as much. Measure bodies.{self._name}.tags from the"
-                " point whose motion the odometry gives, such as the middle of the driven axle."
+                f" {lever_m.imag:+.2f} m in y from the site file's. The track corrects for this"
+                " lever arm, and its covariance grows by as much. Measure"
+                f" bodies.{self._name}.tags from the point whose motion the odometry gives, such"
+                " as the middle of the driven axle."
             )
         return [self._notice(kind, Level.WARN, text) for kind, text in texts.items()]
 
     def findings(self) -> list[Notice]:
         if not (offset_s := self._clock.offset_s):
             return []
-        text = f"has odometry that is stamped {_ahead(offset_s)} the reports; it is allowed for."
+        text = (
+            f"has odometry that is stamped {_ahead(offset_s)} the reports. The track corrects for"
+            " that."
+        )
         return [self._notice("odometry_offset", Level.OK, text)]
 
     def _acquit(self) -> None:

@@ -25,7 +25,7 @@ def found(outcomes, kind, subject=""):
 def test_an_nlos_path_from_the_beacon(length_m):
     outcomes = runs(replace(KIT, faults=Faults(blocked_links=[nlos_path("a2", length_m)])))
     text, excess_m = outcomes[0].learned("detour")["a0 a2"]
-    assert text == f"The path from anchor a0 to a2 is {excess_m} m too long; it is allowed for."
+    assert text.startswith(f"The path from anchor a0 to a2 is {excess_m} m too long,")
     assert found(outcomes, "detour", "a0 a2") == pytest.approx(length_m, abs=0.15)
     assert outcomes.rmse_m(15) < 0.12
     assert outcomes.misleading_share() < 0.002
