@@ -13,6 +13,7 @@ from jlas_ros.cli.track_order import TrackOrder
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.health.notice_feed import NoticeFeed
 from jlas_ros.core.results import Fix, Track
+from jlas_ros.core.wording import listed
 from jlas_ros.errors import require_module
 from jlas_ros.io.bags.writer import BagWriter
 from jlas_ros.io.result_files import (
@@ -23,6 +24,7 @@ from jlas_ros.io.result_files import (
     format_fixes,
     format_tracks,
 )
+from jlas_ros.io.text import excerpt
 from jlas_ros.io.trajectories.truth_file import TruePaths
 from jlas_ros.io.trajectories.tum_files import TumWriter
 from jlas_ros.report.record import Record
@@ -124,6 +126,9 @@ class Outputs:
         if self._record:
             from jlas_ros.report.page import render
 
+            if self._record.truth and (names := self._record.truth.unmatched()):
+                names = [excerpt(name) for name in names]
+                self.warn(f"The truth's rows with the {listed('name', names)} match no pose.")
             page = render(self._title, self._record, self.summary)
             (self._draft / "report.html").write_text(page, encoding="utf-8", errors="replace")
             written.append("report.html")

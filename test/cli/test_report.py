@@ -108,3 +108,11 @@ def test_the_labels_of_stacked_anchors_do_not_overprint():
     figure.canvas.draw()
     boxes = [label.get_window_extent() for label in figure.axes[0].texts]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 12
+
+
+def test_truth_under_a_misspelt_id_is_not_lost_in_silence(replay, recording, tmp_path):
+    (truth := tmp_path / "truth.csv").write_text(
+        (recording / "truth.csv").read_text() + "3.0,Walker.,1,2,2,1,\n"
+    )
+    code, said = replay("--truth", truth)
+    assert code == 0 and "rows with the name 'Walker.' match no pose" in said

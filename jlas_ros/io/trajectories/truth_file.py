@@ -43,6 +43,11 @@ class TruePaths:
             self._paths[key] = np.ascontiguousarray(table[table[:, 0].argsort()].T)
             yaws = self._paths[key][4]
             yaws[np.isfinite(yaws)] = np.unwrap(yaws[np.isfinite(yaws)])
+        self._unmatched = {key for key in samples if not (key[1] and key[0] in bodies)}
+
+    def unmatched(self) -> list[str]:
+        """The tags that nobody has asked for, and the bodies that the site lacks."""
+        return sorted(name for name, _ in self._unmatched)
 
     @property
     def has_only_bodies(self) -> bool:
@@ -61,6 +66,7 @@ class TruePaths:
         """The sample of that moment, or else a point between two that are close enough."""
         if (path := self._paths.get(key)) is None:
             return None
+        self._unmatched.discard(key)
         after = int(path[0].searchsorted(time_s))
         pair = path[:, max(after - 1, 0) : after + 1]
         gaps_s = np.abs(pair[0] - time_s)
