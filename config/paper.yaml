@@ -1,4 +1,4 @@
-# The simulation of the paper's Section IV. Every key is explained in docs/simulator.md.
+# The simulation of the paper's Section IV. Every key is explained in scenario.example.yaml.
 site: paper_site.yaml
 seconds: 50              # 500 instants; the paper gives no rate, and 10 Hz is usual
 in_step: true

@@ -1,5 +1,5 @@
 # A two-way ranging kit out of its box, with nothing calibrated: a walker and a robot take the
-# anchors in turn, among pillars and people. Every key is explained in docs/simulator.md.
+# anchors in turn, among pillars and people. Every key is explained in scenario.example.yaml.
 site: ranging_site.yaml
 seconds: 60
 sketch: {error_m: 0.8}

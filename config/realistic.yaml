@@ -1,5 +1,5 @@
 # Three tags and a robot in a hall with pillars and passers-by, on real radios, with the faults of
-# everyday use. Every key is explained in docs/simulator.md.
+# everyday use. Every key is explained in scenario.example.yaml.
 site: realistic_site.yaml
 seconds: 60
 tags:

@@ -1,5 +1,5 @@
 # A first set-up, as in the guide: the anchors are only sketched, and a robot with a map of its own
-# drives round among pillars and people. Every key is explained in docs/simulator.md.
+# drives round among pillars and people. Every key is explained in scenario.example.yaml.
 site: workshop_site.yaml
 seconds: 120
 sketch: {error_m: 0.8}

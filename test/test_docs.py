@@ -20,7 +20,7 @@ from jlas_ros.io.trajectories.odometry_file import ODOMETRY_HEADER
 from jlas_ros.io.wire import FORMATS
 from jlas_ros.nodes import launch_plan, options
 from jlas_ros.sim import parts, robot_parts
-from jlas_ros.sim.scenario import Scenario
+from jlas_ros.sim.scenario import Scenario, load_scenario
 from jlas_ros.track_messages import track_topic
 
 ROOT = Path(__file__).parents[1]
@@ -123,7 +123,12 @@ def test_file_formats():
 
 def test_scenario_keys():
     kinds = filter(is_dataclass, [*vars(parts).values(), *vars(robot_parts).values()])
-    assert keys(Scenario, *kinds) <= set(re.findall(r"`(\w+)`", page("simulator")))
+    example = ROOT / "config" / "scenario.example.yaml"
+    assert keys(Scenario, *kinds) <= set(re.findall(r"(\w+):", example.read_text()))
+    scenario = load_scenario(example)
+    robot = scenario.robots["robot"]
+    assert (robot.odometry, robot.trajectory) == (robot_parts.Odometry(), robot_parts.Trajectory())
+    assert (scenario.channel, scenario.antennas) == (parts.Channel(range_m=100), parts.Antennas())
 
 
 @pytest.mark.parametrize(
@@ -147,7 +152,15 @@ def test_options(command, name):
     assert flags and flags <= set(re.findall(r"--[a-z-]+", page(name)))
 
 
+def headings(file):
+    titles = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
 def test_links_lead_somewhere():
     for file in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\((?!https:)([^)#]+)", file.read_text(encoding="utf-8")):
-            assert (file.parent / target).exists(), (file.name, target)
+        links = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)", file.read_text(encoding="utf-8"))
+        for name, heading in links:
+            target = file.parent / name if name else file
+            assert target.exists(), (file.name, name)
+            assert not heading or heading in headings(target), (file.name, name, heading)
