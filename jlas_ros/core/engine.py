@@ -8,7 +8,7 @@ from dataclasses import astuple
 from typing import TypeVar
 
 from jlas_ros.core.calibration.saved import SavedCalibration
-from jlas_ros.core.health.faults import Faults, NotFinite, require_finite
+from jlas_ros.core.health.faults import Faults, NotFinite, came_out_of, require_finite
 from jlas_ros.core.health.monitor import Monitor
 from jlas_ros.core.instant import Method
 from jlas_ros.core.intake.intake import Events, Intake
@@ -59,6 +59,7 @@ class Engine:
         self._recalls = calibration is not None
         self._earlier = calibration
         self._handed_out: SavedCalibration | None = None  # the latest, for `recover`
+        self._has_dropped = False
         self.faults = Faults(lambda: self.now_s)  # internal, for the node
         self._counts = {"blinks": 0, "fixes": 0, "resets": 0}
         self._shape_notices = shape_notices(site)
@@ -197,10 +198,23 @@ class Engine:
             self._method.worker.waits = False
 
     def recover(self, error: Exception) -> None:
-        """Internal, for the node: after a call has raised. Only the calibration is kept."""
-        self._intake.reset()
-        self._tracker.expect(self.ranging)
-        self._restart_after(error)
+        """Internal, for the node: starts afresh the part out of which a call has raised.
+
+        If that has not helped, a part that the poses do not need is no longer restarted.
+        """
+        if came_out_of(error, self._tracker, self._odometry):
+            if not self.faults.record("the tracker", error):
+                self._tracker.expect(self.ranging)
+        elif came_out_of(error, self._intake, self._intake.timeline):
+            self._intake.reset()
+            self._restart_after(error)
+        elif not self.faults.record("the diagnostics or the calibration", error):
+            self._start_afresh_calibrated()
+
+    def has_dropped_calibration(self) -> bool:
+        """Internal, for the node: whether errors have made it do so since the last call."""
+        has_dropped, self._has_dropped = self._has_dropped, False
+        return has_dropped
 
     def reset(self) -> None:
         """Forgets the clocks, the calibration, the tags and the time. The counts go on."""
@@ -299,6 +313,10 @@ class Engine:
         """From the last calibration before the error, unless that may be the cause."""
         if self.faults.record("the estimator", error):
             self._earlier = self._handed_out = None
+            self._has_dropped = True
+        self._start_afresh_calibrated()
+
+    def _start_afresh_calibrated(self) -> None:
         self._earlier = self._handed_out or self._earlier
         self._start_afresh()
 

@@ -34,6 +34,7 @@ class CalibrationKeeper:
     def __init__(self, path: str, site: Site, now_s: float) -> None:
         self.loaded = SavedCalibration.none(site)
         self.findings: list[Notice] = []
+        self.must_keep_file = False  # as the next calibration does not build on it
         self._path = Path(os.path.realpath(os.path.expanduser(path)))
         self._known = self._signature()
         self._site = site
@@ -111,7 +112,9 @@ class CalibrationKeeper:
             )
             return
         ranging = calibration.delays is not None
-        if found and not (self._on_disk and self._on_disk.suits(self._site, ranging)):
+        suits = self._on_disk and self._on_disk.suits(self._site, ranging)
+        must_keep, self.must_keep_file = self.must_keep_file, False
+        if found and (must_keep or not suits):
             text = f"The calibration that could not be used is kept as {set_aside(self._path)}."
             self.findings = [Notice("calibration_kept", "", Level.OK, text)]
         save_calibration(self._path, calibration)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import time
-import traceback
 from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
 from typing import ParamSpec
 
 from jlas_ros.core.engine import Engine
+from jlas_ros.core.health.faults import came_out_of
 from jlas_ros.core.results import Health
 
 _P = ParamSpec("_P")
@@ -38,9 +38,7 @@ class Guard:
         return replace(health, notices=(*faults.notices(), *others), counts=counts)
 
     def _handle(self, error: Exception) -> None:
-        """The engine starts afresh only if the error came out of it."""
-        frames = traceback.walk_tb(error.__traceback__)
-        if any(frame.f_locals.get("self") is self._engine for frame, _ in frames):
+        if came_out_of(error, self._engine):
             self._engine.recover(error)
         else:
             self._engine.faults.record("the node", error)

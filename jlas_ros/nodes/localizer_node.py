@@ -120,7 +120,7 @@ class Localizer:
         if self._last_poses:
             self._last_poses.close()
         if self._keeper:
-            self._keeper.close(self._engine.calibration())
+            self._guard(self._save_calibration)(self._keeper, at_last=True)
             self._diagnostics.log(self._keeper.notices(time.monotonic()), self._keeper.findings)
 
     def _on_toa(self, data: bytes) -> None:
@@ -265,8 +265,15 @@ class Localizer:
         notices = *stalls, *health.notices, *self._misalignment, *of_bodies
         self._health = replace(health, notices=notices)
         if self._keeper:
-            self._keeper.save_if_due(self._engine.calibration, time.monotonic())
+            self._guard(self._save_calibration)(self._keeper, at_last=False)
             self._health = self._keeper.added_to(self._health, time.monotonic())
+
+    def _save_calibration(self, keeper: CalibrationKeeper, at_last: bool) -> None:
+        keeper.must_keep_file |= self._engine.has_dropped_calibration()
+        if at_last:
+            keeper.close(self._engine.calibration())
+        else:
+            keeper.save_if_due(self._engine.calibration, time.monotonic())
 
     def _silent_s(self, health: Health) -> float:
         """For how long the engine has waited for its first blink."""

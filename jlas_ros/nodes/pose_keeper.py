@@ -13,6 +13,7 @@ from jlas_ros.core.results import Level, Notice, Track
 from jlas_ros.core.tracking.heading import Hint
 from jlas_ros.errors import JlasError
 from jlas_ros.io.last_poses_file import LastPose, NewerPoses, load_last_poses, save_last_poses
+from jlas_ros.io.output_folder import set_aside
 
 # While a robot drives, its odometry can carry an older pose on. Once it is parked, the odometry may
 # be switched off, so that pose is written at once.
@@ -32,10 +33,12 @@ class PoseKeeper:
         self._writer = ThreadPoolExecutor(1)  # a slow disk must not hold up the poses
         self._writing: Future[None] | None = None
         self._complaint, self._told_until_s, self._may_write = "", math.inf, True
+        self._is_foreign = False  # the file is none that it can read, so it is kept
         try:
             self._saved = load_last_poses(path) if path.exists() else {}
         except (JlasError, OSError) as error:
             self._complaint = f"The bodies' last poses are not used: {error}."
+            self._is_foreign = True
             self._may_write = not isinstance(error, NewerPoses)
             self._told_until_s = now_s + EVENT_S if self._may_write else math.inf
 
@@ -90,10 +93,13 @@ class PoseKeeper:
 
     def _write(self, poses: dict[str, LastPose]) -> None:
         try:
+            if self._is_foreign and self._path.is_file():
+                set_aside(self._path)
+            self._is_foreign = False
             save_last_poses(self._path, poses)
             if self._told_until_s == math.inf:
                 self._complaint = ""
-        except JlasError as error:
+        except (JlasError, OSError) as error:
             self._complaint = f"The bodies' last poses are not saved: {error}."
             self._told_until_s = math.inf
 

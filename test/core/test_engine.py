@@ -1,8 +1,9 @@
+import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from worlds import HALL, run
+from worlds import HALL, RANGED, run
 
 from jlas_ros.core.engine import Engine
 from jlas_ros.core.intake import limits
@@ -108,7 +109,7 @@ def shifted(reports, by_s):
     return [(time_s + by_s, *rest) for time_s, *rest in reports]
 
 
-@pytest.mark.parametrize("by_s", [3600, 10, 3, -3600])
+@pytest.mark.parametrize("by_s", [3600, 10, 3, 1.5, -3600])
 @pytest.mark.parametrize("size", [40, 800])  # of which the larger spans most of a second
 def test_a_batch_with_a_wrong_time_costs_only_itself(by_s, size):
     engine, middle = Engine(HALL.site), len(REPORTS) // 2
@@ -128,6 +129,7 @@ def test_a_true_jump_ahead_loses_no_report(seconds_after):
     add_batches(engine := Engine(HALL.site), batches(REPORTS + shifted(later, 3600), 40))
     counts = engine.health().counts
     assert engine.now_s > 3600 and counts["bad_host_time"] == counts["resets"] == 0
+    assert counts["late"] == 0
 
 
 @pytest.mark.parametrize(("share", "is_blamed"), [(0.05, False), (1, True)])
@@ -143,3 +145,21 @@ def test_a_host_is_blamed_only_if_none_of_its_times_are_good(share, is_blamed):
         any("its host" in each.text and each.subject == "a3" for each in health.notices)
         == is_blamed
     )
+
+
+@pytest.mark.parametrize("by_s", [1, 1.9, 4, 3600])
+def test_a_batch_of_ranges_with_a_wrong_time_costs_no_other_pose(by_s):
+    def count(by_s):
+        engine, messages = Engine(RANGED.site), batches(record(replace(RANGED, seconds=8))[0], 8)
+        messages[len(messages) // 2] = shifted(messages[len(messages) // 2], by_s)
+        return sum(len(engine.add_range_batch(*zip(*each, strict=True))) for each in messages)
+
+    assert count(by_s) >= count(0) - 3 > 50
+
+
+def test_a_slow_tags_poses_soon_wait_for_no_proof_of_its_gaps():
+    engine, position = Engine(RANGED.site), (5, 6, RANGED.site.agent_height)
+    for time_s in range(0, 100, 10):
+        ranges = RANGED.site.anchors.items()
+        engine.add_ranges((time_s, name, "t", math.dist(at, position)) for name, at in ranges)
+    assert engine.now_s == 90

@@ -70,9 +70,11 @@ def test_a_nan_in_a_track_clears_and_costs_no_pose(world, spoil):
     assert run.engine.health().counts["internal_errors"] == 1
 
 
-def test_a_nan_in_the_clocks_clears():
+@pytest.mark.parametrize("array", ["offsets_m", "biases_m2"])
+def test_a_nan_in_the_clocks_clears(array):
     run = Run()
-    run.engine._method._state.paths.offsets_m[:] = math.nan
+    getattr(run.engine._method._state.paths, array)[:] = math.nan
+    run.engine.clocks()
     assert run.until(20)[0][-1].time_s > 19.8 and run.engine.faults.count == 1
 
 
@@ -99,6 +101,16 @@ def test_the_estimator_starts_afresh_from_its_last_calibration(monkeypatch):
     assert run.until(16)[0][-1].time_s > 15.8 and run.levels() == [Level.WARN]
     assert run.engine.calibration().positions >= learned.positions > 0
     assert len(logged) == 1 and "ZeroDivisionError" in logged[0] and "Traceback" in logged[0]
+
+
+def test_errors_that_keep_coming_drop_the_calibration_and_say_so_once(monkeypatch):
+    run = Run()
+    run.engine.faults.survive(lambda: run.engine.now_s, str)
+    assert run.engine.calibration().positions > 0 and not run.engine.has_dropped_calibration()
+    failing(monkeypatch, KalmanMethod, "step", 3)
+    run.until(12.5)
+    assert run.engine.calibration() is None
+    assert run.engine.has_dropped_calibration() and not run.engine.has_dropped_calibration()
 
 
 def test_a_tracker_that_keeps_failing_is_an_error_and_the_poses_go_on(monkeypatch):

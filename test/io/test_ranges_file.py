@@ -21,7 +21,7 @@ def load(tmp_path, text, encoding="utf-8"):
         (HEADER + "a0,Tür,3.048", None),
         ("Hall 3\r\n\r\nFrom;To;Distance (m);Std (m)\r\n;;;\r\na0;Tür;3,048;0,02\r\n", 0.02),
         ("dist_mm\tnote\tAnchor 2\tAnchor 1\tsigma\n3048\tlaser\tTür\ta0\t20\n", 0.02),
-        ("initiator,responder,range [ft],std_cm\na0,Tür,10,2\n", 0.02),
+        ("initiator,responder,range [ft],std_cm\na0,Tür,10.0,2\n", 0.02),
         ("a,b,length,std,unit\na0,Tür,304.8,2,CM\n", 0.02),
         ("a,b,range,std\na0,Tür,120 in,20mm\n", 0.02),
         ("a,b,range_m,std_m\na0,Tür,3.048 m,0\n", None),
@@ -64,7 +64,6 @@ def test_a_loggers_cut_line_is_no_short_range(tmp_path):
         ("a;b;range_mm\na0;Tür;3.048\n", "'3.048' is ambiguous"),
         ("a,b,range,unit\na0,Tür,3,rods\n", "'rods' is no unit of length"),
         ("a,b,range,std\na0,Tür,3,-1\n", "std: '-1' is negative"),
-        ("a,b,range_m,std_m\na0,Tür,5,21\n", "5,21 may be one number or two"),
         ("anchor_a,anchor_b,range_ns\n", "the header lacks range_m"),
     ],
 )
@@ -75,11 +74,15 @@ def test_a_file_with_no_usable_row_is_an_error(tmp_path, text, words):
 
 
 @pytest.mark.parametrize("column", ["std_m", "std_mm", "note"])
-@pytest.mark.parametrize("decimals", ["21", "2", "05"])
-def test_a_decimal_comma_does_not_split_a_range_unnoticed(tmp_path, column, decimals):
-    ranges, (warning,) = load(tmp_path, f"a,b,range_m,{column}\na0,Tür,4.1\na0,CEB8,5,{decimals}\n")
-    assert ranges == [("a0", "Tür", 4.1, None)]
-    assert f"on line 3: 5,{decimals} may be one number or two" in warning
+@pytest.mark.parametrize("first", ["4.1", "4"])
+def test_a_decimal_comma_does_not_split_a_range_unnoticed(tmp_path, column, first):
+    _, warnings = load(tmp_path, f"a,b,range_m,{column}\na0,Tür,{first}\na0,CEB8,5,2\n")
+    assert len(warnings) == 1 and "ranges.csv:3: 5,2 is read as two cells" in warnings[0]
+
+
+def test_five_metres_to_within_21_are_left_out(tmp_path):
+    ranges, warnings = load(tmp_path, "a,b,range_m,std_m\na0,Tür,4.1,0.01\na0,CEB8,5,21\n")
+    assert ranges == [("a0", "Tür", 4.1, 0.01)] and "decimal point" in warnings[0]
 
 
 def test_a_whole_range_is_read_where_the_next_column_has_whole_numbers(tmp_path):

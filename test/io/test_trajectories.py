@@ -190,10 +190,10 @@ class TestBags:
         assert "in the frame odom, which is no map" in warning
 
 
-@pytest.mark.parametrize("header", ["Yaw (°)", "yaw [º]", "Theta°"])
+@pytest.mark.parametrize("header", ["Yaw (°)", "yaw [º]", "Theta°", "yaw (Â°)"])
 def test_the_degree_sign_names_a_unit(load, header):
     content = f"t,x,y,z,{header}\n" + rows("{t},{x},{y},{z},{deg}")
-    assert_is_the_drive(load(content.encode("cp1252"))[0])
+    assert_is_the_drive(load(content)[0])
 
 
 @pytest.mark.parametrize("names", [(), ("robot",)])

@@ -87,3 +87,11 @@ def test_an_unwritable_path_is_a_warning_from_the_start_until_it_is_mended(path)
     path.unlink()
     keeper.close(LEARNED)
     assert (path / "in.json").exists() and not said(keeper)
+
+
+def test_a_file_that_the_engine_has_dropped_is_kept(path):
+    path.write_text(TEXT)
+    keeper = CalibrationKeeper(str(path), KIT.site, 0.0)
+    keeper.must_keep_file = True
+    keeper.close(LEARNED)
+    assert path.with_name("c.json.old").read_text() == TEXT and not keeper.must_keep_file

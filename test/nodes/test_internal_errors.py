@@ -81,7 +81,14 @@ def test_one_error_is_counted_and_logged_once(probe, drive, monkeypatch, capfd, 
 def test_an_error_that_keeps_coming_shows_even_if_it_is_in_the_health(probe, drive, monkeypatch):
     fail(monkeypatch, "core.health.monitor.Monitor.tags", 1000)
     status = engine_status(probe, drive, lambda each: each.level == DiagnosticStatus.ERROR)
-    assert "Internal errors keep coming in the estimator" in status.message
+    assert "Internal errors keep coming in the diagnostics" in status.message
+    assert_goes_on(probe, drive)
+
+
+def test_poses_go_on_while_the_odometry_keeps_failing(probe, drive, monkeypatch):
+    fail(monkeypatch, "core.intake.odometry_intake.OdometryIntake.add", 10_000)
+    assert_goes_on(probe, drive)
+    assert probe.engine.faults.count > 5
 
 
 def test_a_nan_in_a_track_is_never_published(probe, drive):

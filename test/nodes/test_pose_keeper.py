@@ -53,6 +53,7 @@ def test_a_file_that_cannot_be_read_is_named(path, text, words, is_replaced):
     keeper.add(at(1.0))
     keeper.close()
     assert (path.read_text() != text) == is_replaced
+    assert [each.read_text() for each in path.parent.glob("*.old")] == [text] * is_replaced
 
 
 def test_a_folder_that_cannot_be_written_is_named(tmp_path):

@@ -27,6 +27,12 @@ def require_finite(what: str, *arrays: ArrayLike) -> None:
         raise NotFinite(what)
 
 
+def came_out_of(error: Exception, *parts: object) -> bool:
+    """Whether it has passed through a method of one of these objects."""
+    owners = [frame.f_locals.get("self") for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return any(owner is part for owner in owners for part in parts)
+
+
 class Faults:
     """Counts internal errors. Whoever catches one starts the part at fault afresh.
 

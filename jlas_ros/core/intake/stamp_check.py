@@ -77,6 +77,10 @@ class StampCheck:
         rate = float(np.median(rates))
         if rate == 0:
             text = "its stamps are all the same, or 0. Check how its firmware reads the RX time."
+        elif not _is_odd(rate):
+            text = (
+                "several of its latest stamps were corrupt. If this lasts, check its serial line."
+            )
         elif np.mean(np.abs(rates / rate - 1) < _STEADY_TOLERANCE) > 0.5:
             text = (
                 f"its stamps count {rate:.3g} times as fast as the others'. Check their unit, and"

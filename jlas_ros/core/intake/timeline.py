@@ -18,7 +18,7 @@ LATE_S = 5.0  # a stray stamp within this of the others is still of use
 AHEAD_S = 0.5
 BEHIND_S = 2.0
 _WITNESSES = 3  # anchors that must agree on a jump
-_PROOF_S = 0.5  # and how long they must keep to it, if a false one would force a restart
+_PROOF_S = 0.5  # and how long they must keep to it
 _MOST_HELD = 32768
 _SKIMMED = 16
 _LARGEST_S = 1e11
@@ -42,6 +42,7 @@ class Timeline(Generic[_R]):
         self._refusals = refusals
         self._held: list[_R] = []
         self._confirming: set[str] = set()
+        self._jumped_s, self._gap_s = -math.inf, 0.0  # where the last jump ended, and its length
 
     def advance(self, now_s: float) -> None:
         if math.isfinite(self.latest_s) and self.now_s < now_s < _LARGEST_S:
@@ -64,7 +65,8 @@ class Timeline(Generic[_R]):
         """That a message with these times can prove. For a long one it takes two messages."""
         if self._held:
             return math.inf
-        return BEHIND_S if max(times_s, default=0.0) < self.now_s + BEHIND_S else 0.0
+        usual_s = self._usual_gap_s()
+        return usual_s if max(times_s, default=0.0) < self.now_s + usual_s else 0.0
 
     def skim(self, times_s: Sequence[float]) -> None:
         """Follow a batch that was thrown away, by a few of its stamps."""
@@ -78,22 +80,22 @@ class Timeline(Generic[_R]):
         This report cannot prove a longer jump than `farthest_s`.
         """
         if self._held or not self.is_in_line(report[0]):
-            return self._examine(report, farthest_s)
+            return self._examine(deque([report]), farthest_s)
         self.reach(report[0])
         return (report,)
 
     def flush(self, sparse: bool = False) -> Iterator[_R]:
         """No more witnesses will come. If reports are `sparse`, the last are ahead by nature."""
-        is_agreed = len(self._confirming) >= _WITNESSES
-        for time_s in (report[0] for report in self._held if sparse or is_agreed):
-            if time_s < (self._target_s() if is_agreed else self.latest_s) + LATE_S:
+        while self._agree_on_a_gap(math.inf):
+            yield from filter(None, self._examine(deque(self._jump()), math.inf))
+        for time_s in (report[0] for report in self._held if sparse):
+            if time_s < self.latest_s + LATE_S:
                 self.reach(time_s)
         if self._held and not math.isfinite(self.latest_s):
             self.now_s = self.latest_s = statistics.median_low(r[0] for r in self._held)
         yield from self._release_strays()
 
-    def _examine(self, first: _R, farthest_s: float) -> Iterator[_R | None]:
-        queue = deque([first])
+    def _examine(self, queue: deque[_R], farthest_s: float) -> Iterator[_R | None]:
         while queue:
             report = queue.popleft()
             time_s = report[0]
@@ -103,6 +105,8 @@ class Timeline(Generic[_R]):
                 yield from self._release_strays()
                 self.reach(time_s)
                 yield report
+            elif time_s < self.latest_s and self._agree_on_a_gap(LATE_S):  # a bag's last blinks
+                queue.extendleft(reversed([*self._jump(), report]))
             else:
                 if self._held and self._refutes_the_held(time_s):
                     yield from self._release_strays()
@@ -111,8 +115,19 @@ class Timeline(Generic[_R]):
                 if self._jump_is_real(farthest_s):
                     if time_s < self.latest_s:
                         yield None
-                    self.now_s = self.latest_s = self._target_s()
-                    queue.extendleft(reversed(self._take_held()))
+                    queue.extendleft(reversed(self._jump()))
+
+    def _jump(self) -> list[_R]:
+        """Believes the held reports, and gives them back to be examined again."""
+        self._jumped_s = target_s = self._target_s()
+        self._gap_s = target_s - self.latest_s if math.isfinite(self.latest_s) else 0.0
+        self.now_s = self.latest_s = target_s
+        return self._take_held()
+
+    def _agree_on_a_gap(self, longest_s: float) -> bool:
+        """Whether enough anchors have reported after one, if only for a moment."""
+        enough = len(self._confirming) >= _WITNESSES
+        return enough and 0 < self._target_s() - self.latest_s < longest_s
 
     def _jump_is_real(self, farthest_s: float) -> bool:
         first_s, last_s = self._held[0][0], self._held[-1][0]
@@ -124,10 +139,14 @@ class Timeline(Generic[_R]):
         if self.latest_s == -math.inf:
             return True
         target_s = self._target_s()
-        # From any further ahead, the true time would look like a jump backwards.
-        is_near = self.latest_s < target_s < self.now_s + BEHIND_S
-        is_proven = is_near or abs(last_s - target_s) >= _PROOF_S
+        is_usual = self.latest_s < target_s < self.now_s + self._usual_gap_s()
+        is_proven = is_usual or abs(last_s - target_s) >= _PROOF_S
         return is_proven and abs(target_s - self.now_s) < farthest_s
+
+    def _usual_gap_s(self) -> float:
+        """Slow tags leave one gap after another, and their poses must not wait for proof."""
+        is_sparse = self.latest_s < self._jumped_s + BEHIND_S
+        return max(BEHIND_S, 2 * self._gap_s) if is_sparse else 0.0
 
     def _target_s(self) -> float:
         """Where time has jumped to, if the held reports are right."""

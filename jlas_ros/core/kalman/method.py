@@ -93,12 +93,15 @@ class KalmanMethod:
         return links
 
     def clocks(self) -> list[Clock]:
-        require_finite("the clocks", self._state.paths.offsets_m)
         ids, calibration = self._site.anchor_ids, self._state.calibrator.calibration
         biases_m2 = calibration.covariance.of(calibration.unknowns.biases).diagonal()
+        paths = self._state.paths
+        require_finite(
+            "the clocks", calibration.values, biases_m2, paths.offsets_m, paths.biases_m2
+        )
         clocks = [Clock(name, ClockState.ACQUIRING, math.nan, math.nan, math.nan) for name in ids]
         for ensemble in (each.ensemble for each in self._membership.clusters if not each.obstacle):
-            figures = ensemble.figures(biases_m2 + self._state.paths.biases_m2).tolist()
+            figures = ensemble.figures(biases_m2 + paths.biases_m2).tolist()
             for anchor, row in zip(ensemble.anchors.tolist(), figures, strict=True):
                 clocks[anchor] = Clock(ids[anchor], ClockState.SYNCHRONIZED, *row)
         for anchor in calibration.misplaced_anchors:

@@ -61,9 +61,13 @@ def load_ranges(path: StrPath, sketch: Site, sketch_m: float, warn: Warn) -> lis
             f"{path}: its distances are {factor:.3g} times the sketch's. Name their unit in the"
             " header, as in range_mm, and give the sketch in metres"
         )
-    for line, text in parser.commas.suspects().items():
-        if rows.pop(line, None):
-            skipped.skip(line, f"{text} may be one number or two; give the range a decimal point")
+    if suspects := parser.commas.suspects():
+        line, text = suspects[0]
+        more = f", and so are {len(suspects) - 1} more rows" * (len(suspects) > 1)
+        warn(
+            f"{path}:{line}: {text} is read as two cells{more}. If it is one number, write it with"
+            " a decimal point."
+        )
     longest_m = longest_distance_m(sketch, sketch_m)
     ranges = [row for line, row in rows.items() if skipped.fits(line, row, longest_m)]
     if not ranges:
@@ -78,23 +82,19 @@ class _DecimalCommas:
     """Finds a range such as 5,21 in a file of commas, which reads as 5 and a further cell of 21."""
 
     def __init__(self) -> None:
-        self._rows: dict[int, tuple[str, bool]] = {}  # by line: the text, and whether it is absurd
-        self._has_fractions = self._next_is_whole = False
+        self._rows: list[tuple[int, str]] = []
+        self._next_is_whole = False
 
-    def watch(self, line: int, text: str, following: str, std_m: float | None) -> None:
-        is_whole = following.isdigit() and bool(following.strip("0"))
-        if is_whole and text.isdigit():
-            self._rows[line] = f"{text},{following}", (std_m or 0) >= 1
-        elif "." in text:
-            self._has_fractions = True
-            self._next_is_whole |= is_whole
+    def watch(self, line: int, text: str, following: str) -> None:
+        if following[:1].isdigit() and "." not in following and following.strip("0"):
+            if text.isdigit():
+                self._rows.append((line, f"{text},{following}"))
+            else:
+                self._next_is_whole = True
 
-    def suspects(self) -> dict[int, str]:
-        """Those that are unlike the other rows, or whose error would be whole metres."""
-        rows = {} if self._next_is_whole else self._rows
-        return {
-            line: text for line, (text, absurd) in rows.items() if absurd or self._has_fractions
-        }
+    def suspects(self) -> list[tuple[int, str]]:
+        """Each one's line and text, unless other rows show that whole numbers follow a range."""
+        return [] if self._next_is_whole else self._rows
 
 
 class _RowParser:
@@ -122,10 +122,9 @@ class _RowParser:
             raise ValueError(f"range: {text!r} is ambiguous; write thousands with digits only")
         if len(cells) - 1 == self._range_column:
             self._check_not_cut(text)
-        std_m = self._std_m(cells, unit)
         if self._header.delimiter == "," and unit >= LENGTHS["ft"]:
-            self.commas.watch(self._table.line, text, _cell(cells, self._range_column + 1), std_m)
-        return anchor_a, anchor_b, range_m, std_m
+            self.commas.watch(self._table.line, text, _cell(cells, self._range_column + 1))
+        return anchor_a, anchor_b, range_m, self._std_m(cells, unit)
 
     def _std_m(self, cells: list[str], range_unit: Fraction) -> float | None:
         """A zero, as the spread of a single reading is, says nothing of the error."""

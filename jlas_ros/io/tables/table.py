@@ -25,8 +25,9 @@ _DELIMITERS = ",;\t| "
 _MOST_TITLE_LINES = 100
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _TOO_LONG = f"the line is over the limit of {LONGEST_LINE:,} characters"
-_UNIT_SIGNS = (  # with those that keyboards and word processors put in their place
-    (re.compile("[\u00b0\u00ba\u02da]"), "deg"),
+_UNIT_SIGNS = (  # with those that keyboards, editors and wrong code pages put in their place
+    (re.compile("\u00c2?[\u00b0\u00ba\u02da\u2218]|\\(\ufffd\\)"), "deg"),
+    (re.compile(r"[(\[]%[)\]]"), "percent"),
     (re.compile(r"""[(\[](''|["\u2033\u201d])[)\]]|\u2033"""), "in"),
     (re.compile(r"[(\[]['\u2032\u2019][)\]]|\u2032"), "ft"),
 )

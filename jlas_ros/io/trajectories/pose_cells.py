@@ -10,7 +10,7 @@ from jlas_ros.io.tables.table import Header, Table
 from jlas_ros.io.tables.times import TIME_HEADERS
 from jlas_ros.io.text import StrPath
 
-_RADIANS, _DEGREES = ("rad", "radians", "radian"), ("deg", "degrees", "degree")
+_RADIANS, _DEGREES = ("rad", "radians", "radian"), ("deg", "degrees", "degree", "degs")
 _IN_RADIANS = tuple(name + unit for name in ("yaw", "theta") for unit in _RADIANS)
 _IN_DEGREES = tuple(name + unit for name in ("yaw", "theta") for unit in _DEGREES)
 _TELLING_WAY_M = 1.0  # that a body must have driven before its yaw's unit is doubted
