@@ -57,8 +57,7 @@ class Engine:
         self.site = site
         self.settings = settings
         self._recalls = calibration is not None
-        self._earlier = calibration
-        self._handed_out: SavedCalibration | None = None  # the latest, for `recover`
+        self._earlier = calibration  # from which a restart begins
         self._has_dropped = False
         self.faults = Faults(lambda: self.now_s)  # internal, for the node
         self._counts = {"blinks": 0, "fixes": 0, "resets": 0}
@@ -209,7 +208,7 @@ class Engine:
             self._intake.reset()
             self._restart_after(error)
         elif not self.faults.record("the diagnostics or the calibration", error):
-            self._start_afresh_calibrated()
+            self._start_afresh()
 
     def has_dropped_calibration(self) -> bool:
         """Internal, for the node: whether errors have made it do so since the last call."""
@@ -218,7 +217,7 @@ class Engine:
 
     def reset(self) -> None:
         """Forgets the clocks, the calibration, the tags and the time. The counts go on."""
-        self._earlier = self._handed_out = None
+        self._earlier = None
         self._counts["resets"] += 1
         self._intake.reset()
         self._tracker.expect(self.ranging)
@@ -250,8 +249,9 @@ class Engine:
         except NotFinite as error:  # it must not replace a good file
             self._restart_after(error)
             learned = self._earlier
-        self._handed_out = learned or (None if self._recalls else self._earlier)
-        return self._handed_out
+        if learned and self._recalls:
+            self._earlier = learned
+        return learned or (None if self._recalls else self._earlier)
 
     def health(self) -> Health:
         now_s, clocks = self.now_s, self.clocks()
@@ -312,12 +312,8 @@ class Engine:
     def _restart_after(self, error: Exception) -> None:
         """From the last calibration before the error, unless that may be the cause."""
         if self.faults.record("the estimator", error):
-            self._earlier = self._handed_out = None
+            self._earlier = None
             self._has_dropped = True
-        self._start_afresh_calibrated()
-
-    def _start_afresh_calibrated(self) -> None:
-        self._earlier = self._handed_out or self._earlier
         self._start_afresh()
 
     def _new_method(self) -> Method:

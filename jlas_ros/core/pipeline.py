@@ -27,10 +27,8 @@ _REWOUND = Notice(
     "time_jump",
     "",
     Level.WARN,
-    (
-        "Host time jumped backwards, as when a bag loops or the clock is set, so the localizer"
-        " started afresh with the calibration that it had."
-    ),
+    "Host time jumped backwards, as when a bag loops or the clock is set, so the localizer"
+    " started afresh.",
 )
 
 

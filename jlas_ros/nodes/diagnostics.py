@@ -74,12 +74,8 @@ def _engine(health: Health) -> DiagnosticStatus:
         worst = max(health.notices, key=lambda notice: _gravity(notice.level))
         return status("engine", _gravity(worst.level), worst.text, values)
     if not health.counts["reports"]:
-        return status(
-            "engine",
-            Level.WARN,
-            ("no report has come on toa, toa_batch or ranges; check the driver and its namespace"),
-            values,
-        )
+        text = "no report has come on toa, toa_batch or ranges; check the driver and its namespace"
+        return status("engine", Level.WARN, text, values)
     return status("engine", Level.OK, "running", values)
 
 

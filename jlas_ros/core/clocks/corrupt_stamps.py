@@ -12,7 +12,7 @@ from jlas_ros.core.clocks.ensemble import Arrivals
 from jlas_ros.core.results import Level, Notice
 
 _MEMORY_S = 30.0
-_OWN_TIMES = 5
+_OWN_TIMES = 5  # the median count, past which an anchor has more of them than chance gives
 _FEWEST, _FEWEST_STILL = 3.5, 1.5  # that begin a warning, and that keep it
 
 

@@ -66,7 +66,7 @@ class Timeline(Generic[_R]):
         if self._held:
             return math.inf
         usual_s = self._usual_gap_s()
-        return usual_s if max(times_s, default=0.0) < self.now_s + usual_s else 0.0
+        return usual_s if usual_s and max(times_s, default=0.0) < self.now_s + usual_s else 0.0
 
     def skim(self, times_s: Sequence[float]) -> None:
         """Follow a batch that was thrown away, by a few of its stamps."""

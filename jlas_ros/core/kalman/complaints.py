@@ -72,8 +72,7 @@ class Complaints:
 def failure_notices(worker: Worker, now_s: float) -> Iterator[Notice]:
     if now_s < worker.failed_s + EVENT_S:
         text = (
-            f"A fit had no solution, so the calibration was not updated ({worker.failures} so"
-            " far). The poses go on. If this keeps coming, check the anchors' stamps and"
-            " coordinates."
+            f"A fit had no solution, and was left out ({worker.failures} so far). If this keeps"
+            " coming, check the anchors' stamps and coordinates."
         )
         yield Notice("fit_failed", "", Level.WARN, text)

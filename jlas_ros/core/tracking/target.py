@@ -15,7 +15,7 @@ import numpy as np
 
 from jlas_ros._kernel.tracking import Filter, LinkTable, Observation, Outcome
 from jlas_ros.core.arrays import Floats
-from jlas_ros.core.health.faults import NotFinite
+from jlas_ros.core.health.faults import require_finite
 from jlas_ros.core.intake.odometry import LEVEL, Odometry, Reading
 from jlas_ros.core.model import priors
 from jlas_ros.core.model.geometry import Geometry
@@ -49,6 +49,7 @@ class Target:
         self.odometry = odometry
         self.elsewhere_m2 = 0.0  # along each axis, for errors that no link shows
         self.carrier, self._geometry = carrier, geometry
+        self._title = f"the track of {carrier.name}"
         self._spacing = Spacing(carrier)
         self._alignment = Alignment()
         self._axes = Axes()
@@ -105,7 +106,7 @@ class Target:
             self._free.predict(time_s, 0j, 0.0, *(reading.tilt if reading else LEVEL))
             free = self._free.update(seen, self._alignment.turn, self._spacing.misfit_m**2)
             # The filter that is not believed must be sound too, since it checks the other.
-            _require_finite(carrier, free.position + wheeled.position if wheeled else free.position)
+            require_finite(self._title, free.position, (wheeled or free).position)
             if fix or free.spare_links > 0:
                 self._checked_s = time_s
             was_confirmed = self._first.was_confirmed
@@ -176,8 +177,11 @@ class Target:
             best = estimate(None)
         more_rad2 = self._check.heading_rad2() if best.has_heading else 0.0
         track = track_of(carrier, best, time_s, reading, more_rad2)
-        _require_finite(carrier, track.position + track.velocity)
-        _require_finite(carrier, track.covariance + track.rate_covariance)
+        motion, covariances = (
+            track.position + track.velocity,
+            track.covariance + track.rate_covariance,
+        )
+        require_finite(self._title, motion, covariances)
         return track
 
     def _check_the_wheels(
@@ -225,8 +229,3 @@ class Target:
             self._alignment.learn(
                 velocity, step_s, free.dilution * priors.LINK_BIAS_M**2 / spread_m2
             )
-
-
-def _require_finite(carrier: Carrier, values: Floats) -> None:
-    if not math.isfinite(sum(values.ravel().tolist())):  # for so few, numpy's sum is slower
-        raise NotFinite(f"the track of {carrier.name}")

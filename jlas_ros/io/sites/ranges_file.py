@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from fractions import Fraction
 from itertools import islice
 
@@ -14,7 +14,7 @@ from jlas_ros.core.survey.distances import Measurement, longest_distance_m, stre
 from jlas_ros.errors import JlasError
 from jlas_ros.io.losses import DamagedRows, Losses, Warn
 from jlas_ros.io.numbers import MAY_BE_THOUSANDS
-from jlas_ros.io.tables.table import Table, column_key, open_table
+from jlas_ros.io.tables.table import Table, cell_at, column_key, open_table
 from jlas_ros.io.tables.units import LENGTHS, symbol, unit_in, with_units
 from jlas_ros.io.text import StrPath, excerpt
 
@@ -116,20 +116,20 @@ class _RowParser:
         anchor_a, anchor_b, text = self._header.wanted_cells(cells)
         if not (anchor_a and anchor_b):
             raise ValueError(f"{'anchor_b' if anchor_a else 'anchor_a'}: is empty")
-        of_row = _unit(_cell(cells, self._unit_column))
+        of_row = _unit(cell_at(cells, self._unit_column))
         range_m, unit = self._metres("range", cells, self._range_column, of_row, Fraction(1))
         if unit < 1 and 0 < range_m < _SHORTEST_M and MAY_BE_THOUSANDS.match(text):
             raise ValueError(f"range: {text!r} is ambiguous; write thousands with digits only")
         if len(cells) - 1 == self._range_column:
             self._check_not_cut(text)
         if self._header.delimiter == "," and unit >= LENGTHS["ft"]:
-            self.commas.watch(self._table.line, text, _cell(cells, self._range_column + 1))
+            self.commas.watch(self._table.line, text, cell_at(cells, self._range_column + 1))
         return anchor_a, anchor_b, range_m, self._std_m(cells, unit)
 
     def _std_m(self, cells: list[str], range_unit: Fraction) -> float | None:
         """A zero, as the spread of a single reading is, says nothing of the error."""
         column = self._std_column
-        if column is None or (text := _cell(cells, column)).lower() in _NOT_GIVEN:
+        if column is None or (text := cell_at(cells, column)).lower() in _NOT_GIVEN:
             return None
         std_m, _ = self._metres("std", cells, column, None, range_unit)
         if std_m < 0:
@@ -157,10 +157,6 @@ class _RowParser:
             if not self._table.is_ended and (fewest or 0) >= _MACHINE_DECIMALS:
                 raise ValueError("the last line seems cut off; end it with a line break if not")
             self._fewest_decimals = decimals
-
-
-def _cell(cells: Sequence[str], column: int | None) -> str:
-    return cells[column] if column is not None and column < len(cells) else ""
 
 
 def _unit(text: str) -> Fraction | None:

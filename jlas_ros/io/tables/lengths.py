@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from fractions import Fraction
 
-from jlas_ros.io.tables.table import Header, column_key
+from jlas_ros.io.tables.table import Header, cell_at, column_key
 from jlas_ros.io.tables.units import LENGTHS, symbol, unit_in, with_units
 from jlas_ros.io.text import excerpt
 
@@ -48,7 +48,7 @@ class Lengths:
 
     def _unit_of_row(self, cells: Sequence[str]) -> Fraction | None:
         column = self._unit_column
-        text = cells[column] if column is not None and column < len(cells) else ""
+        text = cell_at(cells, column)
         if not text or _DEVICE.fullmatch(text):
             return None
         if column_key(text) not in LENGTHS:

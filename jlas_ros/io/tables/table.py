@@ -193,6 +193,11 @@ def split_cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip(_PADDING) for cell in cells]
 
 
+def cell_at(cells: Sequence[str], column: int | None) -> str:
+    """Empty if the header has no such column, or the row ends before it."""
+    return cells[column] if column is not None and column < len(cells) else ""
+
+
 def column_key(name: str) -> str:
     """What `Host Time (s)` and `host_time_s` have in common. A unit's sign is spelt out."""
     for sign, word in _UNIT_SIGNS:

@@ -58,13 +58,11 @@ def load_trajectory(
 
 def _spelt_alike(poses: Sequence[Labelled], names: Collection[str]) -> list[Labelled]:
     """`Robot` is `robot`, unless the site has both."""
-    first: dict[str, str] = {}
-    meant = {
-        name: body
-        if (body := body_meant(name, names)) in names and name
-        else first.setdefault(name.casefold(), name)
-        for name in dict.fromkeys(name for name, _, _ in poses)
-    }
+    first: dict[str, str] = {}  # spelling of each name that the site lacks
+    meant = {"": ""}
+    for name in dict.fromkeys(name for name, _, _ in poses if name):
+        body = body_meant(name, names)
+        meant[name] = body if body in names else first.setdefault(name.casefold(), name)
     return [(meant[name], frame, row) for name, frame, row in poses]
 
 

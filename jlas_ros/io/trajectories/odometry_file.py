@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator
 from jlas_ros.errors import JlasError
 from jlas_ros.io.losses import DamagedRows, Losses, Warn
 from jlas_ros.io.tables.lengths import LENGTH_HEADERS, Lengths
-from jlas_ros.io.tables.table import Table, open_table
+from jlas_ros.io.tables.table import Table, cell_at, open_table
 from jlas_ros.io.tables.times import time_in
 from jlas_ros.io.text import StrPath, excerpt
 from jlas_ros.io.trajectories.pose_cells import (
@@ -80,7 +80,7 @@ class _RowParser:
 
     def _body(self, cells: list[str]) -> str:
         column = self._body_column
-        name = cells[column] if column is not None and column < len(cells) else ""
+        name = cell_at(cells, column)
         if (body := body_meant(name, self._bodies)) in self._bodies:
             return body
         known = ", ".join(self._bodies)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Collection
 
 from jlas_ros.errors import JlasError
-from jlas_ros.io.tables.table import Header, Table
+from jlas_ros.io.tables.table import Header, Table, cell_at
 from jlas_ros.io.tables.times import TIME_HEADERS
 from jlas_ros.io.text import StrPath
 
@@ -62,7 +62,7 @@ class TiltColumns:
         """NaN for a cell that is damaged, which costs its row only the tilt."""
         angles = []
         for name, column, in_degrees in self._columns:
-            text = cells[column] if column is not None and column < len(cells) else ""
+            text = cell_at(cells, column)
             try:
                 angle = 0.0 if text.lower() in NO_NUMBER else self._header.number(name, text)
             except ValueError:

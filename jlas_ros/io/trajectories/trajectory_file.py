@@ -11,7 +11,7 @@ from itertools import chain, islice
 from jlas_ros.errors import JlasError
 from jlas_ros.io.losses import DamagedRows, Losses, Warn
 from jlas_ros.io.tables.lengths import LENGTH_HEADERS, Lengths
-from jlas_ros.io.tables.table import Header, Table, column_key, find_header, split_cells
+from jlas_ros.io.tables.table import Header, Table, cell_at, column_key, find_header, split_cells
 from jlas_ros.io.tables.times import named_time_unit, time_in
 from jlas_ros.io.text import LONGEST_LINE, READ_ERRORS, StrPath, open_text, unreadable
 from jlas_ros.io.trajectories.pose_cells import (
@@ -154,10 +154,7 @@ class _RowParser:
             self._turn(cells),
         )
         self._cut.check(cells)
-        name, frame = (
-            cells[at] if at is not None and at < len(cells) else ""
-            for at in (self._name, self._frame)
-        )
+        name, frame = (cell_at(cells, at) for at in (self._name, self._frame))
         if self.yaws:
             self.yaws.watch(name, x, y, yaw)
         return name, frame, (time_s, x, y, z[0] if z else 0.0, yaw)

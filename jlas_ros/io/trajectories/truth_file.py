@@ -12,7 +12,7 @@ import numpy as np
 from jlas_ros.core.arrays import Floats
 from jlas_ros.io.losses import DamagedRows, Losses, Warn
 from jlas_ros.io.tables.lengths import LENGTH_HEADERS, Lengths
-from jlas_ros.io.tables.table import Header, open_table
+from jlas_ros.io.tables.table import Header, cell_at, open_table
 from jlas_ros.io.tables.times import TIME_HEADERS, time_in
 from jlas_ros.io.text import StrPath
 from jlas_ros.io.trajectories.pose_cells import NO_NUMBER, YAW_HEADERS, YawColumn, body_meant
@@ -92,7 +92,7 @@ class _RowParser:
         name, *_ = header.wanted_cells(cells)
         if not name:
             raise ValueError("agent_id: is empty")
-        text = cells[self._yaw] if self._yaw is not None and self._yaw < len(cells) else ""
+        text = cell_at(cells, self._yaw)
         yaw = self._yaws.radians(text) if self._yaws and text.lower() not in NO_NUMBER else math.nan
         key = body_meant(name, self._bodies) if self._is_body else name, self._is_body
         return key, (time_in(header, cells, header.columns[1]), *self._lengths.metres(cells), yaw)
