@@ -178,6 +178,11 @@ class Localizer:
             self._alarm.set(self._quiet.wait_s(deadline_s, now_s(self._node)))
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.message = "an internal error has stopped the reset; see the node's log"
+        self._guard(self._reset)(response)
+        return response
+
+    def _reset(self, response: Trigger.Response) -> None:
         self._publish_tracks()
         self._engine.reset()
         self._singles.clear()
@@ -187,7 +192,6 @@ class Localizer:
         response.success = True
         response.message = "reset: the clocks and the tags are forgotten"
         self._node.get_logger().info(response.message)
-        return response
 
     def _publish(self, fixes: list[Fix]) -> None:
         if fixes:

@@ -9,6 +9,7 @@ pytest.importorskip("jlas_ros.msg", reason="needs ROS 2 and the built messages")
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
+from std_srvs.srv import Trigger
 from system_checks import seconds, values, xyz
 from test_tracks_node import TWO_TAGS, Drive
 from test_tracks_node import start as start  # a fixture
@@ -97,3 +98,9 @@ def test_a_nan_in_a_track_is_never_published(probe, drive):
     assert probe.engine.faults.count == 1
     for track in drive.tracks:
         assert np.isfinite([*xyz(track.pose.pose.position), *track.pose.covariance]).all()
+
+
+def test_an_error_in_a_reset_is_its_answer(probe, drive, monkeypatch):
+    fail(monkeypatch, "core.engine.Engine.reset", 1)
+    failed, repeated = (probe.call(Trigger, "localizer/reset", Trigger.Request()) for _ in range(2))
+    assert not failed.success and "internal error" in failed.message and repeated.success
